@@ -1,0 +1,1 @@
+"""Compiles the kernels with numba. Nothing else in the node imports numba."""

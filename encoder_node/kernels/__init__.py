@@ -1,0 +1,1 @@
+"""The whole node path, written once in the subset that `subset` describes."""

@@ -1,0 +1,73 @@
+"""Small fixed-point helpers. A name that ends in _qN holds N fraction bits."""
+
+from encoder_node.kernels.subset import Struct, inline, kernel
+
+
+class Mean(Struct):
+    """An exact mean of a known number of values, whose sum might not fit 32 bits."""
+
+    count: int
+    value: int
+    remainder: int
+
+
+@kernel
+def start_mean(mean: Mean, count: int) -> None:
+    mean.count = count
+    mean.value = 0
+    mean.remainder = 0
+
+
+@kernel
+def add_to_mean(mean: Mean, amount: int) -> None:
+    """`amount` is one value or the sum of several, and is not negative."""
+    total = mean.remainder + amount
+    mean.value += total // mean.count
+    mean.remainder = total % mean.count
+
+
+@inline
+def clamp(value: int, lowest: int, highest: int) -> int:
+    return max(lowest, min(value, highest))
+
+
+@inline
+def divide_up(value: int, divisor: int) -> int:
+    return (value + divisor - 1) // divisor
+
+
+@kernel
+def floor_log2(value: int) -> int:
+    exponent = 0
+    while value > 15:
+        value >>= 4
+        exponent += 4
+    while value > 1:
+        value >>= 1
+        exponent += 1
+    return exponent
+
+
+@kernel
+def log2_q8(value: int) -> int:
+    """The logarithm of a positive value, to within 0.02."""
+    exponent = floor_log2(value)
+    fraction = (value >> (exponent - 8) if exponent > 8 else value << (8 - exponent)) - 256
+    return exponent * 256 + fraction + (fraction * (256 - fraction) * 89 >> 16)
+
+
+@kernel
+def ratio(numerator: int, denominator: int, fraction_bits: int) -> int:
+    """A fixed-point quotient by long division, which saturates at 2^30."""
+    quotient = numerator // denominator
+    if quotient >> (30 - fraction_bits) != 0:
+        return 1 << 30
+    remainder = numerator % denominator
+    for _ in range(fraction_bits):
+        quotient *= 2
+        if remainder >= denominator - remainder:
+            quotient += 1
+            remainder -= denominator - remainder
+        else:
+            remainder *= 2
+    return quotient

@@ -1,0 +1,75 @@
+"""The last step of a packet: its check, and COBS."""
+
+from encoder_node.kernels.sink import emit
+from encoder_node.kernels.state import Node
+from encoder_node.kernels.subset import U8, ConstI32, ConstU8, Table, inline, kernel
+
+CHECK_BYTES = 3
+CHECK_MASK = 0xFFFFFF
+COBS_RUN = 254
+
+
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = crc >> 1 ^ 0xEDB88320 * (crc & 1)
+    return crc - (crc >> 31 << 32)
+
+
+CRC_OF_BYTE = Table(ConstI32, map(_crc_of_byte, range(256)))
+
+
+@kernel
+def checksum(data: ConstU8, length: int) -> int:
+    """The low 24 bits of zlib's CRC-32."""
+    crc = -1
+    for index in range(length):
+        crc = CRC_OF_BYTE[(crc ^ data[index]) & 255] ^ ((crc >> 8) & CHECK_MASK)
+    return ~crc & CHECK_MASK
+
+
+@kernel
+def put_integer(target: U8, value: int, length: int) -> None:
+    """Big-endian."""
+    for index in range(length):
+        target[index] = (value >> (8 * (length - 1 - index))) & 255
+
+
+@inline
+def framing_bytes(length: int) -> int:
+    """The most that COBS and the closing zero add."""
+    return 2 + length // COBS_RUN
+
+
+@kernel
+def stuff(buffer: U8, start: int, length: int) -> int:
+    """COBS in place, from `start` down to the buffer's beginning. Returns the new length."""
+    code_at = 0
+    end = 1
+    for index in range(start, start + length):
+        byte = buffer[index]
+        if byte != 0:
+            buffer[end] = byte
+            end += 1
+        if byte == 0 or end - code_at > COBS_RUN:
+            buffer[code_at] = end - code_at
+            code_at = end
+            end += 1
+    buffer[code_at] = end - code_at
+    buffer[end] = 0
+    return end + 1
+
+
+@kernel
+def send_packet(node: Node, buffer: U8, start: int, length: int) -> None:
+    """Append the check, masked with the picture's key, and hand the packet over."""
+    packet = buffer[start:]
+    put_integer(packet[length:], checksum(packet, length) ^ node.key, CHECK_BYTES)
+    length += CHECK_BYTES
+    if node.settings.bare != 0:
+        node.spent += length + framing_bytes(length)
+    else:
+        packet = buffer
+        length = stuff(buffer, start, length)
+        node.spent += length
+    if node.rehearsal == 0:
+        emit(node.sink, packet, length)

@@ -1,0 +1,115 @@
+"""The passes over a picture: probe, second sampling, and more rows if the correction wants them."""
+
+from encoder_node.kernels.arithmetic import clamp, divide_up
+from encoder_node.kernels.description import identify_picture
+from encoder_node.kernels.gaussian.coding import PARAMETER_BYTES, put_measurements
+from encoder_node.kernels.gaussian.correction import correct_rate
+from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, generate_matrix
+from encoder_node.kernels.gaussian.planning import FIRST_DEPTH, plan_gaussian
+from encoder_node.kernels.gaussian.sampling import BATCH, measure_strip
+from encoder_node.kernels.gaussian.state import ONE_ROW, Gaussian
+from encoder_node.kernels.network import SIGNAL_BYTES
+from encoder_node.kernels.packets import NO_CAP
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
+from encoder_node.kernels.settings import NEEDS_FRAME_BUFFER, OK, check_budget, configure
+from encoder_node.kernels.state import carve
+from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
+
+PROBE_PER_MILLE = 13  # m0
+
+
+@kernel
+def fixed_rate(state: Gaussian) -> int:
+    return max((state.node.settings.subrate_q16 * state.area + 128) >> 8, ONE_ROW)
+
+
+@kernel
+def prepare_gaussian(state: Gaussian, predictive: int) -> int:
+    node = state.node
+    settings = node.settings
+    status = configure(node, PARAMETER_BYTES, 1)
+    if status != OK:
+        return status
+    area = settings.block * settings.block
+    state.predictive = predictive
+    state.area = area
+    state.probe_rows = (area * PROBE_PER_MILLE + 500) // 1000
+    if settings.subrate_q16 != 0:
+        state.most_rows = divide_up(fixed_rate(state), ONE_ROW)
+    elif settings.one_pass != 0:
+        return NEEDS_FRAME_BUFFER
+    else:
+        # No plan takes more measurements than the budget has bits.
+        state.most_rows = clamp(settings.budget * 8 // node.luma_blocks, state.probe_rows, area)
+    state.seed_row = as_i16(carve(node, 2 * area))
+    state.shuffle = as_i16(carve(node, 2 * area))
+    state.matrix_row = as_i16(carve(node, 2 * area))
+    state.pixels = carve(node, area)
+    state.shuffled = as_i16(carve(node, 2 * area * BATCH))
+    state.measurements = as_i16(carve(node, 2 * node.blocks * state.most_rows))
+    state.plane_of_block = carve(node, node.blocks)
+    state.previous = as_i16(carve(node, 2 * node.planes * state.most_rows))
+    state.signals = as_i32(carve(node, SIGNAL_BYTES))
+    least_bits = max(state.probe_rows * FIRST_DEPTH, settings.bit_depth + 2, 6)
+    return check_budget(node, divide_up(node.blocks * least_bits, 8))
+
+
+@kernel
+def begin_gaussian(state: Gaussian) -> int:
+    settings = state.node.settings
+    generate_matrix(MATRIX_SEED, state.area, state.seed_row, state.shuffle)
+    state.sampled_rows = 0
+    state.wanted_rows = state.probe_rows
+    state.rate = 0
+    state.corrections = 0
+    state.fitting_rate = 0
+    state.failing_rate = state.most_rows * ONE_ROW + 1
+    if settings.subrate_q16 != 0:
+        state.rate = fixed_rate(state)
+        state.bit_depth = settings.bit_depth
+        state.wanted_rows = state.most_rows
+        state.failing_rate = state.rate + 1
+    start_pass(state.node)
+    return state.node.row
+
+
+@kernel
+def end_gaussian_pass(state: Gaussian) -> None:
+    node = state.node
+    settings = node.settings
+    state.sampled_rows = state.wanted_rows
+    if state.rate == 0:
+        plan_gaussian(state)
+    capped = settings.budget != 0 and settings.open_loop == 0
+    while state.rate <= state.sampled_rows * ONE_ROW:
+        if not capped or not correct_rate(state):
+            # A rehearsed rate is known to fit. Otherwise the packetizer has to hold the cap.
+            put_measurements(
+                state, settings.budget if capped and state.fitting_rate == 0 else NO_CAP
+            )
+            return
+    state.wanted_rows = divide_up(state.rate, ONE_ROW)
+    start_pass(node)
+
+
+@kernel
+def feed_gaussian(state: Gaussian, rows: ConstU8, stride: int) -> int:
+    node = state.node
+    take_rows(node, rows, stride)
+    if node.row == 0 and state.sampled_rows == 0:
+        identify_picture(node)
+    while next_strip(node):
+        measure_strip(state)
+    if not advance(node):
+        end_gaussian_pass(state)
+    return node.row
+
+
+@kernel
+def prepare_uniform(state: Gaussian) -> int:
+    return prepare_gaussian(state, 0)
+
+
+@kernel
+def prepare_dpcm(state: Gaussian) -> int:
+    return prepare_gaussian(state, 1)

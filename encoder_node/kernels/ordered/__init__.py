@@ -1,0 +1,1 @@
+"""Scheme `ordered`: each block sends its lowest-frequency DCT measurements, row by row."""

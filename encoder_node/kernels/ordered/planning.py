@@ -1,0 +1,93 @@
+"""Chooses the zone and the first step: the rate model gives each zone the step that spends the
+budget, and the network scores those candidates."""
+
+from encoder_node.kernels.arithmetic import log2_q8, ratio
+from encoder_node.kernels.network import predict_quality
+from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, ZONE_COUNT, ZONES, predict_bits
+from encoder_node.kernels.ordered.state import AREA, Ordered
+from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
+from encoder_node.kernels.packets import overhead_in
+from encoder_node.kernels.subset import kernel
+
+# A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
+# this many 4096ths of it, so that a near tie goes to the zone that takes less work.
+WORK_PRICE = 60
+
+
+@kernel
+def count_levels(state: Ordered) -> None:
+    histogram = state.histogram
+    for level_bin in range(BINS):
+        histogram[level_bin] = 0
+    for block in range(state.node.blocks):
+        histogram[state.levels[block] >> KNOT_BITS] += 1
+
+
+@kernel
+def find_features(state: Ordered) -> None:
+    """The mean and the variance of the blocks' levels, in bins."""
+    total = 0
+    squares = 0
+    for level_bin in range(BINS):
+        total += state.histogram[level_bin] * level_bin
+        squares += state.histogram[level_bin] * level_bin * level_bin
+    state.mean_q4 = ratio(total, state.node.blocks, 4)
+    state.variance_q8 = ratio(squares, state.node.blocks, 8) - state.mean_q4 * state.mean_q4
+
+
+@kernel
+def finest_step_within(state: Ordered, bits_q8: int) -> int:
+    """The lowest step index at which the blocks left need at most 2^(bits_q8 / 256) bits."""
+    low = state.finest_step_index
+    high = MAX_STEP_INDEX
+    while low < high:
+        middle = (low + high) >> 1
+        if log2_q8(predict_bits(state, middle) + 1) <= bits_q8:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel
+def spendable_q8(state: Ordered) -> int:
+    budget = state.node.settings.budget
+    return log2_q8(8 * max(budget - overhead_in(state.node, budget), 1)) - state.misfit_q8
+
+
+@kernel
+def plan_ordered(state: Ordered) -> None:
+    signals = state.signals
+    bits_q8 = spendable_q8(state)
+    best_score = 0
+    best_zone = 0
+    for index in range(ZONE_COUNT):
+        state.zone_index = index
+        step_index = finest_step_within(state, bits_q8)
+        signals[0] = ZONES[index]
+        signals[1] = bits_q8 - log2_q8(state.node.blocks * AREA)
+        signals[2] = state.variance_q8
+        signals[3] = state.mean_q4
+        score = predict_quality(state.node.model.network, signals) - WORK_PRICE * ZONES[index]
+        if index == 0 or score > best_score:
+            best_score = score
+            best_zone = index
+            state.step_index = step_index
+    state.zone_index = best_zone
+    state.zone = ZONES[best_zone]
+
+
+@kernel
+def plan_fixed(state: Ordered) -> None:
+    """The smallest zone that holds the subrate, and the step that spans 4096 in that many bits."""
+    settings = state.node.settings
+    state.zone = 1
+    while state.zone * state.zone * 256 < settings.subrate_q16:
+        state.zone += 1
+    state.zone_index = 0
+    while ZONES[state.zone_index] < state.zone:
+        state.zone_index += 1
+    state.finest_step_index = 8 * (12 - settings.bit_depth)
+    state.step_index = state.finest_step_index
+    if settings.budget != 0 and settings.open_loop == 0:
+        state.step_index = finest_step_within(state, spendable_q8(state))

@@ -1,0 +1,21 @@
+"""Quantizer steps. An index counts eighths of an octave, up from a step of one grey level."""
+
+from encoder_node.kernels.arithmetic import log2_q8
+from encoder_node.kernels.ordered.state import AREA
+from encoder_node.kernels.subset import ConstU16, Table, inline
+
+MAX_STEP_INDEX = 95
+MANTISSAS_Q8 = Table(ConstU16, (256, 279, 304, 332, 362, 395, 431, 470))
+CHROMA_OFFSET = -7  # a chroma sample stands for four pixels
+
+
+@inline
+def step_q8_of(index: int) -> int:
+    return MANTISSAS_Q8[index & 7] << (index >> 3)
+
+
+@inline
+def step_offset(plane: int, pixels: int) -> int:
+    """A block with few pixels inside the picture shows less of its error, so it may have more."""
+    offset = CHROMA_OFFSET if plane != 0 else 0
+    return offset if pixels == AREA else offset + min((2048 - log2_q8(pixels)) >> 7, 8)

@@ -1,0 +1,130 @@
+"""A range coder over static tables, which writes straight into a lane's packet."""
+
+from encoder_node.kernels.state import Lane
+from encoder_node.kernels.subset import ConstU8, ConstU16, Table, inline, kernel
+
+WINDOW_BITS = 30  # leaves one bit for the carry
+MIN_SPAN = 1 << (WINDOW_BITS - 8)
+PROBABILITY_BITS = 15
+SYMBOLS = 20
+TABLE_LENGTH = SYMBOLS + 1  # cumulative frequencies, from 0 to 2^15
+
+# A magnitude below 12 is its own symbol. Each later symbol is a range, followed by plain bits.
+DIRECT_SYMBOLS = 12
+RANGE_STARTS = Table(ConstU16, (12, 16, 24, 32, 48, 64, 128, 256, 8448))
+RANGE_BITS = Table(ConstU8, (2, 3, 3, 4, 4, 6, 7, 13))
+
+
+@kernel
+def start_coder(lane: Lane) -> None:
+    lane.low = 0
+    lane.span = 1 << (WINDOW_BITS - 1)  # the body's first bit is 0, unlike any prefix's
+
+
+@kernel
+def shift_bytes(lane: Lane) -> None:
+    """Move settled bytes into the packet. Those past its capacity are only counted."""
+    packet = lane.packet
+    while lane.span < MIN_SPAN:
+        length = lane.length
+        low = lane.low
+        if length < lane.capacity:
+            if low >> WINDOW_BITS != 0:
+                index = length - 1
+                while packet[index] == 255:
+                    packet[index] = 0
+                    index -= 1
+                packet[index] += 1
+            packet[length] = (low >> (WINDOW_BITS - 8)) & 255
+        lane.length = length + 1
+        lane.low = (low & (MIN_SPAN - 1)) << 8
+        lane.span <<= 8
+
+
+@inline
+def narrow(lane: Lane, offset: int, span: int) -> None:
+    lane.low += offset
+    lane.span = span
+    if span < MIN_SPAN:
+        shift_bytes(lane)
+
+
+@kernel
+def put_uniform(lane: Lane, value: int, count: int) -> None:
+    """One of `count` equally likely values; `count` is at most 2^15."""
+    share = lane.span // count
+    narrow(lane, share * value, share)
+
+
+@kernel
+def put_bits(lane: Lane, value: int, bits: int) -> None:
+    share = lane.span >> bits
+    narrow(lane, share * value, share)
+
+
+@inline
+def put_symbol(lane: Lane, table: ConstU16, symbol: int) -> None:
+    share = lane.span >> PROBABILITY_BITS
+    narrow(lane, share * table[symbol], share * (table[symbol + 1] - table[symbol]))
+
+
+@kernel
+def put_magnitude(lane: Lane, table: ConstU16, magnitude: int) -> None:
+    if magnitude < DIRECT_SYMBOLS:
+        put_symbol(lane, table, magnitude)
+        return
+    index = 0
+    while magnitude >= RANGE_STARTS[index + 1]:
+        index += 1
+    put_symbol(lane, table, DIRECT_SYMBOLS + index)
+    put_bits(lane, magnitude - RANGE_STARTS[index], RANGE_BITS[index])
+
+
+@inline
+def put_signed(lane: Lane, table: ConstU16, magnitude: int, sign: int) -> None:
+    """A magnitude, and unless it is zero whether `sign` is negative."""
+    if magnitude >= DIRECT_SYMBOLS:
+        put_magnitude(lane, table, magnitude)
+        put_bits(lane, 1 if sign < 0 else 0, 1)
+        return
+    share = lane.span >> PROBABILITY_BITS
+    start = table[magnitude]
+    signed = min(magnitude, 1)
+    span = share * (table[magnitude + 1] - start) >> signed
+    narrow(lane, share * start + (span * signed & (sign >> 31)), span)
+
+
+@inline
+def put_go_on(lane: Lane, stop_bits: int) -> None:
+    """Say that another unit follows. The unit's first symbol will renormalise."""
+    lane.span -= lane.span >> stop_bits
+
+
+@kernel
+def finish_coder(lane: Lane, stop_bits: int) -> None:
+    """Say that nothing follows, and write the one byte that pins the interval."""
+    span = lane.span >> stop_bits
+    narrow(lane, lane.span - span, span)
+    narrow(lane, -lane.low & (MIN_SPAN - 1), MIN_SPAN - 1)
+
+
+@inline
+def mark(lane: Lane) -> None:
+    lane.marked_length = lane.length
+    lane.marked_low = lane.low
+    lane.marked_span = lane.span
+    lane.marked_byte = lane.packet[max(lane.length - 1, 0)]
+
+
+@kernel
+def return_to_mark(lane: Lane) -> None:
+    packet = lane.packet
+    index = lane.marked_length - 1
+    if index >= 0 and packet[index] != lane.marked_byte:  # one carry has crossed the mark
+        while packet[index] == 0:
+            packet[index] = 255
+            index -= 1
+        packet[index] -= 1
+    lane.length = lane.marked_length
+    lane.low = lane.marked_low
+    lane.span = lane.marked_span

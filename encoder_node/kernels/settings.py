@@ -1,0 +1,85 @@
+"""The limits of the settings, and what follows from valid ones."""
+
+from encoder_node.kernels.arithmetic import divide_up
+from encoder_node.kernels.packets import reserve_packets
+from encoder_node.kernels.rows import reserve_rows
+from encoder_node.kernels.state import GRAY8, RGB888, Node, Settings
+from encoder_node.kernels.subset import kernel
+
+MAX_SIDE = 65535
+MAX_PIXELS = 1 << 26
+MAX_BUDGET = 1 << 27  # so that a count of bits fits 32 bits
+MIN_PACKET = 51
+MAX_PACKET = 16384
+DEFAULT_PACKET = 1024
+MIN_BIT_DEPTH = 1
+MAX_BIT_DEPTH = 12
+
+OK = 0
+BAD_SIZE = -1
+BAD_PIXEL_FORMAT = -2
+BAD_PACKET_SIZE = -3
+BAD_BUDGET = -4
+BAD_SUBRATE = -5
+BAD_BIT_DEPTH = -6
+BAD_BLOCK = -7
+BAD_SCHEME = -8
+BUDGET_TOO_SMALL = -9
+NEEDS_FRAME_BUFFER = -10
+STATE_TOO_SMALL = -11
+
+
+@kernel
+def check_settings(settings: Settings) -> int:
+    if settings.width < 1 or settings.height < 1:
+        return BAD_SIZE
+    if max(settings.width, settings.height) > MAX_SIDE:
+        return BAD_SIZE
+    if settings.height > MAX_PIXELS // settings.width:
+        return BAD_SIZE
+    if settings.pixel_format < GRAY8 or settings.pixel_format > RGB888:
+        return BAD_PIXEL_FORMAT
+    if settings.packet_size < MIN_PACKET or settings.packet_size > MAX_PACKET:
+        return BAD_PACKET_SIZE
+    if settings.budget < 0 or settings.budget > MAX_BUDGET:
+        return BAD_BUDGET
+    if settings.subrate_q16 == 0 and settings.bit_depth == 0:
+        return OK
+    if settings.subrate_q16 < 1 or settings.subrate_q16 > 65536:
+        return BAD_SUBRATE
+    if settings.bit_depth < MIN_BIT_DEPTH or settings.bit_depth > MAX_BIT_DEPTH:
+        return BAD_BIT_DEPTH
+    return OK
+
+
+@kernel
+def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
+    """Check the settings and lay out the shared state, for a scheme's `prepare`."""
+    settings = node.settings
+    if settings.packet_size == 0:
+        settings.packet_size = DEFAULT_PACKET
+    status = check_settings(settings)
+    if status != OK:
+        return status
+    side = settings.block
+    node.planes = 1 if settings.gray != 0 or settings.pixel_format == GRAY8 else 3
+    node.columns = divide_up(settings.width, side)
+    node.luma_blocks = node.columns * divide_up(settings.height, side)
+    chroma_blocks = divide_up(settings.width, 2 * side) * divide_up(settings.height, 2 * side)
+    node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
+    node.row = -1
+    node.workspace_used = 0
+    reserve_rows(node)
+    reserve_packets(node, parameter_bytes, most_lanes)
+    return OK
+
+
+@kernel
+def check_budget(node: Node, least_payload: int) -> int:
+    """Refuse a budget that cannot hold `least_payload` bytes in packets."""
+    settings = node.settings
+    framing = node.description_length + 20 + settings.packet_size // 254
+    packets = divide_up(least_payload, settings.packet_size - framing // 2)
+    node.smallest_budget = least_payload + 12 * packets + min(packets, 8) * framing + 8
+    uncapped = settings.budget == 0 and settings.subrate_q16 != 0
+    return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL

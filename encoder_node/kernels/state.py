@@ -1,0 +1,107 @@
+"""The state that every scheme shares, and the carving of the caller's workspace."""
+
+from encoder_node.kernels.sink import Sink
+from encoder_node.kernels.subset import U8, ConstI32, ConstU8, ConstU16, Four, Struct, kernel
+
+GRAY8 = 0
+RGB888 = 1
+
+
+class Settings(Struct):
+    """What the caller asks for. Zero is the default wherever a field has one."""
+
+    scheme: int
+    width: int
+    height: int
+    pixel_format: int
+    gray: int  # 1 drops the colour of a colour source
+    budget: int  # bytes per picture, framing included; may be 0 when subrate_q16 is set
+    packet_size: int  # bytes before framing; 1024 by default
+    bare: int  # 1 leaves out the COBS framing, for links that carry datagrams
+    one_pass: int  # 1 asks for each row once, and plans from the previous picture
+    block: int  # side of a sensing block; the scheme's own by default
+    subrate_q16: int  # with bit_depth, bypasses the planner; 65536 is one measurement per pixel
+    bit_depth: int
+    open_loop: int  # 1 trusts the rate model, so that the budget is no longer a cap
+
+
+class Model(Struct):
+    """One scheme's tables, from a model bundle."""
+
+    identity: int  # names the entropy tables in the stream
+    entropy: ConstU16
+    rate: ConstI32
+    network: ConstI32
+
+
+class Strip(Struct):
+    """One row of blocks of one plane."""
+
+    pixels: ConstU8
+    stride: int
+    width: int
+    height: int
+    plane: int  # 0 is luma, 1 is Cb and 2 is Cr
+    index: int  # counted from the top of the plane
+
+
+class Lane(Struct):
+    """One packet being filled, with its range coder."""
+
+    buffer: U8
+    packet: U8  # inside the buffer, past the room for prefixes and framing
+    length: int  # 0 while no packet is open
+    capacity: int
+    limit: int  # the length beyond which the packet or the budget would overflow
+    low: int
+    span: int
+    fresh: int  # 1 until the packet holds a whole unit
+    marked_length: int
+    marked_low: int
+    marked_span: int
+    marked_byte: int
+
+
+class Node(Struct):
+    settings: Settings
+    model: Model
+    sink: Sink
+    workspace: U8
+    workspace_size: int
+    workspace_used: int
+    smallest_budget: int
+    picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
+
+    planes: int
+    columns: int  # luma blocks across
+    luma_blocks: int
+    blocks: int
+
+    row: int  # the first row of the strip that is wanted next, or -1 when the picture is done
+    block_index: int
+    strip: Strip
+    strips_waiting: int
+    luma: U8
+    chroma: U8
+
+    description: U8
+    description_length: int
+    description_spacing: int
+    key: int
+    lanes: Four[Lane]
+    lane_count: int
+    stop_bits: int
+    packet_overhead: int  # the most that closing and framing add to a packet
+    cap: int
+    spent: int
+    packets_opened: int
+    packets_sent: int
+    rehearsal: int  # 1 counts the bytes of packets without sending them
+
+
+@kernel
+def carve(node: Node, size: int) -> U8:
+    """Take bytes from the workspace. With no room this only counts, which sizes the workspace."""
+    start = node.workspace_used
+    node.workspace_used += (size + 3) & ~3
+    return node.workspace[start if node.workspace_used <= node.workspace_size else 0 :]

@@ -1,0 +1,117 @@
+"""The subset of Python that both numba and the C translator accept.
+
+A kernel is an annotated function over ints, flat buffers and structs. It never allocates and
+every value stays within int32. So that Python and C agree, `//`, `%` and `<<` take no negative
+operand, and no index is negative. `buffer[start:]` is pointer arithmetic.
+Kernels also run as plain Python, with memoryviews for buffers.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast, overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+
+
+class Buffer:
+    """Annotation for a pointer to integers; `code` is their format in the `struct` module."""
+
+    code: ClassVar[str]
+
+    @overload
+    def __getitem__(self, index: int) -> int: ...
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+    def __getitem__(self, index: int | slice) -> int | Self:
+        raise NotImplementedError
+
+
+class Writable(Buffer):
+    def __setitem__(self, index: int, value: int) -> None:
+        raise NotImplementedError
+
+
+class ConstU8(Buffer):
+    code = "B"
+
+
+class ConstI16(Buffer):
+    code = "h"
+
+
+class ConstU16(Buffer):
+    code = "H"
+
+
+class ConstI32(Buffer):
+    code = "i"
+
+
+class U8(ConstU8, Writable): ...
+
+
+class I16(ConstI16, Writable): ...
+
+
+class I32(ConstI32, Writable): ...
+
+
+# Annotations for an inline kernel that takes any buffer. It is compiled once for each kind.
+Source = Buffer
+Target = Writable
+unrolled = range  # asks the C compiler to write out a short loop of constant length
+
+
+class Struct:
+    """A record of ints, buffers and nested structs. Kernels pass it by reference."""
+
+
+class Four(Generic[Item]):
+    """Annotation for four structs in a row, inside another struct."""
+
+    def __getitem__(self, index: int) -> Item:
+        raise NotImplementedError
+
+
+class Table:
+    """Constant integers that are compiled into the program."""
+
+    def __init__(self, kind: type[Buffer], values: Iterable[int]) -> None:
+        self.kind = kind
+        self.values = tuple(values)
+
+    def __getitem__(self, index: int) -> int:
+        return self.values[index]
+
+
+def kernel(function: Function) -> Function:
+    function.inline = False  # type: ignore[attr-defined]
+    return function
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is expanded at each call, because it sits in a hot loop."""
+    function.inline = True  # type: ignore[attr-defined]
+    return function
+
+
+def is_kernel(value: object) -> bool:
+    return callable(value) and hasattr(value, "inline")
+
+
+def i32(value: int) -> int:
+    """The same value. It tells numba, whose ints have 64 bits, to use 32-bit vector lanes."""
+    return value
+
+
+def mul_shift(left: int, right: int, shift: int) -> int:
+    """`left * right >> shift`, where the product alone may exceed 32 bits."""
+    return left * right >> shift
+
+
+def as_i16(buffer: U8) -> I16:
+    return cast(I16, cast(memoryview, buffer).cast("h"))
+
+
+def as_i32(buffer: U8) -> I32:
+    return cast(I32, cast(memoryview, buffer).cast("i"))
