@@ -1,0 +1,56 @@
+"""The server's public functions."""
+
+import os
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_server.errors import DamageWarning
+from decoder_server.reconstruction import decode_picture
+from decoder_server.stream.assembly import Received, split_stream
+from encoder_node.bundle import Bundle
+from encoder_node.errors import MotecamError
+
+Folder = str | os.PathLike[str]
+
+
+def decode(data: bytes, method: str = "auto", *, model: Folder | None = None) -> NDArray[np.uint8]:
+    """Decode a `.mote` stream to a uint8 array, height x width or height x width x 3 (RGB).
+
+    A damaged stream gives what survives, with a DamageWarning. Raises MotecamError.
+    """
+    first, *others = _pictures(data)
+    if others:
+        message = f"the stream holds {len(others) + 1} pictures; decode_all gives them all"
+        warnings.warn(message, stacklevel=2)
+    return _pixels(first, method, Bundle(model))
+
+
+def decode_all(
+    data: bytes, method: str = "auto", *, model: Folder | None = None
+) -> Iterator[NDArray[np.uint8]]:
+    """Like `decode`, for every picture in a capture or in concatenated files."""
+    bundle = Bundle(model)
+    return (_pixels(picture, method, bundle) for picture in _pictures(data))
+
+
+def _pictures(data: bytes) -> list[Received]:
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise MotecamError(f"the stream must be bytes, not {type(data).__name__}")
+    pictures, unreadable = split_stream(bytes(data))
+    if unreadable:
+        warnings.warn(unreadable_message(unreadable), DamageWarning, stacklevel=3)
+    return pictures
+
+
+def unreadable_message(count: int) -> str:
+    return f"{count} more picture(s) lost every packet that describes them, and were skipped"
+
+
+def _pixels(picture: Received, method: str, bundle: Bundle) -> NDArray[np.uint8]:
+    decoded = decode_picture(picture, method, bundle)
+    if decoded.damage:
+        warnings.warn(decoded.damage, DamageWarning, stacklevel=3)
+    return decoded.pixels

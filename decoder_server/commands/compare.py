@@ -1,0 +1,69 @@
+"""Measure motecam beside JPEG and JPEG 2000 on your own photos."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from decoder_server.commands.decode import add_method_flag
+from encoder_node.commands.flags import add_coding_flags, options_from
+from encoder_node.errors import MotecamError
+from encoder_node.files import read_input, run_batch, write_output
+
+EXTRA = "server"
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="IN", help="picture files, or folders of them")
+    parser.add_argument(
+        "--bpp",
+        dest="rates",
+        type=float,
+        nargs="+",
+        default=[0.1, 0.25, 0.5, 1.0],
+        metavar="R",
+        help="(default %(default)s)",
+    )
+    parser.add_argument(
+        "-o",
+        dest="output",
+        type=Path,
+        default="compare.png",
+        metavar="PLOT",
+        help="(default %(default)s)",
+    )
+    add_coding_flags(parser)
+    add_method_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from decoder_server.evaluation.comparison import Comparison
+    from encoder_node.inputs.pictures import pictures_in, read_picture, to_gray
+
+    format = arguments.output.suffix.lower().lstrip(".")
+    if format not in PLOT_FORMATS:
+        raise MotecamError(f"the plot's name must end in one of {', '.join(PLOT_FORMATS)}")
+    files = [
+        f
+        for source in map(Path, arguments.inputs)
+        for f in (pictures_in(source) if source.is_dir() else [source])
+    ]
+    if arguments.output.resolve() in (file.resolve() for file in files):
+        raise MotecamError(f"{arguments.output} is among the inputs; choose another name with -o")
+    if not files:
+        raise MotecamError(f"there are no pictures in {', '.join(arguments.inputs)}")
+    rates = [replace(options_from(arguments), bpp=bpp) for bpp in sorted(set(arguments.rates))]
+    comparison = Comparison(rates, arguments.method, arguments.model)
+
+    def add(source: str, _: str) -> None:
+        pixels = read_picture(read_input(source))
+        comparison.add(to_gray(pixels) if arguments.gray else pixels)
+
+    status = run_batch(tqdm([(str(file), "") for file in files], leave=False, disable=None), add)
+    if comparison.points:
+        print(comparison.table())
+        write_output(arguments.output, comparison.plot(format))
+        print(f"saved {arguments.output}")
+    return status

@@ -1,0 +1,47 @@
+"""Reconstruct pictures from .mote streams.
+
+A stream of several pictures gives a.png, a-2.png, a-3.png and so on.
+"""
+
+import argparse
+from pathlib import Path
+
+from decoder_server.methods.table import AUTO, METHOD_NAMES
+from decoder_server.pool import add_pool_flags, job_count, open_pool
+from encoder_node.commands.flags import add_model_flag
+from encoder_node.files import pair_outputs
+
+EXTRA = "server"
+SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer pictures
+
+
+def add_method_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        choices=METHOD_NAMES,
+        default=AUTO,
+        help="(default %(default)s: the best that takes about a second)",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="IN", help=".mote files, or -")
+    parser.add_argument(
+        "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
+    )
+    add_method_flag(parser)
+    add_model_flag(parser)
+    add_pool_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from decoder_server.batch import Batch
+    from encoder_node.bundle import Bundle
+
+    pairs = pair_outputs(arguments.inputs, arguments.output, ".png")
+    bundle = Bundle(arguments.model and Path(arguments.model).resolve())
+    jobs = job_count(arguments.jobs)
+    if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
+        jobs = 1
+    with open_pool(jobs, arguments.scheduler) as pool:
+        return Batch(pool, arguments.method, bundle).run(pairs)

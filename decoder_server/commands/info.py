@@ -1,0 +1,31 @@
+"""Say what a .mote stream holds."""
+
+import argparse
+import json
+
+from encoder_node.errors import MotecamError
+from encoder_node.files import read_input
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a .mote file, or -")
+    parser.add_argument("--json", action="store_true")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from decoder_server.stream.assembly import split_stream
+    from decoder_server.stream.summary import in_words, summarise
+
+    data = read_input(arguments.file)
+    try:
+        pictures, unreadable = split_stream(data)
+        summaries = [summarise(picture) for picture in pictures]
+    except MotecamError as error:
+        raise MotecamError(f"{arguments.file}: {error}") from None
+    if arguments.json:
+        whole = {"bytes": len(data), "unreadable_pictures": unreadable, "pictures": summaries}
+        print(json.dumps(whole, indent=1))
+        return
+    print(*map(in_words, summaries), sep="\n")
+    if unreadable:
+        print(f"and {unreadable} more whose descriptions were all lost")

@@ -1,0 +1,1 @@
+"""Picture quality, and the codecs that motecam is measured against."""

@@ -1,0 +1,1 @@
+"""Reconstructions. Each takes one plane's measurements and returns that plane in whole blocks."""

@@ -1,0 +1,70 @@
+"""Method `linear` for random sensing: the least-squares estimate under a trained covariance."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_factor, cho_solve
+
+from decoder_server.measurements import Measurements
+from decoder_server.methods.gaps import fill_gaps
+from decoder_server.sensing import BlockSensing, Floats, from_blocks
+from encoder_node.bundle import Bundle
+from encoder_node.errors import MotecamError
+
+COVARIANCE_FILE = "covariance.npy"
+LAGS = 32  # the file holds the covariance of pixels up to 31 rows and columns apart
+MID_GRAY = 128
+
+
+def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+    file = bundle.path(COVARIANCE_FILE)
+    cross, gram = _products(file, file.stat().st_mtime_ns, plane.sensing.complete or plane.sensing)
+    rows = len(plane.sensing.matrix)
+    noise = float(plane.step.max()) ** 2 / 12 + 1e-2
+    cross, gram = cross[:rows], gram[:rows, :rows] + noise * np.eye(rows)
+    whole = plane.pixel_mask(plane.whole)
+    picture = _estimate(plane, cross, gram, np.full(whole.shape, MID_GRAY, np.float32))
+    if whole.all():
+        return picture
+    return _estimate(plane, cross, gram, fill_gaps(picture, whole))
+
+
+def _estimate(
+    plane: Measurements, cross: Floats, gram: NDArray[np.float64], prior: Floats
+) -> Floats:
+    """x = prior + C Phi' (Phi C Phi' + noise)^-1 (y - Phi prior), over the rows received."""
+    errors = (plane.values - plane.sensing.forward(prior)).reshape(-1, len(gram))
+    received = plane.received.reshape(errors.shape)
+    alike: dict[bytes, list[int]] = {}
+    for block, pattern in enumerate(received):
+        alike.setdefault(pattern.tobytes(), []).append(block)
+    weights = np.zeros_like(errors)
+    for blocks in alike.values():
+        rows = np.flatnonzero(received[blocks[0]])
+        if len(rows):
+            factor = cho_factor(gram[np.ix_(rows, rows)])
+            weights[np.ix_(blocks, rows)] = cho_solve(factor, errors[np.ix_(blocks, rows)].T).T
+    change = (weights @ cross).reshape(*plane.whole.shape, -1)
+    return prior + from_blocks(change, plane.sensing.side)
+
+
+@lru_cache(maxsize=4)
+def _products(
+    file: Path, modified: int, sensing: BlockSensing
+) -> tuple[Floats, NDArray[np.float64]]:
+    """Phi C and Phi C Phi'."""
+    cross = sensing.matrix @ _block_covariance(file, sensing.side)
+    return cross.astype(np.float32), cross @ sensing.matrix.T
+
+
+def _block_covariance(file: Path, side: int) -> NDArray[np.float64]:
+    try:
+        by_lag = np.load(file, mmap_mode="r", allow_pickle=False).reshape(LAGS, LAGS).astype(float)
+        y, x = np.indices((side, side)).reshape(2, -1)
+        covariance = by_lag[abs(y[:, None] - y), abs(x[:, None] - x)]
+        cho_factor(covariance + 1e-3 * np.eye(side * side))
+    except (ValueError, EOFError):
+        raise MotecamError(f"{file} is damaged: it must hold a {LAGS}x{LAGS} covariance") from None
+    return covariance

@@ -1,0 +1,45 @@
+"""The table of methods. A method's module is imported only when it is used."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol
+
+from encoder_node.errors import MotecamError
+from encoder_node.schemes import Scheme
+
+if TYPE_CHECKING:
+    from decoder_server.measurements import Measurements
+    from decoder_server.sensing import Floats
+    from encoder_node.bundle import Bundle
+
+
+class Reconstruct(Protocol):
+    def __call__(self, plane: "Measurements", bundle: "Bundle", luma: "Floats | None") -> "Floats":
+        """`luma` is the finished luma at this plane's resolution, when this plane is chroma."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    sensing: str
+    module: str  # has a function `reconstruct`
+
+
+# The first row for a sensing family is its `auto`.
+METHODS = (
+    Method("net", "dct", "restorer"),
+    Method("linear", "dct", "inverse_transform"),
+    Method("linear", "gaussian", "covariance"),
+    Method("spl-dct", "gaussian", "spl_dct"),
+)
+AUTO = "auto"
+METHOD_NAMES = (AUTO, *dict.fromkeys(method.name for method in METHODS))
+
+
+def method_for(name: str, scheme: Scheme) -> Reconstruct:
+    fitting = [method for method in METHODS if method.sensing == scheme.sensing]
+    for method in fitting:
+        if name in (AUTO, method.name):
+            return import_module(f"{__package__}.{method.module}").reconstruct
+    names = ", ".join([AUTO, *(method.name for method in fitting)])
+    raise MotecamError(f"method {name} does not fit scheme {scheme.name}; choose from {names}")

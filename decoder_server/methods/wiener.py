@@ -1,0 +1,41 @@
+"""The adaptive 3x3 Wiener filter of the SPL methods, with mirrored edges."""
+
+import numpy as np
+
+from decoder_server.sensing import Floats
+from encoder_node.jit.compiler import cached_jit
+
+
+def wiener(picture: Floats) -> Floats:
+    return _filter(np.pad(picture, 1, mode="edge"))
+
+
+def _filter_padded(padded: Floats) -> Floats:
+    height, width = padded.shape[0] - 2, padded.shape[1] - 2
+    means = np.empty((height, width), np.float32)
+    variances = np.empty((height, width), np.float32)
+    ninth = np.float32(1 / 9)
+    noise = 0.0
+    for y in range(height):
+        row_noise = np.float32(0)
+        for x in range(width):
+            # Relative to the centre, so that float32 keeps small variances.
+            centre = padded[y + 1, x + 1]
+            total = squares = np.float32(0)
+            for dy in range(3):
+                for dx in range(3):
+                    difference = padded[y + dy, x + dx] - centre
+                    total += difference
+                    squares += difference * difference
+            means[y, x] = total * ninth
+            variances[y, x] = (squares - total * total * ninth) * ninth
+            row_noise += variances[y, x]
+        noise += row_noise
+    floor = np.float32(max(noise / (height * width), 1e-12))
+    for y in range(height):
+        for x in range(width):
+            means[y, x] = padded[y + 1, x + 1] + means[y, x] * floor / max(variances[y, x], floor)
+    return means
+
+
+_filter = cached_jit(_filter_padded, fastmath=True, error_model="numpy")

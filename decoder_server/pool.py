@@ -1,0 +1,77 @@
+"""Where heavy work runs: in this process, in local processes, or on a Dask cluster."""
+
+import argparse
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+
+from encoder_node.errors import MotecamError
+
+CONNECT_SECONDS = 10
+
+
+def add_pool_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def job_count(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise MotecamError(f"--jobs must be at least 1, not {jobs}")
+    return jobs or cores()
+
+
+def process_pool(jobs: int) -> Executor:
+    context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads
+    return ProcessPoolExecutor(jobs, context, _start_worker, (max(cores() // jobs, 1),))
+
+
+@contextmanager
+def open_pool(jobs: int, scheduler: str | None = None) -> Iterator[Executor]:
+    if scheduler is not None:
+        with cluster_pool(scheduler) as pool:
+            yield pool
+        return
+    pool = ThreadPoolExecutor(1) if jobs == 1 else process_pool(jobs)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def cluster_pool(scheduler: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ModuleNotFoundError:
+        raise MotecamError("--scheduler needs Dask; install motecam's extra [cluster]") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise MotecamError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _start_worker(threads: int) -> None:
+    from threadpoolctl import threadpool_limits
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = str(threads)
+    threadpool_limits(threads)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

@@ -1,0 +1,41 @@
+"""From one picture's packets to its pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_server.colour import halve, merge_planes, pad_to
+from decoder_server.methods.table import method_for
+from decoder_server.stream.assembly import Received
+from decoder_server.stream.parsers import Parsed, describe, parse_picture
+from encoder_node.bundle import Bundle
+
+
+@dataclass(frozen=True)
+class Decoded:
+    pixels: NDArray[np.uint8]
+    damage: str | None  # says what was lost, if anything was
+
+
+def decode_picture(picture: Received, method: str, bundle: Bundle) -> Decoded:
+    method_for(method, describe(picture).scheme)  # refuse before parsing
+    parsed = parse_picture(picture, bundle)
+    damage = None
+    if not picture.complete and parsed.share_missing > 0:
+        damage = (
+            f"packets are missing or damaged; {parsed.share_missing:.1%} of the blocks were "
+            "filled in from their neighbours"
+        )
+    return Decoded(reconstruct(parsed, method, bundle), damage)
+
+
+def reconstruct(parsed: Parsed, method: str, bundle: Bundle) -> NDArray[np.uint8]:
+    run = method_for(method, parsed.description.scheme)
+    planes: list[NDArray[np.float32]] = []
+    for plane in parsed.planes:
+        height, width = plane.shape
+        rows, columns = (count * plane.sensing.side for count in plane.step.shape)
+        luma = pad_to(halve(planes[0]), (rows, columns)) if planes else None
+        planes.append(run(plane, bundle, luma)[:height, :width] + np.float32(plane.offset))
+    return merge_planes(planes)

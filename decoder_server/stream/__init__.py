@@ -1,0 +1,1 @@
+"""From bytes to measurements. Nothing here does I/O."""

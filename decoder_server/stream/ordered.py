@@ -1,0 +1,199 @@
+"""Parses scheme `ordered`: the inverse of encoder_node.kernels.ordered.coding."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_server.measurements import Measurements
+from decoder_server.sensing import dct_sensing
+from decoder_server.stream.description import Description, invalid
+from decoder_server.stream.range_decoder import (
+    Reader,
+    get_block_address,
+    get_signed,
+    get_symbol,
+    get_uniform,
+    goes_on,
+    helper,
+    open_reader,
+)
+from encoder_node.jit.compiler import cached_jit, callable_from_numba
+from encoder_node.kernels import packets
+from encoder_node.kernels.ordered import coding, contexts, sampling, steps
+from encoder_node.kernels.ordered.contexts import FRESH_MEAN, FRESH_ROWS, NEW_STEP, NO_EDGE
+from encoder_node.kernels.ordered.passes import PARAMETER_BYTES
+from encoder_node.kernels.ordered.state import AREA, SIDE
+from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
+
+LENGTH_CLASS = np.array(contexts.LENGTH_CLASS.values)
+NEIGHBOUR_CLASS = np.array(contexts.NEIGHBOUR_CLASS.values)
+class_of_mean = callable_from_numba(contexts.class_of_mean)
+corner_hint = callable_from_numba(contexts.corner_hint)
+first_length_table = callable_from_numba(contexts.first_length_table)
+lane_of_block = callable_from_numba(packets.lane_of_block)
+length_table = callable_from_numba(contexts.length_table)
+mean_table = callable_from_numba(contexts.mean_table)
+predicted_mean_q4 = callable_from_numba(contexts.predicted_mean_q4)
+restart_hint = callable_from_numba(contexts.restart_hint)
+rows_table = callable_from_numba(contexts.rows_table)
+step_offset = callable_from_numba(steps.step_offset)
+step_q8_of = callable_from_numba(steps.step_q8_of)
+tilt_q4 = callable_from_numba(contexts.tilt_q4)
+
+# The quantizer's intervals, in steps: towards zero, away from it, and around it.
+_ONE = 1 << coding.LEVEL_BITS
+_ROWS_END = sampling.PER_COLUMN_BEYOND * sampling.MOST_COLUMNS_BEYOND + sampling.UNDER_EMPTY_ROW
+REACH = (
+    coding.BUSY_ROUNDING / _ONE,
+    1 - coding.QUIET_ROUNDING / _ONE,
+    (sampling.THRESHOLD + _ROWS_END) / 256,
+)
+
+
+def ordered_plan(description: Description) -> dict[str, float]:
+    first_step_index, zone = _parameters(description)
+    return {"step": steps.step_q8_of(first_step_index) / 256, "zone": zone}
+
+
+def parse_ordered(
+    description: Description, bodies: list[bytes], entropy: NDArray[np.uint16], tally: Any
+) -> list[Measurements]:
+    first_step_index, zone = _parameters(description)
+    order = description.block_order()
+    shapes = np.array([description.plane_shape(plane) for plane in range(description.planes)])
+    inside = np.minimum(shapes[order[:, 0]] - SIDE * order[:, 1:], SIDE).prod(1)
+    values = np.zeros((len(order), SIDE, SIDE), np.float32)
+    known = np.zeros((len(order), SIDE), np.bool_)
+    step = np.zeros(len(order), np.float32)
+    layout = description.lanes, description.stop_bits, first_step_index
+    for body in bodies:
+        _parse_packet(open_reader(body, entropy, tally), layout, order, inside, values, known, step)
+    step[step == 0] = steps.step_q8_of(first_step_index) / 256
+    in_zone = (np.indices((SIDE, SIDE)).max(0) < zone).ravel()
+
+    planes = []
+    for plane in range(description.planes):
+        chosen = order[:, 0] == plane if description.planes > 1 else slice(None)
+        grid = description.grid(plane)
+        planes.append(
+            Measurements(
+                sensing=dct_sensing(SIDE),
+                shape=description.plane_shape(plane),
+                values=values[chosen].reshape(*grid, AREA),
+                received=known[chosen].repeat(SIDE, 1).reshape(*grid, AREA),
+                whole=known[chosen].all(1).reshape(grid),
+                step=step[chosen].reshape(grid),
+                offset=128,
+                reach=REACH,
+                bounded=in_zone,
+            )
+        )
+    return planes
+
+
+def _parameters(description: Description) -> tuple[int, int]:
+    if len(description.parameters) < PARAMETER_BYTES:
+        raise invalid("its description is cut short")
+    first_step_index, zone = description.parameters[:PARAMETER_BYTES]
+    if first_step_index > MAX_STEP_INDEX or not 1 <= zone <= SIDE:
+        raise invalid("its step or its zone is impossible")
+    return first_step_index, zone
+
+
+@helper
+def _get_count(reader: Reader, table: int) -> int:
+    return min(get_symbol(reader, table), SIDE)
+
+
+@helper
+def _get_row(
+    reader: Reader, lines: Any, row: int, rows: int, length: int, step: float, out: Any
+) -> int:
+    """Returns the level in column 1."""
+    above, line = row & 1, ~row & 1
+    first = left = further = slope = 0
+    if row == 0:
+        first = 1
+        left = lines[line, 0] = corner_hint(rows, length)
+    for column in range(first, length):
+        up = lines[above, column]
+        neighbours = 2 * (left + up) + further + lines[above, column + 1] + lines[line, column]
+        if column == length - 1:
+            tables = contexts.END_TABLES
+        elif row == 0:
+            tables = contexts.TOP_TABLES
+        else:
+            tables = contexts.INNER_TABLES if column else contexts.LEFT_TABLES
+        level = get_signed(reader, tables + NEIGHBOUR_CLASS[neighbours])
+        out[row, column] = level * step
+        if column == 1:
+            slope = level
+        further = left + up
+        left = lines[line, column] = min(abs(level), contexts.MAX_NEIGHBOUR)
+    for column in range(max(length, first), SIDE):
+        lines[line, column] = 0
+    return slope
+
+
+@cached_jit
+def _parse_packet(
+    reader: Reader, layout: Any, order: Any, inside: Any, values: Any, known: Any, step: Any
+) -> None:
+    lanes, stop_bits, step_index = layout
+    block = get_block_address(reader, len(order))
+    first_row = get_uniform(reader, SIDE)
+    step_index += get_signed(reader, contexts.STEP_TABLE)
+    if block >= len(order):
+        return
+    lane = lane_of_block(lanes, order[block, 1], order[block, 2])
+    lines = np.zeros((2, SIDE + 1), np.int64)
+    edges = np.full(3, NO_EDGE)
+    rows_class, mean_class = FRESH_ROWS, 0
+    while True:
+        plane = order[block, 0]
+        if first_row == 0:
+            rows = get_symbol(reader, rows_table(plane, rows_class))
+            if rows == NEW_STEP:
+                step_index += get_signed(reader, contexts.STEP_TABLE)
+                rows = get_symbol(reader, rows_table(plane, rows_class))
+        else:
+            rows = first_row + get_symbol(reader, contexts.REST_TABLE)
+        if rows > SIDE or 0 < first_row == rows:
+            return
+        rows_class = LENGTH_CLASS[rows]
+        index = step_index + step_offset(plane, inside[block])
+        step_q8 = step_q8_of(max(0, min(index, MAX_STEP_INDEX)))
+        step[block] = step_q8 / 256
+        known[block, rows:] = True
+
+        length = slope = 0
+        if rows > 0:
+            length = _get_count(reader, first_length_table(rows - first_row))
+            lines[:] = restart_hint(rows - first_row, length) if first_row else 0
+            slope = _get_row(reader, lines, first_row, rows, length, step[block], values[block])
+        if first_row == 0:
+            tilt = tilt_q4(slope, step_q8, lanes)
+            context = FRESH_MEAN if edges[plane] == NO_EDGE else mean_class
+            level = get_signed(reader, mean_table(plane, rows, context))
+            mean_q4 = predicted_mean_q4(edges[plane], tilt) + (level * step_q8 >> 4)
+            values[block, 0, 0] = mean_q4 / 16
+            edges[plane] = mean_q4 - tilt
+            mean_class = class_of_mean(abs(level))
+        known[block, first_row] = True
+
+        two_above = length
+        for row in range(first_row + 1, rows):
+            if not goes_on(reader, stop_bits):
+                return
+            table = length_table(rows - 1 - row, length, two_above)
+            two_above, length = length, _get_count(reader, table)
+            _get_row(reader, lines, row, rows, length, step[block], values[block])
+            known[block, row] = True
+
+        first_row = 0
+        block += 1
+        while block < len(order) and lane_of_block(lanes, order[block, 1], order[block, 2]) != lane:
+            block += 1
+        if block == len(order) or not goes_on(reader, stop_bits):
+            return

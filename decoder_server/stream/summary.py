@@ -1,0 +1,44 @@
+"""What can be said of a picture without reconstructing it."""
+
+from typing import Any
+
+from decoder_server.stream.assembly import Received
+from decoder_server.stream.parsers import PARSERS, describe
+from encoder_node.kernels.description import FORMAT_VERSION
+
+
+def summarise(picture: Received) -> dict[str, Any]:
+    description = describe(picture)
+    size = len(picture.stream())
+    return {
+        "format_version": FORMAT_VERSION,
+        "scheme": description.scheme.name,
+        "width": description.width,
+        "height": description.height,
+        "colour": description.planes == 3,
+        "block": description.block,
+        "tables": f"{description.tables:04x}",
+        "plan": PARSERS[description.scheme.sensing].plan(description),
+        "bytes": size,
+        "bpp": 8 * size / (description.width * description.height),
+        "packets": len(picture.packets),
+        "packets_sent": picture.count,  # unknown if the last one was lost
+        "complete": picture.complete,
+    }
+
+
+def plan_in_words(plan: dict[str, float]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in plan.items())
+
+
+def in_words(summary: dict[str, Any]) -> str:
+    packets = f"{summary['packets']} packet{'s' * (summary['packets'] != 1)}"
+    if not summary["complete"]:
+        packets += (
+            f" of {summary['packets_sent']}" if summary["packets_sent"] else ", the last missing"
+        )
+    return (
+        f"{summary['width']}x{summary['height']} {'colour' if summary['colour'] else 'grey'}, "
+        f"scheme {summary['scheme']} ({plan_in_words(summary['plan'])}), "
+        f"{summary['bytes']} bytes ({summary['bpp']:.3f} bpp) in {packets}"
+    )

@@ -1,0 +1,52 @@
+"""The node's public function."""
+
+import os
+
+import numpy as np
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder, Pixels
+from encoder_node.errors import MotecamError
+from encoder_node.kernels.settings import DEFAULT_PACKET
+from encoder_node.options import Options
+from encoder_node.schemes import DEFAULT_SCHEME
+
+
+def encode(
+    pixels: Pixels,
+    bpp: float | None = None,
+    scheme: str = DEFAULT_SCHEME,
+    *,
+    budget: int | None = None,
+    gray: bool = False,
+    packet_size: int = DEFAULT_PACKET,
+    block: int | None = None,
+    subrate: float | None = None,
+    bit_depth: int | None = None,
+    open_loop: bool = False,
+    model: str | os.PathLike[str] | None = None,
+) -> bytes:
+    """Encode a uint8 array, height x width or height x width x 3 (RGB), as a `.mote` stream.
+
+    The stream is no longer than `bpp` bits per pixel or `budget` bytes; with neither, 0.25 bits
+    per pixel. The other arguments are the flags of `motecam encode`. Raises MotecamError.
+    """
+    if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
+        kind = pixels.dtype if isinstance(pixels, np.ndarray) else type(pixels).__name__
+        raise MotecamError(f"pixels must be a NumPy array of uint8, not {kind}")
+    if pixels.ndim != 2 and pixels.shape[2:] != (3,):
+        raise MotecamError(
+            f"pixels must be height x width or height x width x 3, not {pixels.shape}"
+        )
+    options = Options(
+        scheme=scheme,
+        bpp=bpp,
+        budget=budget,
+        gray=gray,
+        packet_size=packet_size,
+        block=block,
+        subrate=subrate,
+        bit_depth=bit_depth,
+        open_loop=open_loop,
+    )
+    return Encoder(pixels.shape, options, Bundle(model)).encode(pixels)

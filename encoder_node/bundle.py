@@ -1,0 +1,120 @@
+"""Model bundles: folders of ONNX files, the node's tables lowered from them, and a card.
+
+A bundle need not be complete. What it lacks comes from the default one, so it keeps working
+when later releases add schemes.
+"""
+
+import json
+import os
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from encoder_node.errors import MotecamError
+from encoder_node.kernels.network import NETWORK_LENGTH
+from encoder_node.kernels.range_coder import PROBABILITY_BITS, TABLE_LENGTH
+from encoder_node.schemes import Scheme
+
+DEFAULT_FOLDER = Path(__file__).parent / "default_bundle"
+BUNDLE_FORMAT = 1
+CARD = "card.json"
+MAX_TABLE_FILE = 1 << 22
+
+
+@dataclass(frozen=True)
+class Tables:
+    """All that the node needs for one scheme at one block size."""
+
+    entropy: NDArray[np.uint16]
+    rate: NDArray[np.int32]
+    network: NDArray[np.int32]
+
+    @property
+    def identity(self) -> int:
+        return identity_of(self.entropy)
+
+
+def identity_of(entropy: NDArray[np.uint16]) -> int:
+    return zlib.crc32(entropy.astype("<u2").tobytes()) & 0xFFFF
+
+
+def cumulative(frequencies: NDArray[np.integer]) -> NDArray[np.uint16]:
+    return np.pad(frequencies.cumsum(1), ((0, 0), (1, 0))).astype(np.uint16)
+
+
+def entropy_file(scheme: Scheme) -> str:
+    return f"{scheme.name}-entropy.json"
+
+
+def planner_file(scheme: Scheme, block: int) -> str:
+    return f"{scheme.name}-{block}-tables.json"
+
+
+class Bundle:
+    def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
+        self.folder = DEFAULT_FOLDER if folder is None else Path(folder)
+        if folder is None:
+            return
+        if not (self.folder / CARD).is_file():
+            raise MotecamError(
+                f"{folder} has no {CARD}, so it is no model bundle; see motecam train"
+            )
+        if _read(self.folder / CARD).get("format") != BUNDLE_FORMAT:
+            raise MotecamError(f"the bundle {folder} has a newer format; upgrade motecam")
+
+    def path(self, name: str) -> Path:
+        file = self.folder / name
+        if not file.exists():
+            return DEFAULT_FOLDER / name
+        if file.is_symlink() and not file.resolve().is_relative_to(self.folder.resolve()):
+            raise MotecamError(f"{file} links outside its bundle; copy the file in instead")
+        return file
+
+    def entropy(self, scheme: Scheme) -> NDArray[np.uint16]:
+        file = self.path(entropy_file(scheme))
+        return _entropy(file, file.stat().st_mtime_ns, scheme.entropy_tables)
+
+    def tables(self, scheme: Scheme, block: int) -> Tables:
+        file = self.path(planner_file(scheme, block))
+        planner = _planner(file, file.stat().st_mtime_ns, scheme.rate_length)
+        return Tables(self.entropy(scheme), *planner)
+
+
+@lru_cache(maxsize=32)
+def _entropy(file: Path, modified: int, count: int) -> NDArray[np.uint16]:
+    frequencies = _integers(file, "frequencies", (count, TABLE_LENGTH - 1))
+    if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
+        raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
+    return cumulative(frequencies)
+
+
+@lru_cache(maxsize=32)
+def _planner(
+    file: Path, modified: int, rate_length: int
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    return _integers(file, "rate", (rate_length,)), _integers(file, "network", (NETWORK_LENGTH,))
+
+
+def _integers(file: Path, key: str, shape: tuple[int, ...]) -> NDArray[np.int32]:
+    content = _read(file)
+    try:
+        return np.array(content[key], np.int32).reshape(shape)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise MotecamError(f"{file} is damaged: {key!r} must hold {shape} integers") from None
+
+
+def _read(file: Path) -> dict[str, Any]:
+    if file.stat().st_size > MAX_TABLE_FILE:
+        raise MotecamError(f"{file} is larger than the {MAX_TABLE_FILE} bytes a table file may be")
+    try:
+        content = json.loads(file.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise MotecamError(f"{file} is damaged: {error}") from None
+    if not isinstance(content, dict):
+        raise MotecamError(f"{file} is damaged: it must hold a JSON object")
+    return content

@@ -1,0 +1,86 @@
+"""Runs the compiled kernels: gives them memory, feeds them rows and collects their packets."""
+
+import ctypes
+import math
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from encoder_node.bundle import Bundle, Tables
+from encoder_node.errors import MotecamError
+from encoder_node.jit.compiler import entry_point
+from encoder_node.jit.layout import layout_of
+from encoder_node.options import Options, raise_for_status
+from encoder_node.schemes import scheme_named
+
+Pixels = NDArray[np.uint8]
+PICTURE_ID_MASK = 0x7FFFFFFF
+
+
+class Encoder:
+    """Encodes pictures of one shape. In one-pass mode each is planned from the one before."""
+
+    def __init__(self, shape: tuple[int, ...], options: Options, model: Bundle | Tables) -> None:
+        self.shape = shape
+        self.scheme = scheme_named(options.scheme)
+        self.settings = options.settings(shape)
+        if isinstance(model, Bundle):
+            model = model.tables(self.scheme, self.settings["block"])
+        self.tables = model
+        self.state = layout_of(self.scheme.state)()
+        self.address = ctypes.addressof(self.state)
+        node = self.state.node
+        for name, value in self.settings.items():
+            setattr(node.settings, name, value)
+        node.model.identity = model.identity
+        for name in "entropy", "rate", "network":
+            setattr(node.model, name, getattr(model, name).ctypes.data)
+
+        prepare = entry_point(self.scheme.prepare)
+        raise_for_status(prepare(self.address), self.settings, node.smallest_budget)
+        self._workspace = np.empty(node.workspace_used, np.uint8)
+        node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
+        prepare(self.address)
+        capped = self.settings["budget"] and not options.open_loop
+        self._output_size = self.settings["budget"] if capped else math.prod(shape) + 1024
+
+    def encode(self, pixels: Pixels, number: int = 0) -> bytes:
+        """`number` tells identical pictures apart in one stream."""
+        if pixels.shape != self.shape:
+            raise MotecamError(f"this encoder takes arrays of {self.shape}, not {pixels.shape}")
+        pixels = np.ascontiguousarray(pixels)
+        sink = self.state.node.sink
+        while True:
+            output = np.empty(self._output_size, np.uint8)
+            sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
+            self.state.node.picture_id = picture_id(pixels, number)
+            self._run(pixels)
+            if sink.length <= len(output):
+                return output[: sink.length].tobytes()
+            self._output_size = 2 * sink.length
+
+    def _run(self, pixels: Pixels) -> None:
+        feed = entry_point(self.scheme.feed)
+        first, stride = pixels.ctypes.data, pixels.size // len(pixels)
+        row = entry_point(self.scheme.begin)(self.address)
+        while row >= 0:
+            row = feed(self.address, first + row * stride, stride)
+
+
+class Camera:
+    """Encodes pictures of any shape, keeping its encoder for as long as the shape stays."""
+
+    def __init__(self, options: Options, bundle: Bundle) -> None:
+        self.options = options
+        self.bundle = bundle
+        self._encoder: Encoder | None = None
+
+    def encode(self, pixels: Pixels, number: int = 0) -> bytes:
+        if self._encoder is None or self._encoder.shape != pixels.shape:
+            self._encoder = Encoder(pixels.shape, self.options, self.bundle)
+        return self._encoder.encode(pixels, number)
+
+
+def picture_id(pixels: Pixels, number: int = 0) -> int:
+    return zlib.crc32(pixels.data, number) & PICTURE_ID_MASK

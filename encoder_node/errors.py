@@ -1,0 +1,5 @@
+"""The one error that bad input raises."""
+
+
+class MotecamError(ValueError):
+    """The input or the settings cannot be used. The message names the cause and the cure."""

@@ -1,0 +1,82 @@
+"""Reading packets back: their framing, their check and their prefixes. See docs/format.md."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cobs import cobs
+
+from encoder_node.kernels.description import DESCRIPTION, KIND_MASK, LAST
+from encoder_node.kernels.framing import CHECK_BYTES, CHECK_MASK, framing_bytes
+from encoder_node.kernels.packets import LONG_NUMBER
+from encoder_node.kernels.settings import MAX_PACKET
+
+MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET)
+
+
+@dataclass(frozen=True)
+class Packet:
+    raw: bytes  # with its check, without framing
+    key: int  # the picture's, if the packet is undamaged; otherwise a random number
+    count: int | None  # in the last packet: how many the picture has
+    description: bytes | None  # only if it agrees with the key, which proves the packet whole
+    body: bytes
+
+
+def checksum(data: bytes) -> int:
+    return zlib.crc32(data) & CHECK_MASK
+
+
+def frame(raw: bytes) -> bytes:
+    return cobs.encode(raw) + b"\0"
+
+
+def parse_packet(raw: bytes) -> Packet | None:
+    """None for what cannot be a packet. An unknown kind gives a packet with no body."""
+    if not CHECK_BYTES < len(raw) <= MAX_PACKET:
+        return None
+    rest = raw[:-CHECK_BYTES]
+    key = checksum(rest) ^ int.from_bytes(raw[-CHECK_BYTES:])
+    count = description = None
+    if rest[0] & KIND_MASK == LAST:
+        count, rest = _take_number(rest)
+    if rest and rest[0] & KIND_MASK == DESCRIPTION:
+        length = rest[0] & ~KIND_MASK
+        description, rest = rest[:length], rest[length:]
+        if length < 2 or checksum(description) != key:
+            return None
+    return Packet(raw, key, count, description, rest if rest and rest[0] < DESCRIPTION else b"")
+
+
+def _take_number(data: bytes) -> tuple[int, bytes]:
+    length = 4 if data[0] & LONG_NUMBER else 2
+    return int.from_bytes(data[:length]) & ((1 << (8 * length - 4)) - 1), data[length:]
+
+
+class Deframer:
+    """Splits a byte stream into packets, in bounded memory, however the bytes are chopped up."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        *frames, pending = (self._pending + data).split(b"\0")
+        self._pending = pending[-MAX_FRAME:]
+        return (raw for text in frames if text for raw in _unstuff(text[-MAX_FRAME:]))
+
+
+MAX_RESCUES = 8
+
+
+def _unstuff(text: bytes) -> list[bytes]:
+    try:
+        return [cobs.decode(text)]
+    except cobs.DecodeError:
+        pass
+    # Boot text runs into the first packet with no zero between them. A packet can only start
+    # where the chain of COBS codes ends exactly at the end; its check settles the rest.
+    starts = {len(text)}
+    for index in range(len(text) - 1, 0, -1):
+        if index + text[index] in starts:
+            starts.add(index)
+    return [cobs.decode(text[start:]) for start in sorted(starts)[:-1][:MAX_RESCUES]]
