@@ -1,0 +1,1 @@
+"""The offline subcommands. Each imports its heavy parts only when it runs."""

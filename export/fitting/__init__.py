@@ -1,0 +1,1 @@
+"""Collects samples, and fits the entropy tables, the planners and the covariance."""

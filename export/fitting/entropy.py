@@ -1,0 +1,48 @@
+"""Entropy tables, from the symbols of real streams."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from encoder_node.bundle import cumulative
+from encoder_node.encoder import Pixels
+from encoder_node.kernels.range_coder import PROBABILITY_BITS, SYMBOLS
+from encoder_node.options import Options
+from encoder_node.schemes import SCHEMES, Scheme
+from export.fitting.samples import Collector, Samples, Trial, split
+
+TOTAL = 1 << PROBABILITY_BITS
+PACKET_SIZES = (1024, 1024, 1024, 222, 222, 51)
+TYPICAL_BYTES = 5000
+PRIOR = 2 * 0.75 ** np.arange(SYMBOLS)  # for symbols that the photos never gave
+
+DrawOptions = Callable[[Scheme, int, np.random.Generator], Options]
+
+
+def count_symbols(collector: Collector, scheme: Scheme, draw: DrawOptions) -> Samples:
+    tallies = collector.collect(f"{scheme.name}-symbols", _tally, scheme.name, draw)
+    return np.sum(split(tallies)[0], axis=0) + PRIOR
+
+
+def frequencies_from(counts: Samples) -> NDArray[np.int64]:
+    """Each table sums to 2^15, and no symbol is impossible."""
+    frequencies = 1 + np.floor(counts / counts.sum(1, keepdims=True) * (TOTAL - SYMBOLS)).astype(
+        int
+    )
+    frequencies[np.arange(len(counts)), counts.argmax(1)] += TOTAL - frequencies.sum(1)
+    return frequencies
+
+
+def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOptions) -> Samples:
+    scheme = SCHEMES[name]
+    untrained = cumulative(frequencies_from(np.tile(PRIOR**3, (scheme.entropy_tables, 1))))
+    total = np.zeros((scheme.entropy_tables, SYMBOLS))
+    for packet_size in PACKET_SIZES:
+        # The offset leaves the grid of any earlier JPEG coding; the gain fills in between depths.
+        top, left = random.integers(np.minimum(pixels.shape[:2], 16))
+        dimmed = (pixels[top:, left:] * random.uniform(0.7, 1)).astype(np.uint8)
+        trial = Trial(dimmed, untrained, draw(scheme, packet_size, random))
+        # A small stream counts as much as a large one, since a gain is relative to size.
+        total += trial.parsed().tally * TYPICAL_BYTES / (len(trial.stream) + TYPICAL_BYTES / 5)
+    return total

@@ -1,0 +1,123 @@
+"""Fits the Gaussian schemes: Eq. 16 on real coded lengths, and the network on F4 (Chen 2020)."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_server.evaluation.quality import psnr
+from decoder_server.reconstruction import reconstruct
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Pixels
+from encoder_node.inputs.pictures import to_gray
+from encoder_node.kernels.arithmetic import log2_q8
+from encoder_node.kernels.gaussian import planning
+from encoder_node.kernels.gaussian.passes import PROBE_PER_MILLE
+from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH, SMALLEST_EXTENT
+from encoder_node.kernels.gaussian.state import ONE_ROW
+from encoder_node.options import Options
+from encoder_node.schemes import Scheme
+from export.fitting.mlp import fit_mlp
+from export.fitting.planner import PLANNER_PHOTOS, Planner
+from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
+
+CROP = 256
+PROBE = PROBE_PER_MILLE / 1000
+REFERENCES = ((PROBE, 3), (0.4, 8))  # F4 is 0 at the first and 1 at the second (Eq. 21)
+SUBRATES_PER_DEPTH = 5
+LABELLING_METHOD = "linear"
+SUBRATE, DEPTH, VARIANCE, MEAN, EXTENT, LENGTH, PSNR = range(7)
+
+
+def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) -> Options:
+    return Options(
+        scheme.name,
+        gray=True,
+        packet_size=packet_size,
+        subrate=float(np.exp(random.uniform(np.log(0.02), np.log(0.4)))),
+        bit_depth=int(random.integers(FIRST_DEPTH, FIRST_DEPTH + DEPTHS + 1)),
+    )
+
+
+def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
+    arguments = scheme.name, block, bundle.entropy(scheme), bundle.folder
+    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, most=PLANNER_PHOTOS)
+    fitting, held_back = split(photos)
+    rows = np.concatenate(fitting)
+    # The error that matters is relative: it is the error in the size of the file.
+    weights = 1 / np.maximum(rows[:, LENGTH], 1)
+    rate = np.linalg.lstsq(terms(rows) * weights[:, None], rows[:, LENGTH] * weights)[0][:, None]
+    network = fit_mlp(network_inputs(rows, block), relative_psnr(fitting), collector.seed)
+
+    rows = np.concatenate(held_back)
+    scores = {
+        "r2_eq16": r_squared(rows[:, LENGTH], terms(rows) @ rate[:, 0]),
+        "r2_f4": r_squared(relative_psnr(held_back), network(network_inputs(rows, block))),
+    }
+    return Planner(
+        rate, network, {"r2_eq12": r_squared(rows[:, LENGTH], equation_12(rows))} | scores
+    )
+
+
+def sample(
+    pixels: Pixels,
+    random: np.random.Generator,
+    scheme: str,
+    block: int,
+    entropy: NDArray[np.uint16],
+    folder: Path,
+) -> Samples:
+    """One row for each trial of one photo, the two references first."""
+    crop = random_crop(to_gray(pixels), CROP, random)
+    bundle = Bundle(folder)
+    plans = list(REFERENCES)
+    for depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
+        places = (np.arange(SUBRATES_PER_DEPTH) + random.random()) / SUBRATES_PER_DEPTH
+        plans += [(PROBE ** (1 - place), depth) for place in places]
+    rows = []
+    for subrate, depth in plans:
+        subrate = max(round(subrate * block**2), round(PROBE * block**2)) / block**2
+        trial = Trial(crop, entropy, Options(scheme, block=block, subrate=subrate, bit_depth=depth))
+        trial.call(planning.find_features)
+        state = trial.encoder.state
+        length = trial.payload_bits() / (subrate * crop.size)
+        quality = psnr(crop, reconstruct(trial.parsed(), LABELLING_METHOD, bundle))
+        rows.append([subrate, depth, state.variance, state.mean_q2, state.extent, length, quality])
+    return np.array(rows)
+
+
+def terms(rows: Samples) -> Samples:
+    """Eq. 16's, in the order of its coefficients."""
+    depth, extent = rows[:, DEPTH], rows[:, EXTENT]
+    inverse_square = (SMALLEST_EXTENT / np.maximum(extent, SMALLEST_EXTENT)) ** 2
+    columns = depth, (2**depth - 1) ** 2, 1 / rows[:, SUBRATE], rows[:, VARIANCE], extent
+    return np.column_stack([*columns, inverse_square, np.ones(len(rows))])
+
+
+def equation_12(rows: Samples) -> Samples:
+    probe_count = CROP * CROP * PROBE
+    variance = rows[:, VARIANCE] * (probe_count - PROBE / rows[:, SUBRATE]) / (probe_count - 1)
+    relative = (2 ** rows[:, DEPTH] - 1) ** 2 * variance / np.maximum(rows[:, EXTENT], 1) ** 2
+    return np.log2(2 * np.pi * np.e * (relative + 1 / 12)) / 2
+
+
+def network_inputs(rows: Samples, block: int) -> Samples:
+    """As `score_candidate` forms them."""
+    rates = [log2_q8(round(subrate * block**2 * ONE_ROW)) for subrate in rows[:, SUBRATE]]
+    variances = [log2_q8(int(variance) + 1) for variance in rows[:, VARIANCE]]
+    return np.column_stack([rates, rows[:, DEPTH], variances, rows[:, MEAN]])
+
+
+def relative_psnr(photos: list[Samples]) -> Samples:
+    """F4."""
+    qualities = (rows[:, PSNR] for rows in photos)
+    return np.concatenate([(f - f[0]) / max(abs(f[1] - f[0]), 1) for f in qualities])
+
+
+def lower_rate(weights: Samples) -> Samples:
+    """The table that `candidate_rate` reads."""
+    c1, c2, c3, c4, c5, c6, c7 = weights[:, 0]
+    depths = np.arange(FIRST_DEPTH, FIRST_DEPTH + DEPTHS)
+    finer = 1 << planning.COEFFICIENT_BITS
+    table = [*(c1 * depths + c2 * (2**depths - 1) ** 2 + c7), c3, c4 * finer, c5 * finer, c6]
+    return np.array(table) * (1 << planning.LENGTH_BITS)

@@ -1,0 +1,112 @@
+"""Collects samples from photos, in parallel, keeping each photo's on disk so that a run resumes."""
+
+import hashlib
+import io
+import pickle
+from collections.abc import Callable
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from tqdm import tqdm
+
+from decoder_server.stream.assembly import split_stream
+from decoder_server.stream.parsers import Parsed, parse_picture
+from encoder_node.bundle import Tables
+from encoder_node.encoder import Encoder, Pixels
+from encoder_node.files import write_output
+from encoder_node.inputs.pictures import read_picture
+from encoder_node.jit.compiler import entry_point
+from encoder_node.kernels.network import NETWORK_LENGTH
+from encoder_node.kernels.packets import overhead_in
+from encoder_node.options import Options
+from encoder_node.schemes import scheme_named
+
+Samples = NDArray[np.float64]
+LONGEST_SIDE = 1024  # larger photos are reduced
+HELD_BACK = 10  # one photo in this many is kept for validation
+
+
+@dataclass(frozen=True)
+class Collector:
+    photos: list[Path]
+    work: Path
+    pool: Executor
+    seed: int
+
+    def collect(
+        self, name: str, sample: Callable[..., Samples], *arguments: Any, most: int | None = None
+    ) -> list[Samples]:
+        """`sample(pixels, random, *arguments)` for each photo, or for `most` of them."""
+        count = min(most or len(self.photos), len(self.photos))
+        photos = [self.photos[index * len(self.photos) // count] for index in range(count)]
+        recipe = hashlib.sha256(pickle.dumps([self.seed, arguments])).hexdigest()
+        files = []
+        futures = {}
+        for index, photo in enumerate(photos):
+            stamp = f"{recipe} {index} {photo.name} {photo.stat().st_size}"
+            digest = hashlib.sha256(stamp.encode(errors="replace")).hexdigest()[:16]
+            files.append(self.work / name / f"{digest}.npy")
+            if not files[-1].exists():
+                task = self.pool.submit(_sample_photo, sample, photo, [self.seed, index], arguments)
+                futures[task] = files[-1]
+        for task in tqdm(as_completed(futures), name, count, initial=count - len(futures)):
+            saved = io.BytesIO()
+            np.save(saved, task.result())
+            write_output(futures[task], saved.getvalue())
+        return [np.load(file) for file in files]
+
+
+def _sample_photo(
+    sample: Callable[..., Samples], photo: Path, seed: list[int], arguments: Any
+) -> Samples:
+    return sample(load_photo(photo), np.random.default_rng(seed), *arguments)
+
+
+def load_photo(path: Path) -> Pixels:
+    picture = Image.fromarray(read_picture(path.read_bytes())).convert("RGB")
+    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+    return np.asarray(picture)
+
+
+def random_crop(pixels: Pixels, side: int, random: np.random.Generator) -> Pixels:
+    """A square, filled out by mirroring if the photo is smaller."""
+    top, left = (random.integers(max(length - side, 0) + 1) for length in pixels.shape[:2])
+    crop = pixels[top : top + side, left : left + side]
+    shortfall = [(0, side - crop.shape[0]), (0, side - crop.shape[1]), (0, 0)]
+    return np.pad(crop, shortfall[: crop.ndim], "symmetric")
+
+
+def split(items: list[Any]) -> tuple[list[Any], list[Any]]:
+    """For fitting, and for validation."""
+    return [item for i, item in enumerate(items) if i % HELD_BACK], items[::HELD_BACK]
+
+
+def r_squared(actual: Samples, predicted: Samples) -> float:
+    return round(float(1 - np.mean((actual - predicted) ** 2) / max(np.var(actual), 1e-12)), 4)
+
+
+class Trial:
+    """One picture through the real kernels at a fixed subrate and depth, which needs no planner."""
+
+    def __init__(self, pixels: Pixels, entropy: NDArray[np.uint16], options: Options) -> None:
+        rate = np.zeros(scheme_named(options.scheme).rate_length, np.int32)
+        tables = Tables(entropy, rate, np.zeros(NETWORK_LENGTH, np.int32))
+        self.encoder = Encoder(pixels.shape, options, tables)
+        self.stream = self.encoder.encode(pixels)
+
+    def call(self, kernel: Any, *integers: int) -> int:
+        """Run a kernel on the state that the encoding left."""
+        return entry_point(kernel)(self.encoder.address, *integers)
+
+    def payload_bits(self) -> int:
+        """As the planners count them. A scheme's state starts with its node."""
+        return 8 * max(len(self.stream) - self.call(overhead_in, len(self.stream)), 1)
+
+    def parsed(self) -> Parsed:
+        (picture,), _ = split_stream(self.stream)
+        return parse_picture(picture, self.encoder.tables.entropy)

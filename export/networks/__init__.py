@@ -1,0 +1,1 @@
+"""The server's networks and their training. Only this package uses PyTorch."""

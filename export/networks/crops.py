@@ -1,0 +1,50 @@
+"""Random training crops: photos at three scales, and rendered text."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
+
+from export.fitting.samples import load_photo, random_crop
+
+SCALES = {1.0: 0.62, 0.6: 0.22, 1.5: 0.13}  # each with its share of the crops; the rest is text
+TEXT_PICTURES = 40
+LETTERS = list("01234567890123456789.:-/ ABCDEFGHJKLMNPRSTUVWXYZabcdefghikmnoprstuvwy")
+
+
+class Crops:
+    def __init__(self, photos: list[Path], seed: int) -> None:
+        originals = [Image.fromarray(load_photo(path)) for path in photos]
+        random = np.random.default_rng(seed)
+        self.groups = [[_scaled(photo, scale) for photo in originals] for scale in SCALES]
+        self.groups.append([_text(random) for _ in range(TEXT_PICTURES)])
+        self.shares = [*SCALES.values(), 1 - sum(SCALES.values())]
+
+    def draw(self, side: int, random: np.random.Generator) -> NDArray[np.uint8]:
+        """One RGB square, randomly turned, mirrored and dimmed."""
+        group = self.groups[random.choice(len(self.groups), p=self.shares)]
+        photo = group[random.integers(len(group))]
+        crop = np.rot90(random_crop(photo, side, random), int(random.integers(4)))
+        crop = crop[:, :: random.choice([-1, 1])]
+        if random.random() < 0.25:
+            gain = random.uniform(0.5, 1)
+            crop = (crop * gain + random.uniform(0, 255 * (1 - gain))).astype(np.uint8)
+        return np.ascontiguousarray(crop)
+
+
+def _scaled(photo: Image.Image, scale: float) -> NDArray[np.uint8]:
+    size = (max(1, round(photo.width * scale)), max(1, round(photo.height * scale)))
+    return np.asarray(photo.resize(size, Image.Resampling.LANCZOS))
+
+
+def _text(random: np.random.Generator) -> NDArray[np.uint8]:
+    paper, ink = random.permutation([random.integers(0, 90, 3), random.integers(150, 256, 3)])
+    page = Image.new("RGB", (384, 384), tuple(paper.tolist()))
+    top = 0
+    while top < page.height:
+        size = int(random.integers(9, 48))
+        line = "".join(random.choice(LETTERS, 70))
+        ImageDraw.Draw(page).text((0, top), line, tuple(ink.tolist()), ImageFont.load_default(size))
+        top += size * 3 // 2
+    return np.asarray(page.filter(ImageFilter.GaussianBlur(random.uniform(0, 1))))
