@@ -42,12 +42,10 @@ step_q8_of = callable_from_numba(steps.step_q8_of)
 tilt_q4 = callable_from_numba(contexts.tilt_q4)
 
 # The quantizer's intervals, in steps: towards zero, away from it, and around it.
-_ONE = 1 << coding.LEVEL_BITS
-_ROWS_END = sampling.PER_COLUMN_BEYOND * sampling.MOST_COLUMNS_BEYOND + sampling.UNDER_EMPTY_ROW
 REACH = (
-    coding.BUSY_ROUNDING / _ONE,
-    1 - coding.QUIET_ROUNDING / _ONE,
-    (sampling.THRESHOLD + _ROWS_END) / 256,
+    1 - coding.BUSY_ZERO / 256,
+    coding.QUIET_ZERO / 256,
+    sampling.QUIET_ROW / 256,
 )
 
 
@@ -107,32 +105,26 @@ def _get_count(reader: Reader, table: int) -> int:
 
 
 @helper
-def _get_row(
-    reader: Reader, lines: Any, row: int, rows: int, length: int, step: float, out: Any
-) -> int:
+def _tell_neighbours(grid: Any, row: int, column: int, magnitude: int) -> None:
+    weight = min(magnitude, contexts.MAX_NEIGHBOUR)
+    for down, across, times in (0, 1, 2), (0, 2, 1), (1, -1, 1), (1, 0, 2), (1, 1, 1), (2, 0, 1):
+        grid[row + down, column + across] += times * weight  # column -1 wraps to the padding
+
+
+@helper
+def _get_row(reader: Reader, grid: Any, row: int, length: int, step: float, out: Any) -> int:
     """Returns the level in column 1."""
-    above, line = row & 1, ~row & 1
-    first = left = further = slope = 0
-    if row == 0:
-        first = 1
-        left = lines[line, 0] = corner_hint(rows, length)
-    for column in range(first, length):
-        up = lines[above, column]
-        neighbours = 2 * (left + up) + further + lines[above, column + 1] + lines[line, column]
+    slope = 0
+    for column in range(0 if row else 1, length):
+        tables = contexts.INNER_TABLES if row and column else contexts.BORDER_TABLES
         if column == length - 1:
             tables = contexts.END_TABLES
-        elif row == 0:
-            tables = contexts.TOP_TABLES
-        else:
-            tables = contexts.INNER_TABLES if column else contexts.LEFT_TABLES
-        level = get_signed(reader, tables + NEIGHBOUR_CLASS[neighbours])
-        out[row, column] = level * step
+        level = get_signed(reader, tables + NEIGHBOUR_CLASS[grid[row, column]])
+        if level:
+            out[row, column] = level * step
+            _tell_neighbours(grid, row, column, abs(level))
         if column == 1:
             slope = level
-        further = left + up
-        left = lines[line, column] = min(abs(level), contexts.MAX_NEIGHBOUR)
-    for column in range(max(length, first), SIDE):
-        lines[line, column] = 0
     return slope
 
 
@@ -147,7 +139,7 @@ def _parse_packet(
     if block >= len(order):
         return
     lane = lane_of_block(lanes, order[block, 1], order[block, 2])
-    lines = np.zeros((2, SIDE + 1), np.int64)
+    grid = np.zeros((SIDE + 2, contexts.GRID_STRIDE), np.int16)
     edges = np.full(3, NO_EDGE)
     rows_class, mean_class = FRESH_ROWS, 0
     while True:
@@ -170,8 +162,13 @@ def _parse_packet(
         length = slope = 0
         if rows > 0:
             length = _get_count(reader, first_length_table(rows - first_row))
-            lines[:] = restart_hint(rows - first_row, length) if first_row else 0
-            slope = _get_row(reader, lines, first_row, rows, length, step[block], values[block])
+            grid[:] = 0
+            if first_row:
+                grid[first_row + 1] = hint = restart_hint(rows - first_row, length)
+                grid[first_row] = contexts.TWO_ROWS_WEIGHT * hint
+            else:
+                _tell_neighbours(grid, 0, 0, corner_hint(rows, length))
+            slope = _get_row(reader, grid, first_row, length, step[block], values[block])
         if first_row == 0:
             tilt = tilt_q4(slope, step_q8, lanes)
             context = FRESH_MEAN if edges[plane] == NO_EDGE else mean_class
@@ -188,7 +185,7 @@ def _parse_packet(
                 return
             table = length_table(rows - 1 - row, length, two_above)
             two_above, length = length, _get_count(reader, table)
-            _get_row(reader, lines, row, rows, length, step[block], values[block])
+            _get_row(reader, grid, row, length, step[block], values[block])
             known[block, row] = True
 
         first_row = 0

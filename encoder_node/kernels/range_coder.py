@@ -25,9 +25,13 @@ def start_coder(lane: Lane) -> None:
 def shift_bytes(lane: Lane) -> None:
     """Move settled bytes into the packet. Those past its capacity are only counted."""
     packet = lane.packet
-    while lane.span < MIN_SPAN:
+    while True:
         length = lane.length
         low = lane.low
+        span = lane.span << 8
+        lane.length = length + 1
+        lane.low = (low & (MIN_SPAN - 1)) << 8
+        lane.span = span
         if length < lane.capacity:
             if low >> WINDOW_BITS != 0:
                 index = length - 1
@@ -36,9 +40,8 @@ def shift_bytes(lane: Lane) -> None:
                     index -= 1
                 packet[index] += 1
             packet[length] = (low >> (WINDOW_BITS - 8)) & 255
-        lane.length = length + 1
-        lane.low = (low & (MIN_SPAN - 1)) << 8
-        lane.span <<= 8
+        if span >= MIN_SPAN:
+            return
 
 
 @inline
@@ -68,6 +71,11 @@ def put_symbol(lane: Lane, table: ConstU16, symbol: int) -> None:
     narrow(lane, share * table[symbol], share * (table[symbol + 1] - table[symbol]))
 
 
+@inline
+def put_zero(lane: Lane, table: ConstU16) -> None:
+    narrow(lane, 0, (lane.span >> PROBABILITY_BITS) * table[1])
+
+
 @kernel
 def put_magnitude(lane: Lane, table: ConstU16, magnitude: int) -> None:
     if magnitude < DIRECT_SYMBOLS:
@@ -89,9 +97,11 @@ def put_signed(lane: Lane, table: ConstU16, magnitude: int, sign: int) -> None:
         return
     share = lane.span >> PROBABILITY_BITS
     start = table[magnitude]
-    signed = min(magnitude, 1)
-    span = share * (table[magnitude + 1] - start) >> signed
-    narrow(lane, share * start + (span * signed & (sign >> 31)), span)
+    span = share * (table[magnitude + 1] - start)
+    if magnitude > 0:
+        span >>= 1
+        lane.low += span & (sign >> 31)
+    narrow(lane, share * start, span)
 
 
 @inline

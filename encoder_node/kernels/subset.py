@@ -115,3 +115,6 @@ def as_i16(buffer: U8) -> I16:
 
 def as_i32(buffer: U8) -> I32:
     return cast(I32, cast(memoryview, buffer).cast("i"))
+
+
+PRIMITIVES = (i32, mul_shift, as_i16, as_i32)  # each compiler has its own version of these

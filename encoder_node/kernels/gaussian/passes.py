@@ -50,7 +50,7 @@ def prepare_gaussian(state: Gaussian, predictive: int) -> int:
     state.plane_of_block = carve(node, node.blocks)
     state.previous = as_i16(carve(node, 2 * node.planes * state.most_rows))
     state.signals = as_i32(carve(node, SIGNAL_BYTES))
-    least_bits = max(state.probe_rows * FIRST_DEPTH, settings.bit_depth + 2, 6)
+    least_bits = max(state.probe_rows * FIRST_DEPTH, max(settings.bit_depth + 2, 6))
     return check_budget(node, divide_up(node.blocks * least_bits, 8))
 
 

@@ -4,16 +4,16 @@ from encoder_node.kernels.ordered.contexts import (
     END_TABLES,
     FRESH_MEAN,
     FRESH_ROWS,
-    INNER_TABLES,
-    LEFT_TABLES,
+    GRID_STRIDE,
     LENGTH_CLASS,
-    MAX_NEIGHBOUR,
     NEIGHBOUR_CLASS,
     NEW_STEP,
     NO_EDGE,
+    OFFSET_OF_TABLE,
+    ON_BORDER,
     REST_TABLE,
     STEP_TABLE,
-    TOP_TABLES,
+    TWO_ROWS_WEIGHT,
     class_of_mean,
     corner_hint,
     first_length_table,
@@ -22,22 +22,32 @@ from encoder_node.kernels.ordered.contexts import (
     predicted_mean_q4,
     restart_hint,
     rows_table,
+    tell_neighbours,
     tilt_q4,
 )
 from encoder_node.kernels.ordered.state import SIDE, Ordered, Track
-from encoder_node.kernels.ordered.transform import GAINS
 from encoder_node.kernels.packets import keep_unit, open_unit, set_limit
-from encoder_node.kernels.range_coder import TABLE_LENGTH, put_signed, put_symbol
+from encoder_node.kernels.range_coder import TABLE_LENGTH, put_signed, put_symbol, put_zero
 from encoder_node.kernels.state import Lane
-from encoder_node.kernels.subset import ConstU16, inline, kernel
+from encoder_node.kernels.subset import U8, ConstU16, inline, kernel, unrolled
 
 LEVEL_BITS = 19
 RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
-# Rounding offsets under one half make the dead zone, which is wider among quiet neighbours.
-BUSY_ROUNDING = 42 * (1 << LEVEL_BITS) // 100
-QUIET_ROUNDING = 33 * (1 << LEVEL_BITS) // 100
+ROUNDING_UP = 37 << (LEVEL_BITS - 6)  # level n starts at n - 1 + 37/64 steps
+# The dead zone, in 256ths of the step. It is wider among quiet neighbours, where a 1 costs more.
+BUSY_ZERO = 148
+QUIET_ZERO = 172
 QUIET_NEIGHBOURS = 2
-LINE_BYTES = SIDE + 4
+EACH_BYTE = 0x01010101
+ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
+
+
+@inline
+def use_step(state: Ordered, step_q8: int) -> None:
+    state.step_q8 = step_q8
+    state.reciprocal = RECIPROCAL_ONE // step_q8
+    state.busy_zero_q16 = BUSY_ZERO * step_q8
+    state.quiet_zero_q16 = QUIET_ZERO * step_q8
 
 
 @inline
@@ -56,61 +66,76 @@ def put_value(state: Ordered, lane: Lane, table: int, value: int) -> None:
 
 
 @inline
-def assume_neighbours(state: Ordered, magnitude: int) -> None:
-    above = state.above
-    for index in range(2 * LINE_BYTES):
-        above[index] = magnitude
+def start_line(state: Ordered, row: int, pattern: int) -> None:
+    """Fill a line of the grid of neighbours, four equal bytes at a time."""
+    line = state.neighbour_words[row * (GRID_STRIDE // 4) :]
+    for word in unrolled(GRID_STRIDE // 4):
+        line[word] = pattern
+    state.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
+
+
+@inline
+def magnitude_of(state: Ordered, value_q16: int) -> int:
+    return 1 + (max((abs(value_q16) >> 12) * state.reciprocal - ROUNDING_UP, 0) >> LEVEL_BITS)
+
+
+@inline
+def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q16: int, place: U8) -> None:
+    magnitude = magnitude_of(state, value_q16)
+    put_signed(lane, table, magnitude, value_q16)
+    tell_neighbours(place, magnitude)
+
+
+@inline
+def is_zero(state: Ordered, value_q16: int, neighbours: int) -> bool:
+    quiet = neighbours & (ON_BORDER - 1) <= QUIET_NEIGHBOURS
+    return abs(value_q16) < (state.quiet_zero_q16 if quiet else state.busy_zero_q16)
 
 
 @kernel
 def put_row(state: Ordered, lane: Lane, row: int, length: int) -> None:
-    """Write the row's measurements, and leave their magnitudes for the next two rows."""
     values = state.coefficients[row * SIDE :]
+    gains = state.gains[row * SIDE :]
+    place = state.neighbours[row * GRID_STRIDE :]
     entropy = state.node.model.entropy
-    reciprocal = state.reciprocal
-    above = state.above[(row & 1) * LINE_BYTES :]
-    line = state.above[(~row & 1) * LINE_BYTES :]
-    first = 0
-    left = 0
-    tables = LEFT_TABLES
-    later_tables = INNER_TABLES
-    if row == 0:
-        first = 1
-        left = corner_hint(state.rows, length)
-        line[0] = left
-        tables = TOP_TABLES
-        later_tables = TOP_TABLES
-    further = 0  # the neighbours two to the left and above-left
-    for column in range(first, length):
-        up = above[column]
-        neighbours = 2 * (left + up) + further + above[column + 1] + line[column]
-        value = values[column]
-        size = (abs(value) * GAINS[row * SIDE + column] >> 12) * reciprocal
-        rounding = BUSY_ROUNDING if neighbours > QUIET_NEIGHBOURS else QUIET_ROUNDING
-        if column == length - 1:
-            tables = END_TABLES
-            rounding = BUSY_ROUNDING
-        magnitude = (size + rounding) >> LEVEL_BITS
-        table = entropy[(tables + NEIGHBOUR_CLASS[neighbours]) * TABLE_LENGTH :]
-        put_signed(lane, table, magnitude, value)
-        if column == 1:
-            state.slope = magnitude if value >= 0 else -magnitude
-        further = left + up
-        left = min(magnitude, MAX_NEIGHBOUR)
-        line[column] = left
-        tables = later_tables
-    for column in range(max(length, first), SIDE):
-        line[column] = 0
+    last = length - 1
+    for column in range(1 if row == 0 else 0, last):
+        value_q16 = values[column] * gains[column]
+        table = entropy[OFFSET_OF_TABLE[place[column]] :]
+        if is_zero(state, value_q16, place[column]):
+            put_zero(lane, table)
+        else:
+            put_nonzero(state, lane, table, value_q16, place[column:])
+    table = table_at(state, END_TABLES + NEIGHBOUR_CLASS[place[last] & (ON_BORDER - 1)])
+    put_nonzero(state, lane, table, values[last] * gains[last], place[last:])
 
 
 @kernel
-def put_mean(state: Ordered, lane: Lane, track: Track) -> None:
+def put_first_row(state: Ordered, lane: Lane) -> int:
+    """Returns the level of measurement (0, 1)."""
+    length = state.lengths[0]
+    put_count(state, lane, first_length_table(state.rows), length)
+    start_line(state, 0, ALL_ON_BORDER)
+    start_line(state, 1, 0)
+    start_line(state, 2, 0)
+    tell_neighbours(state.neighbours, corner_hint(state.rows, length))
+    if length == 1:
+        return 0
+    put_row(state, lane, 0, length)
+    value_q16 = state.coefficients[1] * state.gains[1]
+    if length > 2 and is_zero(state, value_q16, state.neighbours[1]):
+        return 0
+    return magnitude_of(state, value_q16) * (1 if value_q16 >= 0 else -1)
+
+
+@kernel
+def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
     """DPCM from the lane's previous block, allowing for the slope of both."""
     plane = state.node.strip.plane
     step_q8 = state.step_q8
-    tilt = tilt_q4(state.slope, step_q8, state.node.lane_count)
+    tilt = tilt_q4(slope, step_q8, state.node.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
-    error_q4 = (state.coefficients[0] * GAINS[0] >> 12) - predicted
+    error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - predicted
     magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
     level = magnitude if error_q4 >= 0 else -magnitude
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class
@@ -128,12 +153,7 @@ def put_head(state: Ordered, lane: Lane, track: Track) -> None:
         track.step_index = state.step_index
     put_count(state, lane, table, state.rows)
     track.rows_class = LENGTH_CLASS[state.rows]
-    state.slope = 0
-    if state.rows > 0:
-        put_count(state, lane, first_length_table(state.rows), state.lengths[0])
-        assume_neighbours(state, 0)
-        put_row(state, lane, 0, state.lengths[0])
-    put_mean(state, lane, track)
+    put_mean(state, lane, track, put_first_row(state, lane) if state.rows > 0 else 0)
 
 
 @kernel
@@ -149,7 +169,9 @@ def restart_track(state: Ordered, lane: Lane, track: Track, row: int) -> None:
         rows_left = state.rows - row
         put_count(state, lane, REST_TABLE, rows_left)
         put_count(state, lane, first_length_table(rows_left), state.lengths[row])
-        assume_neighbours(state, restart_hint(rows_left, state.lengths[row]))
+        hint = restart_hint(rows_left, state.lengths[row])
+        start_line(state, row, TWO_ROWS_WEIGHT * hint * EACH_BYTE)
+        start_line(state, row + 1, hint * EACH_BYTE)
         track.rows_class = LENGTH_CLASS[state.rows]
 
 
@@ -174,11 +196,13 @@ def put_block(state: Ordered, lane_index: int) -> None:
                 two_above = lengths[max(row - 2, first_row)]
                 table = length_table(state.rows - 1 - row, lengths[row - 1], two_above)
                 put_symbol(lane, table_at(state, table), lengths[row])
-            put_row(state, lane, row, lengths[row])
+            start_line(state, row + 2, 0)
+            if lengths[row] > 0:
+                put_row(state, lane, row, lengths[row])
         if keep_unit(node, lane):
             row += 1
         elif lane.fresh != 0:
             # Not even an empty packet holds this row: shorten it, or give the block up.
-            if lengths[row] <= 1:
+            if lengths[row] <= 2:
                 return
             lengths[row] -= 1

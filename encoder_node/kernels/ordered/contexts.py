@@ -4,14 +4,16 @@ The server's parser calls these same functions.
 """
 
 from encoder_node.kernels.arithmetic import clamp
-from encoder_node.kernels.subset import ConstU8, Table, inline
+from encoder_node.kernels.ordered.state import SIDE
+from encoder_node.kernels.range_coder import TABLE_LENGTH
+from encoder_node.kernels.subset import U8, ConstU8, ConstU16, Table, inline
 
 LENGTH_CLASS = Table(ConstU8, (0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8))
 LENGTH_CLASSES = 9
 BELOW_CLASS = Table(ConstU8, (0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4))
 MAX_NEIGHBOUR = 15
 NEIGHBOUR_CLASS = Table(
-    ConstU8, (0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 7, *[8] * 4, *[9] * 8, *[10] * 16, *[11] * 81)
+    ConstU8, (0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 7, *[8] * 4, *[9] * 8, *[10] * 16, *[11] * 88)
 )
 NEIGHBOUR_CLASSES = 12
 FRESH_ROWS = LENGTH_CLASSES
@@ -28,10 +30,33 @@ FIRST_LENGTH_TABLES = ROWS_TABLES + 2 * (LENGTH_CLASSES + 1)
 LENGTH_TABLES = FIRST_LENGTH_TABLES + LENGTH_CLASSES
 MEAN_TABLES = LENGTH_TABLES + 5 * LENGTH_CLASSES
 END_TABLES = MEAN_TABLES + 2 * 13
-TOP_TABLES = END_TABLES + NEIGHBOUR_CLASSES
-LEFT_TABLES = TOP_TABLES + NEIGHBOUR_CLASSES
-INNER_TABLES = LEFT_TABLES + NEIGHBOUR_CLASSES
+BORDER_TABLES = END_TABLES + NEIGHBOUR_CLASSES
+INNER_TABLES = BORDER_TABLES + NEIGHBOUR_CLASSES
 ORDERED_TABLES = INNER_TABLES + NEIGHBOUR_CLASSES
+
+# A grid holds the weighted magnitudes of six coded neighbours of each measurement.
+GRID_STRIDE = SIDE + 4
+ON_BORDER = 128  # added to the sums of row 0 and column 0
+TWO_ROWS_WEIGHT = 5  # of the neighbours in the two rows above
+OFFSET_OF_TABLE = Table(
+    ConstU16,
+    (
+        (first + c) * TABLE_LENGTH
+        for first in (INNER_TABLES, BORDER_TABLES)
+        for c in NEIGHBOUR_CLASS.values
+    ),
+)
+
+
+@inline
+def tell_neighbours(place: U8, magnitude: int) -> None:
+    weight = min(magnitude, MAX_NEIGHBOUR)
+    place[1] += 2 * weight
+    place[2] += weight
+    place[GRID_STRIDE - 1] += weight
+    place[GRID_STRIDE] += 2 * weight
+    place[GRID_STRIDE + 1] += weight
+    place[2 * GRID_STRIDE] += weight
 
 
 @inline

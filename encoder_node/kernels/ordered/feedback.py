@@ -16,6 +16,9 @@ FASTEST_FALL = 8
 @inline
 def account_for_block(state: Ordered, planned_level: int, level: int) -> None:
     state.histogram[planned_level >> KNOT_BITS] -= 1
+    state.predicted_left -= (
+        block_bits_q4(state, planned_level >> KNOT_BITS, state.step_index) + 8
+    ) >> 4
     state.predicted_done += (block_bits_q4(state, level >> KNOT_BITS, state.step_index) + 8) >> 4
 
 
@@ -40,8 +43,9 @@ def steer(state: Ordered) -> None:
     left = bytes_left(node)
     misfit_q8 = measure_misfit(state, left, node.settings.budget)
     bits_q8 = log2_q8(8 * payload_of(state, left - MARGIN_BYTES) + 1) - misfit_q8
-    if abs(log2_q8(predict_bits(state, state.step_index) + 1) - bits_q8) > TOLERANCE_Q8:
+    if abs(log2_q8(max(state.predicted_left, 1)) - bits_q8) > TOLERANCE_Q8:
         state.step_index = max(finest_step_within(state, bits_q8), state.step_index - FASTEST_FALL)
+        state.predicted_left = predict_bits(state, state.step_index)
 
 
 @inline

@@ -3,7 +3,7 @@
 from encoder_node.kernels.arithmetic import clamp, divide_up, ratio
 from encoder_node.kernels.description import COMMON_BYTES, identify_picture
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.ordered.coding import LINE_BYTES, RECIPROCAL_ONE, put_block
+from encoder_node.kernels.ordered.coding import put_block, use_step
 from encoder_node.kernels.ordered.feedback import (
     account_for_block,
     is_time_to_steer,
@@ -17,8 +17,8 @@ from encoder_node.kernels.ordered.planning import (
     plan_ordered,
 )
 from encoder_node.kernels.ordered.probe import block_level
-from encoder_node.kernels.ordered.rate_model import BINS, MAX_LEVEL
-from encoder_node.kernels.ordered.sampling import sample_block
+from encoder_node.kernels.ordered.rate_model import BINS, MAX_LEVEL, predict_bits
+from encoder_node.kernels.ordered.sampling import looks_smooth, sample_block, sample_smooth_block
 from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_offset, step_q8_of
 from encoder_node.kernels.packets import (
@@ -53,8 +53,9 @@ def prepare_ordered(state: Ordered) -> int:
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
     state.lengths = carve(node, SIDE)
-    state.above = carve(node, 2 * LINE_BYTES)
-    state.columns = as_i16(carve(node, 2 * AREA))
+    state.neighbours = carve(node, 2 * AREA)
+    state.neighbour_words = as_i32(state.neighbours)
+    state.columns = as_i16(state.neighbours)
     state.edge_block = carve(node, max(4 * AREA, SIGNAL_BYTES))
     state.coefficients = as_i32(state.edge_block)
     state.signals = state.coefficients
@@ -91,6 +92,7 @@ def start_coding(state: Ordered) -> None:
         plan_ordered(state)
     state.first_step_index = state.step_index
     state.predicted_done = 0
+    state.predicted_left = predict_bits(state, state.step_index)
     state.payload_share_q12 = ratio(max(budget - overhead_in(node, budget), 1), budget, 12)
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
@@ -120,9 +122,11 @@ def visit_strip(state: Ordered) -> None:
         if state.probing == 0:
             if is_capped(node) and is_time_to_steer(state):
                 steer(state)
-            state.step_q8 = step_q8_of(clamp(state.step_index + offset, 0, MAX_STEP_INDEX))
-            state.reciprocal = RECIPROCAL_ONE // state.step_q8
-            sample_block(state, pixels, stride)
+            use_step(state, step_q8_of(clamp(state.step_index + offset, 0, MAX_STEP_INDEX)))
+            # An edge block's copy is overwritten by sampling, so it cannot be tried twice.
+            smooth = inside == AREA and looks_smooth(state, state.levels[node.block_index])
+            if not smooth or not sample_smooth_block(state, pixels, stride):
+                sample_block(state, pixels, stride)
             put_block(state, lane_of_block(node.lane_count, strip.index, left // SIDE))
             account_for_block(state, planned_level, state.levels[node.block_index])
         node.block_index += 1

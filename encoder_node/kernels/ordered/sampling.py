@@ -3,13 +3,18 @@
 from encoder_node.kernels.arithmetic import clamp
 from encoder_node.kernels.ordered.state import SIDE, Ordered
 from encoder_node.kernels.ordered.transform import (
-    COLUMN_SCALES_Q8,
     GAINS,
-    row_energy,
+    HALF,
+    HALF_GAINS,
+    HALF_NORMS_Q8,
+    NORMS_Q8,
+    half_row_energy,
     transform_columns,
+    transform_half_columns,
+    transform_half_row,
     transform_row,
 )
-from encoder_node.kernels.subset import ConstI32, ConstU8, inline, kernel
+from encoder_node.kernels.subset import ConstI32, ConstU8, ConstU16, inline, kernel
 
 # To end a row, a measurement must reach this share of the step, in 256ths. One that stands
 # alone, or beyond the row above, costs more bits, and so must be larger.
@@ -20,53 +25,108 @@ UNDER_EMPTY_ROW = 51
 BESIDE_NEIGHBOUR = 26
 NEIGHBOUR = 154
 FIRST_ROW_REACH = 3
-QUIET_ROW = 280  # under an empty row, a row with a smaller norm is not even transformed
+QUIET_ROW = 352  # under an empty row, a row with a smaller norm is not even transformed
 LARGEST_NORM = 46340
 
 
+SMOOTH_EXCESS = 8  # of a block's level over the step index
+HALF_REACH = 6  # half resolution is not enough for a block that reaches beyond this frequency
+
+
 @inline
-def row_length(values: ConstI32, row: int, zone: int, above: int, step_q8: int) -> int:
-    """How many of the row's measurements to send."""
-    start = row * SIDE
-    base = THRESHOLD + (UNDER_EMPTY_ROW if above == 0 else 0)
-    least = (base - BESIDE_NEIGHBOUR) * step_q8
-    column = zone - 1
-    while column >= 0:
-        size = abs(values[column]) * GAINS[start + column]
-        if size >= least:
-            needed = base + PER_COLUMN_BEYOND * clamp(column - above, 0, MOST_COLUMNS_BEYOND)
-            if (
-                column > 0
-                and abs(values[column - 1]) * GAINS[start + column - 1] > NEIGHBOUR * step_q8
-            ):
-                needed -= BESIDE_NEIGHBOUR
-            if size >= needed * step_q8:
-                break
+def size_of(value: int) -> int:
+    """Within 1 of the absolute value, in one instruction."""
+    return value ^ (value >> 31)
+
+
+@inline
+def skip_small(values: ConstI32, gains: ConstU16, length: int, least: int) -> int:
+    column = length - 1
+    while column >= 0 and size_of(values[column] * gains[column]) < least:
         column -= 1
     return column + 1
+
+
+@inline
+def row_length(values: ConstI32, gains: ConstU16, zone: int, above: int, step_q8: int) -> int:
+    """How many of the row's measurements to send."""
+    base = THRESHOLD + (UNDER_EMPTY_ROW if above == 0 else 0)
+    least = (base - BESIDE_NEIGHBOUR) * step_q8
+    length = zone
+    while True:
+        length = skip_small(values, gains, length, least)
+        if length == 0:
+            return 0
+        column = length - 1
+        needed = base + PER_COLUMN_BEYOND * clamp(column - above, 0, MOST_COLUMNS_BEYOND)
+        size = size_of(values[column] * gains[column])
+        if size >= needed * step_q8:
+            return length
+        if column > 0 and size >= (needed - BESIDE_NEIGHBOUR) * step_q8:
+            if size_of(values[column - 1] * gains[column - 1]) > NEIGHBOUR * step_q8:
+                return length
+        length = column
+
+
+@inline
+def keep_row(state: Ordered, row: int, length: int) -> int:
+    """Row 0 always holds the mean, but a block with nothing else counts as having no rows."""
+    if row == 0:
+        length = max(length, 1)
+        state.rows = min(length - 1, 1)
+    elif length > 0:
+        state.rows = row + 1
+    state.lengths[row] = length
+    return length
 
 
 @kernel
 def sample_block(state: Ordered, pixels: ConstU8, stride: int) -> None:
     """Fill `coefficients`, `lengths` and `rows`. Quiet rows skip the second transform pass."""
-    columns = state.columns
-    coefficients = state.coefficients
-    lengths = state.lengths
     step_q8 = state.step_q8
-    zone = state.zone
-    transform_columns(pixels, stride, columns)
-    transform_row(columns, coefficients)
-    length = max(row_length(coefficients, 0, zone, FIRST_ROW_REACH, step_q8), 1)
-    lengths[0] = length
-    rows = 1 if length > 1 else 0
     quiet_q4 = step_q8 * QUIET_ROW >> 12
-    for row in range(1, zone):
-        source = columns[row * SIDE :]
-        norm = min(quiet_q4 * COLUMN_SCALES_Q8[row] >> 12, LARGEST_NORM)
-        if length > 0 or row_energy(source) > norm * norm:
-            transform_row(source, coefficients[row * SIDE :])
-            length = row_length(coefficients[row * SIDE :], row, zone, length, step_q8)
-            if length > 0:
-                rows = row + 1
-        lengths[row] = length
-    state.rows = rows
+    state.gains = GAINS
+    transform_columns(pixels, stride, state.columns)
+    length = FIRST_ROW_REACH
+    for row in range(state.zone):
+        source = state.columns[row * SIDE :]
+        norm = min(quiet_q4 * NORMS_Q8[row] >> 12, LARGEST_NORM)
+        if length > 0 or half_row_energy(source) + half_row_energy(source[HALF:]) > norm * norm:
+            values = state.coefficients[row * SIDE :]
+            transform_row(source, values)
+            length = keep_row(
+                state, row, row_length(values, GAINS[row * SIDE :], state.zone, length, step_q8)
+            )
+        else:
+            state.lengths[row] = 0
+
+
+@inline
+def looks_smooth(state: Ordered, level: int) -> bool:
+    """A fixed subrate is sampled exactly."""
+    return level - state.step_index < SMOOTH_EXCESS and state.node.settings.subrate_q16 == 0
+
+
+@kernel
+def sample_smooth_block(state: Ordered, pixels: ConstU8, stride: int) -> bool:
+    """The same at half resolution, for a third of the work. False if that proves too coarse."""
+    step_q8 = state.step_q8
+    zone = min(state.zone, HALF)
+    quiet_q4 = step_q8 * QUIET_ROW >> 12
+    state.gains = HALF_GAINS
+    transform_half_columns(pixels, stride, state.columns)
+    length = FIRST_ROW_REACH
+    for row in range(zone):
+        source = state.columns[row * SIDE :]
+        norm = min(quiet_q4 * HALF_NORMS_Q8[row] >> 12, LARGEST_NORM)
+        if length > 0 or half_row_energy(source) > norm * norm:
+            values = state.coefficients[row * SIDE :]
+            transform_half_row(source, values)
+            length = keep_row(
+                state, row, row_length(values, HALF_GAINS[row * SIDE :], zone, length, step_q8)
+            )
+            if length > HALF_REACH or state.rows > HALF_REACH:
+                return False
+        else:
+            state.lengths[row] = 0
+    return True

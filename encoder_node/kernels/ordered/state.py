@@ -1,7 +1,7 @@
 """The state of scheme `ordered`."""
 
 from encoder_node.kernels.state import Node
-from encoder_node.kernels.subset import I16, I32, U8, Four, Struct
+from encoder_node.kernels.subset import I16, I32, U8, ConstU16, Four, Struct
 
 SIDE = 16
 AREA = SIDE * SIDE
@@ -33,16 +33,20 @@ class Ordered(Struct):
     first_step_index: int
     finest_step_index: int
     step_index: int
+    predicted_left: int
     predicted_done: int  # bits, by the rate model
     payload_share_q12: int
     misfit_q8: int  # log2 of real bits over predicted ones, as of the previous picture
 
     step_q8: int  # the current block's, after its plane and its size
     reciprocal: int
+    busy_zero_q16: int
+    quiet_zero_q16: int
     rows: int
     lengths: U8
     columns: I16
     coefficients: I32
+    gains: ConstU16
     edge_block: U8  # shares the memory of `coefficients`
-    slope: int  # the level of measurement (0, 1)
-    above: U8  # magnitudes of the two rows coded last
+    neighbours: U8  # shares the memory of `columns`
+    neighbour_words: I32

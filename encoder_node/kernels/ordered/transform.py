@@ -1,7 +1,7 @@
 """A 16-point DCT-II with scaled outputs; the quantizer undoes the scales.
 
-Output k carries a factor of 2 cos(k pi / 32) when k is odd. That turns the odd half, a DCT-IV,
-into a DCT-III of neighbouring sums, which shares its seven constants with the even half.
+The even half is the 8-point transform of Arai, Agui and Nakajima (1988), whose output k carries a
+factor of 2 cos(k pi / 32). The same factor turns the odd half into a DCT-III of neighbouring sums.
 """
 
 import math
@@ -22,63 +22,80 @@ from encoder_node.kernels.subset import (
     unrolled,
 )
 
+HALF = SIDE // 2
 COSINE_BITS = 12
 C1, C2, C3, C4, C5, C6, C7 = 4017, 3784, 3406, 2896, 2276, 1567, 799  # cos(k pi / 16)
-COLUMN_BITS = 2  # fraction bits kept between the two passes
+# Samples are multiplied by these first, to leave room for fractions.
+PIXEL_GAIN = 4
+CELL_GAIN = 2
 
 
 def _scale(k: int) -> float:
     """Output k over the orthonormal coefficient."""
-    return 4 if k % 8 == 0 else math.sqrt(8) * (2 * math.cos(k * math.pi / 32) if k % 2 else 1)
+    return 4 if k == 0 else math.sqrt(32) * math.cos(k * math.pi / 32)
 
 
-COLUMN_SCALES_Q8 = Table(ConstU16, (round(_scale(k) * (256 << COLUMN_BITS)) for k in range(SIDE)))
+def _half_scale(k: int) -> float:
+    """The same at half resolution, where summing pairs weakens output k by cos(k pi / 32)."""
+    return _scale(2 * k % SIDE) * math.cos(k % HALF * math.pi / 32)
+
+
+# A row's norm after the first pass, over the norm of its measurements.
+NORMS_Q8 = Table(ConstU16, (round(256 * PIXEL_GAIN * _scale(k)) for k in range(SIDE)))
+HALF_NORMS_Q8 = Table(
+    ConstU16, (round(256 * CELL_GAIN * math.sqrt(2) * _half_scale(k)) for k in range(HALF))
+)
 # A coefficient times its gain is the orthonormal measurement, with 16 fraction bits.
 GAINS = Table(
     ConstU16,
-    (round((65536 >> COLUMN_BITS) / _scale(i // SIDE) / _scale(i % SIDE)) for i in range(AREA)),
+    (round(65536 / PIXEL_GAIN / _scale(i // SIDE) / _scale(i % SIDE)) for i in range(AREA)),
+)
+HALF_GAINS = Table(
+    ConstU16,
+    (
+        round(65536 / CELL_GAIN / _half_scale(i // SIDE) / _half_scale(i % SIDE))
+        for i in range(HALF * SIDE)
+    ),
 )
 
 
 @inline
-def transform_line(source: Source, stride: int, out: Target, step: int, bits: int) -> None:
-    """Transform 16 values that lie `stride` apart. Results gain `bits` fraction bits."""
-    shift = COSINE_BITS - bits
-    half = 1 << (shift - 1)
-    s0 = source[0] + source[15 * stride]
-    d0 = source[0] - source[15 * stride]
-    s1 = source[stride] + source[14 * stride]
-    d1 = source[stride] - source[14 * stride]
-    s2 = source[2 * stride] + source[13 * stride]
-    d2 = source[2 * stride] - source[13 * stride]
-    s3 = source[3 * stride] + source[12 * stride]
-    d3 = source[3 * stride] - source[12 * stride]
-    s4 = source[4 * stride] + source[11 * stride]
-    d4 = source[4 * stride] - source[11 * stride]
-    s5 = source[5 * stride] + source[10 * stride]
-    d5 = source[5 * stride] - source[10 * stride]
-    s6 = source[6 * stride] + source[9 * stride]
-    d6 = source[6 * stride] - source[9 * stride]
-    s7 = source[7 * stride] + source[8 * stride]
-    d7 = source[7 * stride] - source[8 * stride]
-
-    outer = s0 + s7 + s3 + s4
-    inner = s1 + s6 + s2 + s5
-    out[0] = (outer + inner) * (1 << bits)
-    out[8 * step] = (outer - inner) * (1 << bits)
-    outer = s0 + s7 - s3 - s4
-    inner = s1 + s6 - s2 - s5
-    out[4 * step] = i32(half + C2 * outer + C6 * inner) >> shift
-    out[12 * step] = i32(half + C6 * outer - C2 * inner) >> shift
+def transform_8(
+    s0: int, s1: int, s2: int, s3: int, s4: int, s5: int, s6: int, s7: int, out: Target, step: int
+) -> None:
+    """Results go to places `step` apart."""
+    outer = s0 + s7
     s0 -= s7
-    s1 -= s6
-    s2 -= s5
+    s7 = s3 + s4
     s3 -= s4
-    out[2 * step] = i32(half + C1 * s0 + C3 * s1 + C5 * s2 + C7 * s3) >> shift
-    out[6 * step] = i32(half + C3 * s0 - C7 * s1 - C1 * s2 - C5 * s3) >> shift
-    out[10 * step] = i32(half + C5 * s0 - C1 * s1 + C7 * s2 + C3 * s3) >> shift
-    out[14 * step] = i32(half + C7 * s0 - C5 * s1 + C3 * s2 - C1 * s3) >> shift
+    inner = s1 + s6
+    s1 -= s6
+    s6 = s2 + s5
+    s2 -= s5
+    s4 = outer + s7
+    s5 = inner + s6
+    out[0] = s4 + s5
+    out[4 * step] = s4 - s5
+    outer -= s7
+    turn = i32(C4 * (inner - s6 + outer)) >> COSINE_BITS
+    out[2 * step] = outer + turn
+    out[6 * step] = outer - turn
 
+    centre = i32(C4 * (s2 + s1)) >> COSINE_BITS
+    s3 += s2
+    s1 += s0
+    turn = i32(C6 * s3 + C2 * s1) >> COSINE_BITS
+    out[step] = s0 + centre + turn
+    out[7 * step] = s0 + centre - turn
+    turn = i32(C2 * s3 - C6 * s1) >> COSINE_BITS
+    out[5 * step] = s0 - centre + turn
+    out[3 * step] = s0 - centre - turn
+
+
+@inline
+def transform_odd(
+    d0: int, d1: int, d2: int, d3: int, d4: int, d5: int, d6: int, d7: int, out: Target, step: int
+) -> None:
     d7 += d6
     d6 += d5
     d5 += d4
@@ -86,40 +103,107 @@ def transform_line(source: Source, stride: int, out: Target, step: int, bits: in
     d3 += d2
     d2 += d1
     d1 += d0
-    base = half + d0 * (1 << COSINE_BITS)
-    centre = base + C4 * d4
-    turn = C2 * d2 + C6 * d6
-    odd = C1 * d1 + C3 * d3 + C5 * d5 + C7 * d7
-    out[step] = i32(centre + turn + odd) >> shift
-    out[15 * step] = i32(centre + turn - odd) >> shift
-    odd = C7 * d1 - C5 * d3 + C3 * d5 - C1 * d7
-    out[7 * step] = i32(centre - turn + odd) >> shift
-    out[9 * step] = i32(centre - turn - odd) >> shift
-    centre = base - C4 * d4
-    turn = C6 * d2 - C2 * d6
-    odd = C3 * d1 - C7 * d3 - C1 * d5 - C5 * d7
-    out[3 * step] = i32(centre + turn + odd) >> shift
-    out[13 * step] = i32(centre + turn - odd) >> shift
-    odd = C5 * d1 - C1 * d3 + C7 * d5 + C3 * d7
-    out[5 * step] = i32(centre - turn + odd) >> shift
-    out[11 * step] = i32(centre - turn - odd) >> shift
+    centre = i32(C4 * d4) >> COSINE_BITS
+    turn = i32(C2 * d2 + C6 * d6) >> COSINE_BITS
+    odd = i32(C1 * d1 + C3 * d3 + C5 * d5 + C7 * d7) >> COSINE_BITS
+    out[step] = d0 + centre + turn + odd
+    out[15 * step] = d0 + centre + turn - odd
+    odd = i32(C7 * d1 - C5 * d3 + C3 * d5 - C1 * d7) >> COSINE_BITS
+    out[7 * step] = d0 + centre - turn + odd
+    out[9 * step] = d0 + centre - turn - odd
+    turn = i32(C6 * d2 - C2 * d6) >> COSINE_BITS
+    odd = i32(C3 * d1 - C7 * d3 - C1 * d5 - C5 * d7) >> COSINE_BITS
+    out[3 * step] = d0 - centre + turn + odd
+    out[13 * step] = d0 - centre + turn - odd
+    odd = i32(C5 * d1 - C1 * d3 + C7 * d5 + C3 * d7) >> COSINE_BITS
+    out[5 * step] = d0 - centre - turn + odd
+    out[11 * step] = d0 - centre - turn - odd
+
+
+@inline
+def transform_16(source: Source, stride: int, gain: int, out: Target, step: int) -> None:
+    near = source[0] * gain
+    far = source[15 * stride] * gain
+    s0 = near + far
+    d0 = near - far
+    near = source[stride] * gain
+    far = source[14 * stride] * gain
+    s1 = near + far
+    d1 = near - far
+    near = source[2 * stride] * gain
+    far = source[13 * stride] * gain
+    s2 = near + far
+    d2 = near - far
+    near = source[3 * stride] * gain
+    far = source[12 * stride] * gain
+    s3 = near + far
+    d3 = near - far
+    near = source[4 * stride] * gain
+    far = source[11 * stride] * gain
+    s4 = near + far
+    d4 = near - far
+    near = source[5 * stride] * gain
+    far = source[10 * stride] * gain
+    s5 = near + far
+    d5 = near - far
+    near = source[6 * stride] * gain
+    far = source[9 * stride] * gain
+    s6 = near + far
+    d6 = near - far
+    near = source[7 * stride] * gain
+    far = source[8 * stride] * gain
+    s7 = near + far
+    d7 = near - far
+    transform_odd(d0, d1, d2, d3, d4, d5, d6, d7, out, step)
+    transform_8(s0, s1, s2, s3, s4, s5, s6, s7, out, 2 * step)
 
 
 @kernel
 def transform_columns(pixels: ConstU8, stride: int, columns: I16) -> None:
     for x in range(SIDE):
-        transform_line(pixels[x:], stride, columns[x:], SIDE, COLUMN_BITS)
-        columns[x] -= 128 * SIDE << COLUMN_BITS
+        transform_16(pixels[x:], stride, PIXEL_GAIN, columns[x:], SIDE)
+        columns[x] -= 128 * SIDE * PIXEL_GAIN
 
 
 @kernel
 def transform_row(row: ConstI16, coefficients: I32) -> None:
-    transform_line(row, 1, coefficients, 1, 0)
+    transform_16(row, 1, 1, coefficients, 1)
 
 
 @inline
-def row_energy(row: ConstI16) -> int:
+def cell(pixels: ConstU8, stride: int, y: int) -> int:
+    upper = pixels[2 * y * stride :]
+    return (upper[0] + upper[1] + upper[stride] + upper[stride + 1]) * CELL_GAIN
+
+
+@kernel
+def transform_half_columns(pixels: ConstU8, stride: int, columns: I16) -> None:
+    """The first pass at half resolution, on the sums of 2x2 cells."""
+    for x in range(HALF):
+        top = pixels[2 * x :]
+        transform_8(
+            cell(top, stride, 0),
+            cell(top, stride, 1),
+            cell(top, stride, 2),
+            cell(top, stride, 3),
+            cell(top, stride, 4),
+            cell(top, stride, 5),
+            cell(top, stride, 6),
+            cell(top, stride, 7),
+            columns[x:],
+            SIDE,
+        )
+        columns[x] -= 128 * 4 * HALF * CELL_GAIN
+
+
+@kernel
+def transform_half_row(row: ConstI16, coefficients: I32) -> None:
+    transform_8(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], coefficients, 1)
+
+
+@inline
+def half_row_energy(row: ConstI16) -> int:
     total = 0
-    for x in unrolled(SIDE):
+    for x in unrolled(HALF):
         total = i32(total + row[x] * row[x])
     return total

@@ -1,0 +1,51 @@
+"""What the benchmarks share: their pictures, and Markdown tables."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from decoder_server import decode
+from decoder_server.evaluation.quality import psnr
+from encoder_node import encode
+from encoder_node.inputs.pictures import SUFFIXES
+
+
+def picture_parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="take every Nth picture")
+    return parser
+
+
+def load_pictures(arguments, mode="L", crop=None):
+    files = sorted(f for f in arguments.folder.iterdir() if f.suffix.lower() in SUFFIXES)
+    pictures = {f.stem: np.asarray(Image.open(f).convert(mode)) for f in files[:: arguments.every]}
+    return {name: centre(pixels, crop) if crop else pixels for name, pixels in pictures.items()}
+
+
+def centre(pixels, side):
+    top, left = ((length - side) // 2 for length in pixels.shape[:2])
+    return pixels[top : top + side, left : left + side]
+
+
+def rate_of(stream, pixels):
+    return 8 * len(stream) / (pixels.shape[0] * pixels.shape[1])
+
+
+def round_trip(pixels, method="auto", **options):
+    """Real bits per pixel, and PSNR."""
+    stream = encode(pixels, **options)
+    return rate_of(stream, pixels), psnr(pixels, decode(stream, method))
+
+
+def print_row(*cells, digits=2):
+    texts = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(texts), "|", flush=True)
+
+
+def print_head(*cells):
+    print()
+    print_row(*map(str, cells))
+    print("|---" * len(cells) + "|")

@@ -1,0 +1,58 @@
+"""Chen 2020, Tables 5 and 6 and Figure 4: a Gaussian scheme's planner on 256x256 centre crops."""
+
+import numpy as np
+from common import load_pictures, picture_parser, print_head, print_row, rate_of, round_trip
+
+from encoder_node import encode
+from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
+
+SUBRATES = (0.1, 0.2, 0.3, 0.4)
+
+
+def fixed_subrate_curve(pictures, scheme, subrate):
+    """Mean rate and mean PSNR at each bit depth."""
+    points = [
+        [round_trip(p, scheme=scheme, subrate=subrate, bit_depth=depth) for p in pictures]
+        for depth in range(2, 11)
+    ]
+    return np.mean(points, axis=1).T
+
+
+def best_candidate(pixels, scheme, bpp):
+    """With a subrate of 1 under a cap, the correction finds the rate that fills the budget."""
+    depths = range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS)
+    return max(
+        round_trip(pixels, scheme=scheme, bpp=bpp, subrate=1, bit_depth=b)[1] for b in depths
+    )
+
+
+def main():
+    parser = picture_parser(__doc__)
+    parser.add_argument("--scheme", default="uniform")
+    parser.add_argument("--bpp", type=float, nargs="+", default=[0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
+    arguments = parser.parse_args()
+    pictures, scheme = load_pictures(arguments, crop=256).values(), arguments.scheme
+    curves = [fixed_subrate_curve(pictures, scheme, subrate) for subrate in SUBRATES]
+    fixed_names = (f"subrate {subrate}" for subrate in SUBRATES)
+    print_head("bpp", "fill %", "open-loop error %", "PSNR", "lost to the best", *fixed_names)
+    for bpp in arguments.bpp:
+        rates, qualities = np.transpose([round_trip(p, scheme=scheme, bpp=bpp) for p in pictures])
+        assert rates.max() <= bpp
+        open_rates = np.array(
+            [rate_of(encode(p, bpp, scheme, open_loop=True), p) for p in pictures]
+        )
+        best = np.mean([best_candidate(p, scheme, bpp) for p in pictures])
+        fixed = (np.interp(bpp, *curve) if bpp >= curve[0, 0] else "-" for curve in curves)
+        error = 100 * np.abs(open_rates / bpp - 1).mean()
+        print_row(
+            str(bpp),
+            100 * rates.mean() / bpp,
+            error,
+            qualities.mean(),
+            best - qualities.mean(),
+            *fixed,
+        )
+
+
+if __name__ == "__main__":
+    main()

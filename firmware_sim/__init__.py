@@ -1,0 +1,1 @@
+"""The node as firmware would run it: checked, counted and emulated."""

@@ -1,0 +1,1 @@
+"""Runs the kernels' own source as Python, rewritten to check or to count each operation."""

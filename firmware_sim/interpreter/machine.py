@@ -1,0 +1,81 @@
+"""Loads rewritten kernels, and drives them over a picture as the compiled encoder does."""
+
+import ast
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, get_args, get_origin
+
+import numpy as np
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Pixels, picture_id
+from encoder_node.kernels.subset import Four, Struct, is_kernel
+from encoder_node.options import Options, raise_for_status
+from encoder_node.schemes import scheme_named
+from export.kernel_source import syntax_of
+
+UNWRITTEN = 0xA5  # fills the workspace, so that relying on zeros shows
+
+
+class Machine:
+    """Subclasses rewrite each kernel's syntax, and may wrap the function made from it."""
+
+    def __init__(self, helpers: dict[str, Any]) -> None:
+        self.helpers = helpers
+        self.passes = 0
+        self._loaded: dict[Any, Callable[..., Any]] = {}
+
+    def rewrite(self, definition: ast.FunctionDef) -> ast.AST:
+        return definition
+
+    def wrap(self, kernel: Any, function: Callable[..., Any]) -> Callable[..., Any]:
+        return function
+
+    def load(self, kernel: Any) -> Callable[..., Any]:
+        if kernel not in self._loaded:
+            namespace = kernel.__globals__ | self.helpers
+            for name in kernel.__code__.co_names:
+                if is_kernel(namespace.get(name)):
+                    namespace[name] = self.load(namespace[name])
+            module = ast.Module([self.rewrite(syntax_of(kernel))], [])  # type: ignore[list-item]
+            code = compile(ast.fix_missing_locations(module), kernel.__code__.co_filename, "exec")
+            exec(code, namespace)
+            self._loaded[kernel] = self.wrap(kernel, namespace[kernel.__name__])
+        return self._loaded[kernel]
+
+    def encode(self, pixels: Pixels, options: Options, bundle: Bundle) -> bytes:
+        scheme = scheme_named(options.scheme)
+        settings = options.settings(pixels.shape)
+        tables = bundle.tables(scheme, settings["block"])
+        state = new_struct(scheme.state)
+        node = state.node
+        vars(node.settings).update(settings)
+        node.model.identity = tables.identity
+        for name in "entropy", "rate", "network":
+            setattr(node.model, name, getattr(tables, name).ravel().data)
+
+        node.workspace = memoryview(bytearray(4))
+        raise_for_status(scheme.prepare(state), settings, node.smallest_budget)
+        node.workspace_size = node.workspace_used
+        node.workspace = memoryview(bytearray([UNWRITTEN]) * node.workspace_size)
+        self.load(scheme.prepare)(state)
+
+        pixels = np.ascontiguousarray(pixels)
+        node.sink.capacity = 8 * pixels.size + 16384
+        node.sink.buffer = memoryview(bytearray(node.sink.capacity))
+        node.picture_id = picture_id(pixels)
+        self.passes = 0
+        row = self.load(scheme.begin)(state)
+        while row >= 0:
+            self.passes += row == 0
+            strip = pixels[row : row + settings["block"]]
+            row = self.load(scheme.feed)(state, strip.ravel().data, pixels[0].size)
+        return bytes(node.sink.buffer[: node.sink.length])
+
+
+def new_struct(kind: Any) -> Any:
+    if get_origin(kind) is Four:
+        return [new_struct(get_args(kind)[0]) for _ in range(4)]
+    if issubclass(kind, Struct):
+        return SimpleNamespace(**{n: new_struct(k) for n, k in kind.__annotations__.items()})
+    return 0 if kind is int else None

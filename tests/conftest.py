@@ -1,0 +1,23 @@
+import pytest
+from hypothesis import settings
+
+from encoder_node.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def motecam(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and returns its status, output and error lines."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        captured = capsys.readouterr()
+        return status, captured.out, captured.err.splitlines()
+
+    return run

@@ -1,0 +1,73 @@
+import math
+import zlib
+from array import array
+
+import numpy as np
+import pytest
+from cobs import cobs
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import fft, stats
+
+from decoder_server.sensing import gaussian_sensing
+from encoder_node.kernels import arithmetic, framing
+from encoder_node.kernels.gaussian.matrix import next_random
+from encoder_node.kernels.ordered import transform
+from firmware_sim.interpreter.checking import CheckingMachine
+
+load = CheckingMachine().load
+positive = st.integers(1, 2**31 - 1)
+
+
+@given(positive)
+def test_log2(value):
+    assert load(arithmetic.log2_q8)(value) / 256 == pytest.approx(math.log2(value), abs=0.02)
+
+
+@given(positive, positive, st.integers(0, 16))
+def test_ratio(numerator, denominator, bits):
+    assert load(arithmetic.ratio)(numerator, denominator, bits) == min(
+        (numerator << bits) // denominator, 1 << 30
+    )
+
+
+@given(st.binary(max_size=300))
+def test_the_check_is_zlibs_crc(data):
+    assert load(framing.checksum)(memoryview(data), len(data)) == zlib.crc32(data) & 0xFFFFFF
+
+
+@given(st.lists(st.sampled_from([0, 1, 253, 254, 255, 508]), min_size=1, max_size=5))
+def test_stuffing_in_place_is_cobs(runs):
+    data = b"\0".join(b"\7" * run for run in runs)
+    room = framing.framing_bytes(len(data))
+    buffer = memoryview(bytearray(room) + data)
+    framed = bytes(buffer[: load(framing.stuff)(buffer, room, len(data))])
+    assert framed.index(0) == len(framed) - 1
+    assert cobs.decode(framed[:-1]) == data
+
+
+def test_the_generator_is_minstd():
+    value = 1
+    for _ in range(10000):
+        value = load(next_random)(value)
+    assert value == 399268537  # the C++ standard's check of minstd_rand
+
+
+@pytest.mark.parametrize("side", [8, 16, 32])
+def test_the_matrix_is_orthonormal_with_gaussian_entries(side):
+    matrix = gaussian_sensing(side, 1, side * side).matrix
+    assert np.array_equal(matrix @ matrix.T, np.eye(side * side))
+    assert abs(stats.kurtosis(matrix.ravel())) < 25 / side
+
+
+def test_the_transform_is_a_dct_even_on_the_blocks_that_drive_it_hardest():
+    basis = fft.dct(np.eye(16), axis=0, norm="ortho")
+    for vertical, horizontal in np.ndindex(16, 16):
+        block = (255 * (np.outer(basis[vertical], basis[horizontal]) > 0)).astype(np.uint8)
+        columns, out = memoryview(array("h", [0] * 256)), memoryview(array("i", [0] * 256))
+        load(transform.transform_columns)(block.ravel().data, 16, columns)
+        for start in range(0, 256, 16):
+            load(transform.row_energy)(columns[start:])
+            load(transform.transform_row)(columns[start:], out[start:])
+        measured = np.array(out) * transform.GAINS.values / 65536
+        assert np.abs(measured - fft.dctn(block - 128.0, norm="ortho").ravel()).max() < 2.5

@@ -1,0 +1,72 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from encoder_node import MotecamError, encode
+from encoder_node.inputs.pictures import read_picture
+from tests.pictures import colour_photo, gray_photo
+
+
+def saved(picture, format="PNG", **settings):
+    file = io.BytesIO()
+    picture.save(file, format, **settings)
+    return file.getvalue()
+
+
+def test_any_memory_layout_gives_the_same_stream():
+    view = colour_photo()[::-1, ::2, ::-1]
+    view.flags.writeable = False
+    assert encode(view, 1) == encode(view.copy(), 1) == encode(np.asfortranarray(view), 1)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options", "cause"),
+    [
+        (np.zeros((64, 64)), {}, "uint8, not float64"),
+        ([[0]], {}, "not list"),
+        (np.zeros((64, 64, 4), np.uint8), {}, "x 3"),
+        (np.zeros((0, 64), np.uint8), {}, "outside the limits"),
+        (np.broadcast_to(np.uint8(0), (60000, 60000)), {}, "outside the limits"),
+        (gray_photo(), {"bpp": float("nan")}, "above 0"),
+        (gray_photo(), {"bpp": 1, "budget": 900}, "not both"),
+        (gray_photo(), {"scheme": "jpeg"}, "choose from ordered"),
+        (gray_photo(), {"packet_size": 11}, "from 51"),
+        (gray_photo(), {"block": 32}, "blocks of 16"),
+        (gray_photo(), {"subrate": 0.1}, "go together"),
+        (gray_photo(), {"subrate": 2, "bit_depth": 8}, "at most 1"),
+        (gray_photo(), {"subrate": 1, "bit_depth": 13}, "1 to 12"),
+    ],
+)
+def test_bad_arguments_are_named(pixels, options, cause):
+    with pytest.raises(MotecamError, match=cause):
+        encode(pixels, **options)
+
+
+def test_exif_orientation_is_applied():
+    exif = Image.Exif()
+    exif[274] = 6
+    pixels = read_picture(saved(Image.fromarray(gray_photo()), exif=exif))
+    assert np.array_equal(pixels, np.rot90(gray_photo(), -1))
+
+
+def test_transparency_is_laid_on_white():
+    assert read_picture(saved(Image.new("RGBA", (2, 2), (9, 9, 9, 0)))).min() == 255
+
+
+@pytest.mark.parametrize(
+    ("samples", "expected"),
+    [([0, 32896, 65535], [0, 128, 255]), ([29000, 29100, 29255], [0, 100, 255])],
+)
+def test_sixteen_bits_are_scaled_not_clipped(samples, expected):
+    assert read_picture(saved(Image.fromarray(np.array([samples], np.uint16)))).tolist() == [
+        expected
+    ]
+
+
+def test_a_cut_or_foreign_file_is_refused():
+    with pytest.raises(MotecamError, match="damaged"):
+        read_picture(saved(Image.fromarray(gray_photo()))[:2000])
+    with pytest.raises(MotecamError, match="not a PNG"):
+        read_picture(b"hello")

@@ -1,0 +1,114 @@
+import json
+from array import array
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from decoder_server import decode
+from decoder_server.evaluation.quality import psnr
+from decoder_server.methods.runtime import open_network
+from encoder_node import MotecamError, encode
+from encoder_node.bundle import DEFAULT_FOLDER, Bundle
+from encoder_node.cli import main
+from encoder_node.kernels.network import predict_quality
+from encoder_node.schemes import SCHEMES
+from export import lowering
+from export.training import FITTERS
+from firmware_sim.interpreter.checking import CheckingMachine
+from tests.pictures import colour_photo, gray_photo
+
+PLANNERS = [(scheme.name, block) for scheme in SCHEMES.values() for block in scheme.blocks]
+TOLERANCE = 0.005  # of a score that spans about 1
+
+
+@pytest.mark.parametrize(("scheme", "block"), PLANNERS)
+def test_the_shipped_tables_are_lowered_from_the_shipped_onnx(scheme, block):
+    tables = Bundle().tables(SCHEMES[scheme], block)
+    arrange = FITTERS[SCHEMES[scheme].sensing].arrange_rate
+    stem = DEFAULT_FOLDER / f"{scheme}-{block}"
+    assert tables.network.tolist() == lowering.lower_network(f"{stem}-network.onnx")
+    assert tables.rate.tolist() == lowering.lower_rate(f"{stem}-rate.onnx", arrange)
+
+
+@pytest.mark.parametrize(("scheme", "block"), PLANNERS)
+def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
+    table = Bundle().tables(SCHEMES[scheme], block).network
+    deviations = 2**24 / table[4:8]
+    inputs = np.rint(np.random.default_rng(0).normal(table[:4], 2 * deviations, (500, 4)))
+    network = open_network(DEFAULT_FOLDER / f"{scheme}-{block}-network.onnx")
+    expected = network({"inputs": inputs.astype(np.float32)})[:, 0]
+    predict = CheckingMachine().load(predict_quality)
+    signals = (memoryview(array("i", [*map(int, row), *[0] * 12])) for row in inputs)
+    fixed = np.array([predict(table.data, row) for row in signals]) / 4096
+    assert expected.std() > 0.1
+    assert np.abs(fixed - expected).max() < TOLERANCE
+
+
+def test_the_default_bundle_is_small_and_credits_its_data():
+    assert sum(file.stat().st_size for file in DEFAULT_FOLDER.iterdir()) < 15e6
+    parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
+    assert parts.keys() == {"covariance", "net", *SCHEMES}
+    assert all("non-commercial" in part["credit"] for part in parts.values())
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("training")
+    for index, photo in enumerate(
+        [gray_photo(300, 300), colour_photo(300, 300), colour_photo(70, 50)]
+    ):
+        Image.fromarray(photo).save(folder / f"{index}.png")
+    (folder / "broken.jpg").write_text("not a photo")
+    words = ["train", str(folder), "-o", str(folder / "bundle"), "--steps", "2", "--jobs", "1"]
+    words += ["--only", "covariance", "ordered", "dpcm", "net"]
+    assert main(words) == 0
+    return folder / "bundle", words
+
+
+@pytest.mark.parametrize("scheme", ["ordered", "dpcm"])
+def test_a_trained_bundle_works_and_its_streams_ask_for_it(trained, scheme):
+    stream = encode(gray_photo(), 1, scheme, model=trained[0])
+    assert 3800 < len(stream) <= 4000
+    assert psnr(gray_photo(), decode(stream, model=trained[0])) > 23
+    with pytest.raises(MotecamError, match="--model"):
+        decode(stream)
+
+
+def test_a_bundle_falls_back_on_the_default(trained):
+    assert encode(gray_photo(), 1, "uniform", model=trained[0]) == encode(
+        gray_photo(), 1, "uniform"
+    )
+    assert decode(encode(gray_photo()), model=trained[0]).shape == gray_photo().shape
+
+
+def test_training_resumes_from_its_samples(trained):
+    bundle, words = trained
+    samples = sorted((bundle / "work").glob("dpcm-16/*.npy"))
+    samples[0].unlink()
+    kept = {file: file.stat().st_mtime_ns for file in samples[1:]}
+    tables = (bundle / "dpcm-16-tables.json").read_text()
+    assert main([*words[:-4], "dpcm"]) == 0
+    assert samples[0].exists() and kept == {file: file.stat().st_mtime_ns for file in kept}
+    assert (bundle / "dpcm-16-tables.json").read_text() == tables
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("card.json", '{"format": 2}'),
+        ("ordered-entropy.json", "{"),
+        (
+            "ordered-entropy.json",
+            json.dumps({"frequencies": [[0] * 20] * SCHEMES["ordered"].entropy_tables}),
+        ),
+        ("ordered-16-tables.json", '{"rate": [1], "network": []}'),
+        ("restorer.onnx", "junk"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_damaged_bundle_is_named(tmp_path, name, content):
+    (tmp_path / "card.json").write_text('{"format": 1}')
+    (tmp_path / name).write_text(content)
+    with pytest.raises(MotecamError, match=tmp_path.name):
+        decode(encode(gray_photo(), model=tmp_path), model=tmp_path)

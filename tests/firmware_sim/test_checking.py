@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from decoder_server.sensing import gaussian_sensing
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder
+from encoder_node.kernels.subset import ConstU8, kernel
+from encoder_node.options import Options
+from encoder_node.schemes import SCHEMES
+from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
+from tests.pictures import colour_photo, extremes
+
+MACHINE = CheckingMachine()
+PICTURES = extremes(30, 50) | {"photo": colour_photo(33, 35)}
+
+
+def assert_same_as_compiled(picture, options):
+    compiled = Encoder(picture.shape, options, Bundle()).encode(picture)
+    assert MACHINE.encode(picture, options, Bundle()) == compiled
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("name", PICTURES)
+def test_every_value_fits_32_bits(scheme, name):
+    subrate = 1 if scheme == "ordered" else 0.02
+    assert_same_as_compiled(PICTURES[name], Options(scheme, budget=110))
+    assert_same_as_compiled(
+        PICTURES[name], Options(scheme, subrate=subrate, bit_depth=12, packet_size=51)
+    )
+    assert_same_as_compiled(PICTURES[name], Options(scheme, subrate=subrate, bit_depth=1))
+
+
+@pytest.mark.parametrize("scheme", ["uniform", "dpcm"])
+def test_blocks_that_match_the_matrix_fit_32_bits(scheme):
+    rows = gaussian_sensing(32, 1, 2).matrix.reshape(2, 32, 32)
+    picture = (255 * np.hstack([rows[0] > 0, rows[0] < 0, rows[1] > 0])).astype(np.uint8)
+    assert_same_as_compiled(picture, Options(scheme, block=32, budget=100))
+    assert_same_as_compiled(picture, Options(scheme, block=32, subrate=0.01, bit_depth=12))
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_largest_budget_fits_32_bits(scheme):
+    block = min(SCHEMES[scheme].blocks)
+    assert_same_as_compiled(colour_photo(8, 8), Options(scheme, block=block, budget=2**27))
+
+
+@kernel
+def faulty(buffer: ConstU8, index: int, factor: int) -> int:
+    total = buffer[index]
+    total *= factor
+    return total // 2
+
+
+@pytest.mark.parametrize(("index", "factor"), [(0, 2**24), (0, -1), (-1, 1)])
+def test_the_checks_catch_faults(index, factor):
+    assert MACHINE.load(faulty)(b"\xff", 0, 2) == 255
+    with pytest.raises(SubsetViolation):
+        MACHINE.load(faulty)(b"\xff", index, factor)

@@ -1,0 +1,49 @@
+"""Pictures for the tests: scikit-image's photos, and generated extremes."""
+
+import numpy as np
+from PIL import Image, ImageDraw
+from skimage import data
+
+from decoder_server.stream.assembly import split_stream
+from decoder_server.stream.parsers import parse_picture
+from encoder_node.bundle import Bundle
+
+
+def gray_photo(height=160, width=200):
+    return np.ascontiguousarray(data.camera()[60 : 60 + height, 140 : 140 + width])
+
+
+def colour_photo(height=160, width=200):
+    return np.ascontiguousarray(data.astronaut()[30 : 30 + height, 130 : 130 + width])
+
+
+def extremes(height, width):
+    y, x = np.indices((height, width))
+    random = np.random.default_rng(0)
+    text = Image.new("L", (width, height), 255)
+    for top in range(0, height, 10):
+        ImageDraw.Draw(text).text((0, top), "meter 0123456789 kWh " * (width // 80 + 1), 0)
+    pictures = {
+        "black": 0 * x,
+        "white": 0 * x + 255,
+        "noise": random.integers(0, 256, x.shape),
+        "binary noise": 255 * random.integers(0, 2, x.shape),
+        "checkerboard": 255 * ((x + y) % 2),
+        "stripes": 255 * (y % 2),
+        "half blocks": 255 * ((x // 8 + y // 8) % 2),
+        "whole blocks": 255 * ((x // 16 + y // 16) % 2),
+        "noise under sky": random.integers(0, 256, x.shape) * (y > height // 2),
+        "text": np.asarray(text),
+        "colour noise": 255 * random.integers(0, 2, (height, width, 3)),
+        "blue and yellow": np.where((x // 16 % 2 == 0)[..., None], (0, 0, 255), (255, 255, 0)),
+    }
+    return {name: picture.astype(np.uint8) for name, picture in pictures.items()}
+
+
+def frames_of(stream):
+    return [frame + b"\0" for frame in stream.split(b"\0") if frame]
+
+
+def parsed(stream):
+    (picture,), _ = split_stream(stream)
+    return parse_picture(picture, Bundle())
