@@ -33,6 +33,7 @@ corner_hint = callable_from_numba(contexts.corner_hint)
 first_length_table = callable_from_numba(contexts.first_length_table)
 lane_of_block = callable_from_numba(packets.lane_of_block)
 length_table = callable_from_numba(contexts.length_table)
+mean_step_q8 = callable_from_numba(steps.mean_step_q8)
 mean_table = callable_from_numba(contexts.mean_table)
 predicted_mean_q4 = callable_from_numba(contexts.predicted_mean_q4)
 restart_hint = callable_from_numba(contexts.restart_hint)
@@ -173,7 +174,7 @@ def _parse_packet(
             tilt = tilt_q4(slope, step_q8, lanes)
             context = FRESH_MEAN if edges[plane] == NO_EDGE else mean_class
             level = get_signed(reader, mean_table(plane, rows, context))
-            mean_q4 = predicted_mean_q4(edges[plane], tilt) + (level * step_q8 >> 4)
+            mean_q4 = predicted_mean_q4(edges[plane], tilt) + (level * mean_step_q8(step_q8) >> 4)
             values[block, 0, 0] = mean_q4 / 16
             edges[plane] = mean_q4 - tilt
             mean_class = class_of_mean(abs(level))

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from encoder_node import kernels
 from encoder_node.jit.pointers import PRIMITIVES, Pointer, numba_type
-from encoder_node.kernels.subset import Source, Target, is_kernel
+from encoder_node.kernels.subset import Source, is_kernel
 
 MAX_ARGUMENTS = 4
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -34,7 +34,7 @@ def compiled(kernel: Any) -> Any:
     declared = inspect.signature(kernel)
     annotations = [parameter.annotation for parameter in declared.parameters.values()]
     signature = None  # a kernel for any buffer is compiled as its callers need it
-    if Source not in annotations and Target not in annotations:
+    if Source not in annotations:
         signature = numba_type(declared.return_annotation)(*map(numba_type, annotations))
     jit = numba.njit(signature, no_cpython_wrapper=True, forceinline=kernel.inline, **_OPTIONS)
     return jit(FunctionType(kernel.__code__, namespace))

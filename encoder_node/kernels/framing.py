@@ -43,18 +43,20 @@ def framing_bytes(length: int) -> int:
 @kernel
 def stuff(buffer: U8, start: int, length: int) -> int:
     """COBS in place, from `start` down to the buffer's beginning. Returns the new length."""
-    code_at = 0
-    end = 1
-    for index in range(start, start + length):
-        byte = buffer[index]
-        if byte != 0:
-            buffer[end] = byte
-            end += 1
-        if byte == 0 or end - code_at > COBS_RUN:
-            buffer[code_at] = end - code_at
-            code_at = end
-            end += 1
-    buffer[code_at] = end - code_at
+    end = 0
+    while length >= 0:
+        source = buffer[start:]
+        target = buffer[end + 1 :]
+        longest = min(length, COBS_RUN)
+        run = 0
+        while run < longest and source[run] != 0:
+            target[run] = source[run]
+            run += 1
+        buffer[end] = run + 1
+        end += run + 1
+        taken = run if run == COBS_RUN else run + 1
+        start += taken
+        length -= taken
     buffer[end] = 0
     return end + 1
 

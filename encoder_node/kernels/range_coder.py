@@ -33,13 +33,11 @@ def shift_bytes(lane: Lane) -> None:
         lane.low = (low & (MIN_SPAN - 1)) << 8
         lane.span = span
         if length < lane.capacity:
-            if low >> WINDOW_BITS != 0:
-                index = length - 1
-                while packet[index] == 255:
-                    packet[index] = 0
-                    index -= 1
-                packet[index] += 1
             packet[length] = (low >> (WINDOW_BITS - 8)) & 255
+            while low >> WINDOW_BITS != 0:  # the carry
+                length -= 1
+                low = (packet[length] + 1) << (WINDOW_BITS - 8)
+                packet[length] = (packet[length] + 1) & 255
         if span >= MIN_SPAN:
             return
 

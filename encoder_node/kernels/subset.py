@@ -56,9 +56,7 @@ class I16(ConstI16, Writable): ...
 class I32(ConstI32, Writable): ...
 
 
-# Annotations for an inline kernel that takes any buffer. It is compiled once for each kind.
-Source = Buffer
-Target = Writable
+Source = Buffer  # annotation for any buffer; the kernel is compiled once for each kind
 unrolled = range  # asks the C compiler to write out a short loop of constant length
 
 

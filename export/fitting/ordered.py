@@ -20,7 +20,7 @@ from export.fitting.mlp import fit_mlp
 from export.fitting.planner import PLANNER_PHOTOS, Planner
 from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
 
-PATCH = 96  # small, so that the fit sees how single blocks differ
+PATCH = 160  # small, so that the fit sees how single blocks differ
 PATCHES_PER_ZONE = 16
 SMOOTHNESS = 0.02
 CROP = 320

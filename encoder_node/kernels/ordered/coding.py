@@ -6,6 +6,7 @@ from encoder_node.kernels.ordered.contexts import (
     FRESH_ROWS,
     GRID_STRIDE,
     LENGTH_CLASS,
+    MAX_NEIGHBOUR,
     NEIGHBOUR_CLASS,
     NEW_STEP,
     NO_EDGE,
@@ -22,14 +23,22 @@ from encoder_node.kernels.ordered.contexts import (
     predicted_mean_q4,
     restart_hint,
     rows_table,
-    tell_neighbours,
+    tell_below,
+    tell_right,
     tilt_q4,
 )
 from encoder_node.kernels.ordered.state import SIDE, Ordered, Track
+from encoder_node.kernels.ordered.steps import mean_step_q8
 from encoder_node.kernels.packets import keep_unit, open_unit, set_limit
-from encoder_node.kernels.range_coder import TABLE_LENGTH, put_signed, put_symbol, put_zero
+from encoder_node.kernels.range_coder import (
+    DIRECT_SYMBOLS,
+    TABLE_LENGTH,
+    put_signed,
+    put_symbol,
+    put_zero,
+)
 from encoder_node.kernels.state import Lane
-from encoder_node.kernels.subset import U8, ConstU16, inline, kernel, unrolled
+from encoder_node.kernels.subset import ConstU16, inline, kernel, unrolled
 
 LEVEL_BITS = 19
 RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
@@ -80,10 +89,11 @@ def magnitude_of(state: Ordered, value_q16: int) -> int:
 
 
 @inline
-def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q16: int, place: U8) -> None:
+def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q16: int) -> int:
+    """Returns its weight as a neighbour."""
     magnitude = magnitude_of(state, value_q16)
     put_signed(lane, table, magnitude, value_q16)
-    tell_neighbours(place, magnitude)
+    return magnitude if magnitude < DIRECT_SYMBOLS else min(magnitude, MAX_NEIGHBOUR)
 
 
 @inline
@@ -92,22 +102,24 @@ def is_zero(state: Ordered, value_q16: int, neighbours: int) -> bool:
     return abs(value_q16) < (state.quiet_zero_q16 if quiet else state.busy_zero_q16)
 
 
-@kernel
-def put_row(state: Ordered, lane: Lane, row: int, length: int) -> None:
+@inline
+def put_row(state: Ordered, lane: Lane, row: int, first: int, length: int) -> None:
     values = state.coefficients[row * SIDE :]
     gains = state.gains[row * SIDE :]
     place = state.neighbours[row * GRID_STRIDE :]
     entropy = state.node.model.entropy
     last = length - 1
-    for column in range(1 if row == 0 else 0, last):
+    for column in range(first, last):
         value_q16 = values[column] * gains[column]
         table = entropy[OFFSET_OF_TABLE[place[column]] :]
         if is_zero(state, value_q16, place[column]):
             put_zero(lane, table)
         else:
-            put_nonzero(state, lane, table, value_q16, place[column:])
+            weight = put_nonzero(state, lane, table, value_q16)
+            tell_right(place[column:], weight)
+            tell_below(place[column:], weight)
     table = table_at(state, END_TABLES + NEIGHBOUR_CLASS[place[last] & (ON_BORDER - 1)])
-    put_nonzero(state, lane, table, values[last] * gains[last], place[last:])
+    tell_below(place[last:], put_nonzero(state, lane, table, values[last] * gains[last]))
 
 
 @kernel
@@ -118,10 +130,12 @@ def put_first_row(state: Ordered, lane: Lane) -> int:
     start_line(state, 0, ALL_ON_BORDER)
     start_line(state, 1, 0)
     start_line(state, 2, 0)
-    tell_neighbours(state.neighbours, corner_hint(state.rows, length))
+    hint = corner_hint(state.rows, length)
+    tell_right(state.neighbours, hint)
+    tell_below(state.neighbours, hint)
     if length == 1:
         return 0
-    put_row(state, lane, 0, length)
+    put_row(state, lane, 0, 1, length)
     value_q16 = state.coefficients[1] * state.gains[1]
     if length > 2 and is_zero(state, value_q16, state.neighbours[1]):
         return 0
@@ -132,8 +146,8 @@ def put_first_row(state: Ordered, lane: Lane) -> int:
 def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
     """DPCM from the lane's previous block, allowing for the slope of both."""
     plane = state.node.strip.plane
-    step_q8 = state.step_q8
-    tilt = tilt_q4(slope, step_q8, state.node.lane_count)
+    step_q8 = mean_step_q8(state.step_q8)
+    tilt = tilt_q4(slope, state.step_q8, state.node.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
     error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - predicted
     magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
@@ -182,23 +196,25 @@ def put_block(state: Ordered, lane_index: int) -> None:
     track = state.tracks[lane_index]
     lengths = state.lengths
     set_limit(node, lane)
-    first_row = 0  # of this block, in the open packet
+    above = 0  # the lengths of the two rows above, as far as the open packet knows them
+    two_above = 0
     row = 0
     while row == 0 or row < state.rows:
         open_unit(node, lane, node.block_index, row, SIDE)
+        length = lengths[row]
         if lane.fresh != 0:
-            first_row = row
             restart_track(state, lane, track, row)
         if row == 0:
             put_head(state, lane, track)
         else:
-            if row > first_row:
-                two_above = lengths[max(row - 2, first_row)]
-                table = length_table(state.rows - 1 - row, lengths[row - 1], two_above)
-                put_symbol(lane, table_at(state, table), lengths[row])
+            if lane.fresh == 0:
+                table = length_table(state.rows - 1 - row, above, two_above)
+                put_symbol(lane, table_at(state, table), length)
             start_line(state, row + 2, 0)
-            if lengths[row] > 0:
-                put_row(state, lane, row, lengths[row])
+            if length > 0:
+                put_row(state, lane, row, 0, length)
+        two_above = above if row > 0 and lane.fresh == 0 else 0
+        above = length
         if keep_unit(node, lane):
             row += 1
         elif lane.fresh != 0:

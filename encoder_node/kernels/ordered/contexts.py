@@ -10,7 +10,7 @@ from encoder_node.kernels.subset import U8, ConstU8, ConstU16, Table, inline
 
 LENGTH_CLASS = Table(ConstU8, (0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8))
 LENGTH_CLASSES = 9
-BELOW_CLASS = Table(ConstU8, (0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4))
+BELOW_CLASSES = (0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4)
 MAX_NEIGHBOUR = 15
 NEIGHBOUR_CLASS = Table(
     ConstU8, (0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 7, *[8] * 4, *[9] * 8, *[10] * 16, *[11] * 88)
@@ -34,8 +34,12 @@ BORDER_TABLES = END_TABLES + NEIGHBOUR_CLASSES
 INNER_TABLES = BORDER_TABLES + NEIGHBOUR_CLASSES
 ORDERED_TABLES = INNER_TABLES + NEIGHBOUR_CLASSES
 
+FIRST_BY_ROWS_BELOW = Table(ConstU8, (LENGTH_TABLES + c * LENGTH_CLASSES for c in BELOW_CLASSES))
+CLASS_OF_THIRDS = Table(ConstU8, (LENGTH_CLASS[(thirds + 1) // 3] for thirds in range(49)))
+
 # A grid holds the weighted magnitudes of six coded neighbours of each measurement.
 GRID_STRIDE = SIDE + 4
+GRID_BYTES = GRID_STRIDE * (SIDE + 2)
 ON_BORDER = 128  # added to the sums of row 0 and column 0
 TWO_ROWS_WEIGHT = 5  # of the neighbours in the two rows above
 OFFSET_OF_TABLE = Table(
@@ -49,10 +53,13 @@ OFFSET_OF_TABLE = Table(
 
 
 @inline
-def tell_neighbours(place: U8, magnitude: int) -> None:
-    weight = min(magnitude, MAX_NEIGHBOUR)
+def tell_right(place: U8, weight: int) -> None:
     place[1] += 2 * weight
     place[2] += weight
+
+
+@inline
+def tell_below(place: U8, weight: int) -> None:
     place[GRID_STRIDE - 1] += weight
     place[GRID_STRIDE] += 2 * weight
     place[GRID_STRIDE + 1] += weight
@@ -71,8 +78,7 @@ def first_length_table(rows: int) -> int:
 
 @inline
 def length_table(rows_below: int, above: int, two_above: int) -> int:
-    expected = (2 * max(above, two_above) + above + 1) // 3
-    return LENGTH_TABLES + BELOW_CLASS[rows_below] * LENGTH_CLASSES + LENGTH_CLASS[expected]
+    return FIRST_BY_ROWS_BELOW[rows_below] + CLASS_OF_THIRDS[2 * max(above, two_above) + above]
 
 
 @inline

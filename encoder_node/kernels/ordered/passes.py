@@ -1,13 +1,15 @@
 """The passes over a picture: probe, then sample; or both at once, planned from the last picture."""
 
-from encoder_node.kernels.arithmetic import clamp, divide_up, ratio
+from encoder_node.kernels.arithmetic import clamp, divide_up
 from encoder_node.kernels.description import COMMON_BYTES, identify_picture
 from encoder_node.kernels.network import SIGNAL_BYTES
 from encoder_node.kernels.ordered.coding import put_block, use_step
+from encoder_node.kernels.ordered.contexts import GRID_BYTES
 from encoder_node.kernels.ordered.feedback import (
     account_for_block,
+    finish_feedback,
     is_time_to_steer,
-    measure_misfit,
+    start_feedback,
     steer,
 )
 from encoder_node.kernels.ordered.planning import (
@@ -17,24 +19,25 @@ from encoder_node.kernels.ordered.planning import (
     plan_ordered,
 )
 from encoder_node.kernels.ordered.probe import block_level
-from encoder_node.kernels.ordered.rate_model import BINS, MAX_LEVEL, predict_bits
+from encoder_node.kernels.ordered.rate_model import BINS, MAX_LEVEL
 from encoder_node.kernels.ordered.sampling import looks_smooth, sample_block, sample_smooth_block
 from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_offset, step_q8_of
 from encoder_node.kernels.packets import (
     NO_CAP,
-    bytes_left,
     finish_packets,
     lane_of_block,
-    overhead_in,
     start_packets,
 )
 from encoder_node.kernels.rows import advance, gather_block, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import Node, carve
-from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, inline, kernel
+from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel
 
 PARAMETER_BYTES = 2
+# A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
+SLIVER = 64
+SLIVER_LEVELS = 6
 LEAST_BLOCK_BITS = 4
 TYPICAL_LEVEL = 56  # stands in for a previous picture, until there is one
 
@@ -53,11 +56,10 @@ def prepare_ordered(state: Ordered) -> int:
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
     state.lengths = carve(node, SIDE)
-    state.neighbours = carve(node, 2 * AREA)
+    state.neighbours = carve(node, max(GRID_BYTES, AREA))
     state.neighbour_words = as_i32(state.neighbours)
-    state.columns = as_i16(state.neighbours)
-    state.edge_block = carve(node, max(4 * AREA, SIGNAL_BYTES))
-    state.coefficients = as_i32(state.edge_block)
+    state.edge_block = state.neighbours
+    state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
     state.signals = state.coefficients
     for index in range(node.lane_count):
         state.tracks[index].edges = as_i32(carve(node, 4 * 3))
@@ -91,9 +93,7 @@ def start_coding(state: Ordered) -> None:
     else:
         plan_ordered(state)
     state.first_step_index = state.step_index
-    state.predicted_done = 0
-    state.predicted_left = predict_bits(state, state.step_index)
-    state.payload_share_q12 = ratio(max(budget - overhead_in(node, budget), 1), budget, 12)
+    start_feedback(state)
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
     identify_picture(node)
@@ -117,14 +117,15 @@ def visit_strip(state: Ordered) -> None:
         planned_level = state.levels[node.block_index] if state.probing == 0 else 0
         if state.probing != 0 or node.settings.one_pass != 0:
             state.levels[node.block_index] = clamp(
-                block_level(pixels, stride) - offset, 0, MAX_LEVEL
+                block_level(pixels, stride) - offset - (SLIVER_LEVELS if inside < SLIVER else 0),
+                0,
+                MAX_LEVEL,
             )
         if state.probing == 0:
             if is_capped(node) and is_time_to_steer(state):
                 steer(state)
             use_step(state, step_q8_of(clamp(state.step_index + offset, 0, MAX_STEP_INDEX)))
-            # An edge block's copy is overwritten by sampling, so it cannot be tried twice.
-            smooth = inside == AREA and looks_smooth(state, state.levels[node.block_index])
+            smooth = looks_smooth(state, state.levels[node.block_index])
             if not smooth or not sample_smooth_block(state, pixels, stride):
                 sample_block(state, pixels, stride)
             put_block(state, lane_of_block(node.lane_count, strip.index, left // SIDE))
@@ -147,7 +148,7 @@ def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
         start_pass(node)
     else:
         if is_capped(node):
-            state.misfit_q8 = measure_misfit(state, bytes_left(node), 0)
+            finish_feedback(state)
         state.has_history = 1
         finish_packets(node)
     return node.row

@@ -11,7 +11,10 @@ from encoder_node.kernels.subset import kernel
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
 # this many 4096ths of it, so that a near tie goes to the zone that takes less work.
-WORK_PRICE = 60
+WORK_PRICE = 150
+# A zone that would allow a much finer step is dropping much, whatever the network says.
+MOST_STEP_SAVED = 3
+HALF_AN_INDEX_Q8 = 16
 
 
 @kernel
@@ -36,13 +39,13 @@ def find_features(state: Ordered) -> None:
 
 
 @kernel
-def finest_step_within(state: Ordered, bits_q8: int) -> int:
-    """The lowest step index at which the blocks left need at most 2^(bits_q8 / 256) bits."""
-    low = state.finest_step_index
-    high = MAX_STEP_INDEX
+def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int:
+    """The lowest step index at which the blocks left need about 2^(bits_q8 / 256) bits."""
+    low = max(low, state.finest_step_index)
+    high = min(high, MAX_STEP_INDEX)
     while low < high:
         middle = (low + high) >> 1
-        if log2_q8(predict_bits(state, middle) + 1) <= bits_q8:
+        if log2_q8(predict_bits(state, middle) + 1) <= bits_q8 + HALF_AN_INDEX_Q8:
             high = middle
         else:
             low = middle + 1
@@ -61,15 +64,22 @@ def plan_ordered(state: Ordered) -> None:
     bits_q8 = spendable_q8(state)
     best_score = 0
     best_zone = 0
-    for index in range(ZONE_COUNT):
+    full_step_index = MAX_STEP_INDEX
+    for rank in range(ZONE_COUNT):
+        index = ZONE_COUNT - 1 - rank
         state.zone_index = index
-        step_index = finest_step_within(state, bits_q8)
+        lowest = full_step_index - MOST_STEP_SAVED - 1 if rank > 0 else 0
+        step_index = finest_step_within(state, bits_q8, lowest, full_step_index)
+        if rank == 0:
+            full_step_index = step_index
+        elif step_index <= max(lowest, 0):
+            break
         signals[0] = ZONES[index]
         signals[1] = bits_q8 - log2_q8(state.node.blocks * AREA)
         signals[2] = state.variance_q8
         signals[3] = state.mean_q4
         score = predict_quality(state.node.model.network, signals) - WORK_PRICE * ZONES[index]
-        if index == 0 or score > best_score:
+        if rank == 0 or score > best_score:
             best_score = score
             best_zone = index
             state.step_index = step_index
@@ -90,4 +100,4 @@ def plan_fixed(state: Ordered) -> None:
     state.finest_step_index = 8 * (12 - settings.bit_depth)
     state.step_index = state.finest_step_index
     if settings.budget != 0 and settings.open_loop == 0:
-        state.step_index = finest_step_within(state, spendable_q8(state))
+        state.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)

@@ -14,7 +14,7 @@ from encoder_node.kernels.ordered.transform import (
     transform_half_row,
     transform_row,
 )
-from encoder_node.kernels.subset import ConstI32, ConstU8, ConstU16, inline, kernel
+from encoder_node.kernels.subset import ConstI32, ConstU8, ConstU16, inline, kernel, unrolled
 
 # To end a row, a measurement must reach this share of the step, in 256ths. One that stands
 # alone, or beyond the row above, costs more bits, and so must be larger.
@@ -25,12 +25,12 @@ UNDER_EMPTY_ROW = 51
 BESIDE_NEIGHBOUR = 26
 NEIGHBOUR = 154
 FIRST_ROW_REACH = 3
-QUIET_ROW = 352  # under an empty row, a row with a smaller norm is not even transformed
+QUIET_ROW = 400  # under an empty row, a row with a smaller norm is not even transformed
 LARGEST_NORM = 46340
 
 
-SMOOTH_EXCESS = 8  # of a block's level over the step index
-HALF_REACH = 6  # half resolution is not enough for a block that reaches beyond this frequency
+SMOOTH_EXCESS = 10  # of a block's level over the step index
+HALF_REACH = 7  # half resolution is not enough for a block that reaches beyond this frequency
 
 
 @inline
@@ -41,6 +41,11 @@ def size_of(value: int) -> int:
 
 @inline
 def skip_small(values: ConstI32, gains: ConstU16, length: int, least: int) -> int:
+    if length == SIDE:
+        for back in unrolled(SIDE):
+            if size_of(values[SIDE - 1 - back] * gains[SIDE - 1 - back]) >= least:
+                return SIDE - back
+        return 0
     column = length - 1
     while column >= 0 and size_of(values[column] * gains[column]) < least:
         column -= 1
@@ -86,14 +91,13 @@ def sample_block(state: Ordered, pixels: ConstU8, stride: int) -> None:
     step_q8 = state.step_q8
     quiet_q4 = step_q8 * QUIET_ROW >> 12
     state.gains = GAINS
-    transform_columns(pixels, stride, state.columns)
+    transform_columns(pixels, stride, state.coefficients)
     length = FIRST_ROW_REACH
     for row in range(state.zone):
-        source = state.columns[row * SIDE :]
+        values = state.coefficients[row * SIDE :]
         norm = min(quiet_q4 * NORMS_Q8[row] >> 12, LARGEST_NORM)
-        if length > 0 or half_row_energy(source) + half_row_energy(source[HALF:]) > norm * norm:
-            values = state.coefficients[row * SIDE :]
-            transform_row(source, values)
+        if length > 0 or half_row_energy(values) + half_row_energy(values[HALF:]) > norm * norm:
+            transform_row(values)
             length = keep_row(
                 state, row, row_length(values, GAINS[row * SIDE :], state.zone, length, step_q8)
             )
@@ -114,14 +118,13 @@ def sample_smooth_block(state: Ordered, pixels: ConstU8, stride: int) -> bool:
     zone = min(state.zone, HALF)
     quiet_q4 = step_q8 * QUIET_ROW >> 12
     state.gains = HALF_GAINS
-    transform_half_columns(pixels, stride, state.columns)
+    transform_half_columns(pixels, stride, state.coefficients)
     length = FIRST_ROW_REACH
     for row in range(zone):
-        source = state.columns[row * SIDE :]
+        values = state.coefficients[row * SIDE :]
         norm = min(quiet_q4 * HALF_NORMS_Q8[row] >> 12, LARGEST_NORM)
-        if length > 0 or half_row_energy(source) > norm * norm:
-            values = state.coefficients[row * SIDE :]
-            transform_half_row(source, values)
+        if length > 0 or half_row_energy(values) > norm * norm:
+            transform_half_row(values)
             length = keep_row(
                 state, row, row_length(values, HALF_GAINS[row * SIDE :], zone, length, step_q8)
             )

@@ -1,7 +1,7 @@
 """The state of scheme `ordered`."""
 
 from encoder_node.kernels.state import Node
-from encoder_node.kernels.subset import I16, I32, U8, ConstU16, Four, Struct
+from encoder_node.kernels.subset import I32, U8, ConstU16, Four, Struct
 
 SIDE = 16
 AREA = SIDE * SIDE
@@ -35,6 +35,9 @@ class Ordered(Struct):
     step_index: int
     predicted_left: int
     predicted_done: int  # bits, by the rate model
+    recent_predicted: int
+    recent_real: int
+    bytes_before: int
     payload_share_q12: int
     misfit_q8: int  # log2 of real bits over predicted ones, as of the previous picture
 
@@ -44,9 +47,8 @@ class Ordered(Struct):
     quiet_zero_q16: int
     rows: int
     lengths: U8
-    columns: I16
     coefficients: I32
     gains: ConstU16
-    edge_block: U8  # shares the memory of `coefficients`
-    neighbours: U8  # shares the memory of `columns`
+    edge_block: U8  # a copy of a block that the picture does not fill
+    neighbours: U8  # shares the memory of `edge_block`
     neighbour_words: I32

@@ -6,12 +6,19 @@ from encoder_node.kernels.subset import ConstU16, Table, inline
 
 MAX_STEP_INDEX = 95
 MANTISSAS_Q8 = Table(ConstU16, (256, 279, 304, 332, 362, 395, 431, 470))
+COARSEST_MEAN_Q8 = 256 << 8
 CHROMA_OFFSET = -7  # a chroma sample stands for four pixels
 
 
 @inline
 def step_q8_of(index: int) -> int:
     return MANTISSAS_Q8[index & 7] << (index >> 3)
+
+
+@inline
+def mean_step_q8(step_q8: int) -> int:
+    """A block's mean stays usable even when the step is so coarse that nothing else is sent."""
+    return min(step_q8, COARSEST_MEAN_Q8)
 
 
 @inline

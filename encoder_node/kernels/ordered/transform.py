@@ -8,14 +8,12 @@ import math
 
 from encoder_node.kernels.ordered.state import AREA, SIDE
 from encoder_node.kernels.subset import (
-    I16,
     I32,
-    ConstI16,
+    ConstI32,
     ConstU8,
     ConstU16,
     Source,
     Table,
-    Target,
     i32,
     inline,
     kernel,
@@ -61,7 +59,7 @@ HALF_GAINS = Table(
 
 @inline
 def transform_8(
-    s0: int, s1: int, s2: int, s3: int, s4: int, s5: int, s6: int, s7: int, out: Target, step: int
+    s0: int, s1: int, s2: int, s3: int, s4: int, s5: int, s6: int, s7: int, out: I32, step: int
 ) -> None:
     """Results go to places `step` apart."""
     outer = s0 + s7
@@ -94,7 +92,7 @@ def transform_8(
 
 @inline
 def transform_odd(
-    d0: int, d1: int, d2: int, d3: int, d4: int, d5: int, d6: int, d7: int, out: Target, step: int
+    d0: int, d1: int, d2: int, d3: int, d4: int, d5: int, d6: int, d7: int, out: I32, step: int
 ) -> None:
     d7 += d6
     d6 += d5
@@ -121,7 +119,7 @@ def transform_odd(
 
 
 @inline
-def transform_16(source: Source, stride: int, gain: int, out: Target, step: int) -> None:
+def transform_16(source: Source, stride: int, gain: int, out: I32, step: int) -> None:
     near = source[0] * gain
     far = source[15 * stride] * gain
     s0 = near + far
@@ -159,15 +157,15 @@ def transform_16(source: Source, stride: int, gain: int, out: Target, step: int)
 
 
 @kernel
-def transform_columns(pixels: ConstU8, stride: int, columns: I16) -> None:
+def transform_columns(pixels: ConstU8, stride: int, columns: I32) -> None:
     for x in range(SIDE):
         transform_16(pixels[x:], stride, PIXEL_GAIN, columns[x:], SIDE)
         columns[x] -= 128 * SIDE * PIXEL_GAIN
 
 
 @kernel
-def transform_row(row: ConstI16, coefficients: I32) -> None:
-    transform_16(row, 1, 1, coefficients, 1)
+def transform_row(row: I32) -> None:
+    transform_16(row, 1, 1, row, 1)
 
 
 @inline
@@ -177,7 +175,7 @@ def cell(pixels: ConstU8, stride: int, y: int) -> int:
 
 
 @kernel
-def transform_half_columns(pixels: ConstU8, stride: int, columns: I16) -> None:
+def transform_half_columns(pixels: ConstU8, stride: int, columns: I32) -> None:
     """The first pass at half resolution, on the sums of 2x2 cells."""
     for x in range(HALF):
         top = pixels[2 * x :]
@@ -197,12 +195,12 @@ def transform_half_columns(pixels: ConstU8, stride: int, columns: I16) -> None:
 
 
 @kernel
-def transform_half_row(row: ConstI16, coefficients: I32) -> None:
-    transform_8(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], coefficients, 1)
+def transform_half_row(row: I32) -> None:
+    transform_8(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row, 1)
 
 
 @inline
-def half_row_energy(row: ConstI16) -> int:
+def half_row_energy(row: ConstI32) -> int:
     total = 0
     for x in unrolled(HALF):
         total = i32(total + row[x] * row[x])
