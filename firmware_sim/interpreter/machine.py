@@ -10,6 +10,7 @@ import numpy as np
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, picture_id
 from encoder_node.kernels.subset import Four, Struct, is_kernel
+from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status
 from encoder_node.schemes import scheme_named
 from export.kernel_source import syntax_of
@@ -45,7 +46,7 @@ class Machine:
 
     def encode(self, pixels: Pixels, options: Options, bundle: Bundle) -> bytes:
         scheme = scheme_named(options.scheme)
-        settings = options.settings(pixels.shape)
+        settings = options.settings(Layout.of(pixels))
         tables = bundle.tables(scheme, settings["block"])
         state = new_struct(scheme.state)
         node = state.node

@@ -5,6 +5,7 @@ from decoder_server.sensing import gaussian_sensing
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.kernels.subset import ConstU8, kernel
+from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
@@ -15,7 +16,7 @@ PICTURES = extremes(30, 50) | {"photo": colour_photo(33, 35)}
 
 
 def assert_same_as_compiled(picture, options):
-    compiled = Encoder(picture.shape, options, Bundle()).encode(picture)
+    compiled = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
     assert MACHINE.encode(picture, options, Bundle()) == compiled
 
 

@@ -1,0 +1,1 @@
+"""Translates the kernels to C99, and packages them with a bundle's tables."""

@@ -1,0 +1,61 @@
+"""The files of the C library: the kernels, a bundle's tables, the header and the examples."""
+
+from importlib.resources import files
+from string import Template
+
+from encoder_node.bundle import Bundle
+from encoder_node.kernels import settings, state
+from encoder_node.layout import PIXEL_FORMATS
+from encoder_node.schemes import Scheme
+from export.c.functions import INDENT
+from export.c.program import Program, array_lines, struct_lines
+
+TEMPLATES = files(__package__) / "templates"
+EXAMPLES = files(__package__) / "examples"
+
+
+def library_files(schemes: list[Scheme], bundle: Bundle) -> dict[str, str]:
+    """Each file's name and text."""
+    program = Program()
+    names = {s.name: [program.add(k) for k in (s.prepare, s.begin, s.feed)] for s in schemes}
+
+    def cases(step: int, arguments: str = "") -> str:
+        return f"\n{INDENT}".join(
+            f"case MOTECAM_{name.upper()}: return {kernels[step]}(&encoder->{name}{arguments});"
+            for name, kernels in names.items()
+        )
+
+    statuses = {n: v for n, v in vars(settings).items() if type(v) is int and v < 0 and n.isupper()}
+    fields = {
+        "schemes": _defines({scheme.name.upper(): scheme.number for scheme in schemes}),
+        "pixel_formats": _defines({name.upper(): f.number for name, f in PIXEL_FORMATS.items()}),
+        "statuses": _defines(statuses),
+        "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
+        "kernels": program.text(),
+        "models": _models(schemes, bundle),
+        "states": f"\n{INDENT}".join(f"{s.state.__name__} {s.name};" for s in schemes),
+        "prepare": cases(0),
+        "begin": cases(1),
+        "feed": cases(2, ", rows, stride"),
+    }
+    library = {f.name: Template(f.read_text()).safe_substitute(fields) for f in TEMPLATES.iterdir()}
+    return library | {f"examples/{file.name}": file.read_text() for file in EXAMPLES.iterdir()}
+
+
+def _defines(values: dict[str, int]) -> str:
+    return "\n".join(f"#define MOTECAM_{n} {v if v >= 0 else f'({v})'}" for n, v in values.items())
+
+
+def _models(schemes: list[Scheme], bundle: Bundle) -> str:
+    lines, rows = [], []
+    for scheme in schemes:
+        prefix = scheme.name.upper()
+        lines += array_lines("H", f"{prefix}_ENTROPY", bundle.entropy(scheme).ravel().tolist())
+        for block in scheme.blocks:
+            tables = bundle.tables(scheme, block)
+            lines += array_lines("i", f"{prefix}_{block}_RATE", tables.rate.tolist())
+            lines += array_lines("i", f"{prefix}_{block}_NETWORK", tables.network.tolist())
+            parts = f"{prefix}_ENTROPY, {prefix}_{block}_RATE, {prefix}_{block}_NETWORK"
+            model = f"{tables.identity:#06x}, {parts}"
+            rows.append(f"{INDENT}{{MOTECAM_{prefix}, {block}, {{{model}}}}},")
+    return "\n".join([*lines, "", "static const Choice CHOICES[] = {", *rows, "};"])

@@ -1,0 +1,167 @@
+/* Written by `motecam export c` from the Python kernels. Change those, not this. */
+#include "motecam.h"
+
+typedef char needs_an_int_of_32_bits[sizeof(int) >= 4 ? 1 : -1];
+typedef char needs_shifts_that_keep_the_sign[(-2 >> 1) == -1 ? 1 : -1];
+
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define INLINE inline __attribute__((always_inline))
+#define OUTLINE __attribute__((noinline)) /* in one function, the loops run out of registers */
+#else
+#define INLINE inline
+#define OUTLINE
+#endif
+#if (__GNUC__ >= 8 || __clang_major__ >= 13) && !defined(__OPTIMIZE_SIZE__)
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define UNROLLED
+#endif
+
+/* On a core with few registers, this pass spills the transform's values to the stack. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__thumb__)
+#pragma GCC optimize("no-schedule-insns")
+#endif
+
+#define as_i16(buffer) ((int16_t *)(void *)(buffer))
+#define as_i32(buffer) ((int32_t *)(void *)(buffer))
+
+static inline int32_t min_i32(int32_t a, int32_t b) { return a < b ? a : b; }
+static inline int32_t max_i32(int32_t a, int32_t b) { return a > b ? a : b; }
+static inline int32_t abs_i32(int32_t a) { return a < 0 ? -a : a; }
+
+static inline int32_t mul_shift(int32_t left, int32_t right, int32_t shift)
+{
+    return (int32_t)((int64_t)left * right >> shift);
+}
+
+typedef motecam_settings Settings;
+
+typedef struct {
+    motecam_packet_handler *handler;
+    void *context;
+} Sink;
+
+static void emit(Sink *sink, const uint8_t *packet, int32_t length)
+{
+    sink->handler(sink->context, packet, (size_t)length);
+}
+
+$kernels
+
+/* ======== The model bundle. A scheme's first choice of block is its default. */
+
+typedef struct {
+    int32_t scheme;
+    int32_t block;
+    Model model;
+} Choice;
+
+$models
+
+/* ======== The interface */
+
+/* Every scheme's state starts with its node. The workspace follows the union. */
+union motecam {
+    Node node;
+    $states
+};
+
+static int32_t prepare(motecam *encoder, const Settings *settings, int32_t workspace_size)
+{
+    Node *node = &encoder->node;
+    int32_t status = MOTECAM_BAD_SCHEME;
+    for (size_t index = 0; index < sizeof *encoder; index++) {
+        ((uint8_t *)encoder)[index] = 0;
+    }
+    node->settings = *settings;
+    node->row = MOTECAM_DONE;
+    node->workspace = (uint8_t *)(encoder + 1);
+    node->workspace_size = workspace_size;
+    for (size_t index = 0; status != 0 && index < sizeof CHOICES / sizeof *CHOICES; index++) {
+        const Choice *choice = &CHOICES[index];
+        if (choice->scheme == settings->scheme) {
+            status = settings->block == 0 || settings->block == choice->block ? 0 : MOTECAM_BAD_BLOCK;
+            node->settings.block = choice->block;
+            node->model = choice->model;
+        }
+    }
+    switch (status == 0 ? settings->scheme : -1) {
+    $prepare
+    default: return status;
+    }
+}
+
+int32_t motecam_state_size(const motecam_settings *settings)
+{
+    motecam trial;
+    int32_t status = prepare(&trial, settings, 0);
+    return status != 0 ? status : (int32_t)sizeof trial + trial.node.workspace_used;
+}
+
+int32_t motecam_smallest_budget(const motecam_settings *settings)
+{
+    motecam trial;
+    int32_t status = prepare(&trial, settings, 0);
+    return status == 0 || status == MOTECAM_BUDGET_TOO_SMALL ? trial.node.smallest_budget : status;
+}
+
+int32_t motecam_init(motecam *encoder, size_t size, const motecam_settings *settings,
+                     motecam_packet_handler *handler, void *context)
+{
+    if (size < sizeof *encoder) {
+        return MOTECAM_STATE_TOO_SMALL;
+    }
+    int32_t status = prepare(encoder, settings, 0);
+    if (status == 0 && size - sizeof *encoder < (size_t)encoder->node.workspace_used) {
+        status = MOTECAM_STATE_TOO_SMALL;
+    }
+    if (status != 0) {
+        encoder->node.settings.scheme = -1; /* so that begin and feed do nothing */
+        return status;
+    }
+    prepare(encoder, settings, encoder->node.workspace_used);
+    encoder->node.sink.handler = handler;
+    encoder->node.sink.context = context;
+    return 0;
+}
+
+int32_t motecam_strip_rows(const motecam *encoder)
+{
+    return encoder->node.settings.block;
+}
+
+int32_t motecam_begin(motecam *encoder, uint32_t picture_id)
+{
+    encoder->node.picture_id = (int32_t)(picture_id & 0x7FFFFFFF);
+    switch (encoder->node.settings.scheme) {
+    $begin
+    default: return MOTECAM_DONE;
+    }
+}
+
+int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride)
+{
+    switch (encoder->node.row >= 0 ? encoder->node.settings.scheme : -1) {
+    $feed
+    default: return MOTECAM_DONE;
+    }
+}
+
+const char *motecam_error(int32_t error)
+{
+    switch (error) {
+    case MOTECAM_BAD_SIZE: return "the picture's size is outside the limits";
+    case MOTECAM_BAD_PIXEL_FORMAT: return "unknown pixel format";
+    case MOTECAM_BAD_PACKET_SIZE: return "the packet size is outside the limits";
+    case MOTECAM_BAD_BUDGET: return "the budget is outside the limits";
+    case MOTECAM_BAD_SUBRATE: return "the subrate is outside the limits";
+    case MOTECAM_BAD_BIT_DEPTH: return "the bit depth is outside the limits";
+    case MOTECAM_BAD_LOSS: return "the expected loss is outside the limits";
+    case MOTECAM_BAD_BLOCK: return "the scheme has no such block size";
+    case MOTECAM_BAD_SCHEME: return "the scheme is not in this build";
+    case MOTECAM_BUDGET_TOO_SMALL: return "the budget is below motecam_smallest_budget()";
+    case MOTECAM_NEEDS_FRAME_BUFFER: return "the scheme cannot plan in one pass";
+    case MOTECAM_STATE_TOO_SMALL: return "the state is smaller than motecam_state_size()";
+    default: return error >= 0 ? "no error" : "unknown error";
+    }
+}

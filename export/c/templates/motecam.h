@@ -1,0 +1,68 @@
+/* The motecam node encoder, written by `motecam export c`. No heap, floats or global state.
+ *
+ *     motecam_settings settings = {.width = 320, .height = 240, .budget = 4800};
+ *     static void *memory[1024];  // at least motecam_state_size(&settings) bytes
+ *     motecam *encoder = (motecam *)memory;
+ *     motecam_init(encoder, sizeof memory, &settings, send_packet, NULL);
+ *     for (int32_t row = motecam_begin(encoder, count++); row != MOTECAM_DONE;)
+ *         row = motecam_feed(encoder, frame + row * 320, 320);
+ *
+ * Zero the settings before filling them: later releases add fields whose default is zero. */
+#ifndef MOTECAM_H
+#define MOTECAM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The schemes in this build. */
+$schemes
+
+/* Pixel formats. */
+$pixel_formats
+
+/* Errors; motecam_error() puts them in words. */
+$statuses
+
+#define MOTECAM_DONE (-1)
+
+$settings
+
+typedef union motecam motecam;
+
+/* Gets each packet, whole. The bytes are valid only until it returns. */
+typedef void motecam_packet_handler(void *context, const uint8_t *packet, size_t length);
+
+/* The bytes of state that these settings need, or an error. */
+int32_t motecam_state_size(const motecam_settings *settings);
+
+/* The smallest budget that works with the other settings, or an error. */
+int32_t motecam_smallest_budget(const motecam_settings *settings);
+
+/* Set up `size` bytes at `encoder`, which must be aligned like a pointer and must not move
+ * afterwards. Returns 0 or an error. */
+int32_t motecam_init(motecam *encoder, size_t size, const motecam_settings *settings,
+                     motecam_packet_handler *handler, void *context);
+
+/* The rows in a strip. The last strip of a picture has only those that are left. */
+int32_t motecam_strip_rows(const motecam *encoder);
+
+/* Start a picture, and return the first row wanted. Give each picture another id: a counter
+ * will do, best started from a random number. */
+int32_t motecam_begin(motecam *encoder, uint32_t picture_id);
+
+/* Take the strip that starts at the row wanted; `stride` is the bytes from one row to the next.
+ * Returns the next row wanted, or MOTECAM_DONE once the last packet is out. Rows start again
+ * from 0 for each pass, and there is only one pass if the settings say so. */
+int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride);
+
+const char *motecam_error(int32_t error);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,31 @@
+"""Write the node as a C99 library, with a bundle's tables and two examples."""
+
+import argparse
+from pathlib import Path
+
+from encoder_node.commands.flags import add_model_flag
+from encoder_node.files import write_output
+from encoder_node.schemes import SCHEMES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("language", choices=["c"])
+    parser.add_argument("-o", dest="output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--scheme",
+        nargs="+",
+        action="extend",
+        choices=SCHEMES,
+        help="the schemes to include (default: all)",
+    )
+    add_model_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from encoder_node.bundle import Bundle
+    from export.c.library import library_files
+
+    schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]
+    for name, text in library_files(schemes, Bundle(arguments.model)).items():
+        write_output(arguments.output / name, text.encode())
+    print(f"wrote {', '.join(scheme.name for scheme in schemes)} to {arguments.output}")

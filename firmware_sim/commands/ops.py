@@ -1,0 +1,73 @@
+"""Count what encoding a picture costs the node, by running the real kernels."""
+
+import argparse
+import json
+from typing import Any
+
+from encoder_node.commands.flags import add_encode_flags, options_from
+from encoder_node.errors import MotecamError
+from encoder_node.files import read_input
+from firmware_sim.targets.toolchain import TARGETS
+
+EXTRA = "sim"
+PROFILE_LINES = 8
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="IN", help="a picture file, or -")
+    parser.add_argument("--target", choices=TARGETS, help="also run the C build, emulated")
+    parser.add_argument("--json", action="store_true")
+    add_encode_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from encoder_node.bundle import Bundle
+    from encoder_node.inputs.pictures import read_picture
+    from firmware_sim.costs import measure_costs
+
+    try:
+        pixels = read_picture(read_input(arguments.input))
+    except MotecamError as error:
+        raise MotecamError(f"{arguments.input}: {error}") from None
+    costs = measure_costs(
+        pixels, options_from(arguments), Bundle(arguments.model), arguments.target
+    )
+    if arguments.json:
+        print(json.dumps(costs, indent=1))
+    else:
+        _print_operations(costs)
+        if arguments.target:
+            _print_target(costs)
+    return int(not costs.get("bit_exact", True))
+
+
+def _print_operations(costs: dict[str, Any]) -> None:
+    print("{width}x{height}, scheme {scheme}, {bytes} bytes\n".format(**costs))
+    print(f"{'stage':<18}{'additions':>14}{'multiplications':>17}{'comparisons':>14}")
+    for stage, counts in costs["stages"].items():
+        print(
+            f"{stage:<18}"
+            + "{additions:14,}{multiplications:17,}{comparisons:14,}".format(**counts)
+        )
+    print()
+    for key, noun in (
+        ("planning_multiply_percent", "multiplications"),
+        ("planning_add_percent", "additions"),
+    ):
+        budget = costs["paper_budgets"].get(key)
+        beside = f" (Chen 2020, at 256x256: {budget}%)" if budget else ""
+        print(f"planning adds {costs[key]:.2f}% to the probe's {noun}{beside}")
+
+
+def _print_target(costs: dict[str, Any]) -> None:
+    print("\n{target}, {compiler} -O2, emulated (instructions are not cycles)".format(**costs))
+    print("{instructions_per_pixel:.1f} instructions per pixel".format(**costs))
+    for function, count in list(costs["profile"].items())[:PROFILE_LINES]:
+        print(f"  {count:6.1f}  {function}")
+    print(
+        "RAM {ram_bytes} bytes beside the rows: state {state_bytes}, stack {stack_bytes}".format(
+            **costs
+        )
+    )
+    print("flash {flash_bytes} bytes".format(**costs))
+    print("the same bytes as numba" if costs["bit_exact"] else "NOT the same bytes as numba")

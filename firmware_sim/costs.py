@@ -1,0 +1,69 @@
+"""What one picture costs the node: in operations, and on an emulated processor."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder, Pixels
+from encoder_node.layout import Layout
+from encoder_node.options import Options
+from encoder_node.schemes import SCHEMES
+from firmware_sim.interpreter.counting import CountingMachine
+
+# What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).
+PAPER_BUDGETS = {"uniform": {"planning_multiply_percent": 0.81, "planning_add_percent": 0.82}}
+ADDITIONS_PER_COMPARISON = 2  # as that section counts them
+
+
+def measure_costs(
+    pixels: Pixels, options: Options, bundle: Bundle, target: str | None
+) -> dict[str, Any]:
+    stream = Encoder(Layout.of(pixels), options, bundle).encode(pixels)
+    height, width = pixels.shape[:2]
+    costs = {"scheme": options.scheme, "width": width, "height": height, "bytes": len(stream)}
+    on_target = target_costs(pixels, options, bundle, target, stream) if target else {}
+    return costs | operation_costs(pixels, options, bundle) | on_target
+
+
+def operation_costs(pixels: Pixels, options: Options, bundle: Bundle) -> dict[str, Any]:
+    machine = CountingMachine()
+    machine.encode(pixels, options, bundle)
+    stages = machine.stages()
+    multiplications = additions = 0.0
+    if "planning" in stages and "probe" in stages:
+        planning, probe = stages["planning"], stages["probe"]
+        multiplications = planning.multiplications / probe.multiplications
+        additions = (
+            planning.additions + ADDITIONS_PER_COMPARISON * planning.comparisons
+        ) / probe.additions
+    return {
+        "stages": {stage: operations._asdict() for stage, operations in stages.items()},
+        "planning_multiply_percent": 100 * multiplications,
+        "planning_add_percent": 100 * additions,
+        "paper_budgets": PAPER_BUDGETS.get(options.scheme, {}),
+    }
+
+
+def target_costs(
+    pixels: Pixels, options: Options, bundle: Bundle, target: str, expected: bytes
+) -> dict[str, Any]:
+    from firmware_sim.targets.cortex_m import Firmware
+    from firmware_sim.targets.job import job_bytes, write_sources
+
+    with TemporaryDirectory() as folder:
+        write_sources(Path(folder), [SCHEMES[options.scheme]], bundle)
+        firmware = Firmware(Path(folder), target)
+    run = firmware.run(job_bytes(pixels, options))
+    area = pixels.shape[0] * pixels.shape[1]
+    return {
+        "target": target,
+        "compiler": firmware.compiler,
+        "instructions_per_pixel": run.instructions.total() / area,
+        "profile": {name: count / area for name, count in run.instructions.most_common()},
+        "ram_bytes": run.state_bytes + run.stack_bytes,
+        "state_bytes": run.state_bytes,
+        "stack_bytes": run.stack_bytes,
+        "flash_bytes": firmware.flash_bytes,
+        "bit_exact": run.stream == expected,
+    }

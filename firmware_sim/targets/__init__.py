@@ -1,0 +1,1 @@
+"""Builds the C export for other processors, and runs it there."""

@@ -1,0 +1,87 @@
+/* Encodes the one picture that firmware_sim.targets.job lays out: bare metal, or as a filter. */
+#include "motecam.h"
+
+typedef struct {
+    motecam_settings settings;
+    int32_t picture_id;
+    int32_t stride;
+    uint8_t pixels[];
+} Job;
+
+static int32_t encode(const Job *job, motecam *encoder, int32_t size,
+                      motecam_packet_handler *handler, void *context)
+{
+    int32_t status = motecam_init(encoder, (size_t)size, &job->settings, handler, context);
+    for (int32_t row = motecam_begin(encoder, (uint32_t)job->picture_id); row != MOTECAM_DONE;) {
+        row = motecam_feed(encoder, job->pixels + row * job->stride, job->stride);
+    }
+    return status;
+}
+
+#if __STDC_HOSTED__
+#include <stdio.h>
+#include <stdlib.h>
+
+static void write_packet(void *file, const uint8_t *packet, size_t length)
+{
+    fwrite(packet, 1, length, file);
+}
+
+/* Allocations are exact, so that AddressSanitizer sees any step past them. */
+int main(int count, char **words)
+{
+    size_t length = count == 2 ? strtoul(words[1], NULL, 10) : 0;
+    Job *job = malloc(length);
+    if (length == 0 || job == NULL || fread(job, 1, length, stdin) != length) {
+        return 1;
+    }
+    int32_t size = motecam_state_size(&job->settings);
+    motecam *encoder = size > 0 ? malloc((size_t)size) : NULL;
+    int failed = encoder == NULL || encode(job, encoder, size, write_packet, stdout) != 0;
+    free(encoder);
+    free(job);
+    return failed;
+}
+#else
+
+/* Compilers may call these for a loop or a struct. zig brings its own. */
+#ifndef __clang__
+void *memset(void *target, int value, size_t length)
+{
+    for (volatile uint8_t *byte = target; length != 0; length--) {
+        *byte++ = (uint8_t)value;
+    }
+    return target;
+}
+
+void *memcpy(void *target, const void *source, size_t length)
+{
+    const uint8_t *from = source;
+    for (volatile uint8_t *byte = target; length != 0; length--) {
+        *byte++ = *from++;
+    }
+    return target;
+}
+#endif
+
+static void keep_packet(void *context, const uint8_t *packet, size_t length)
+{
+    uint8_t **end = context;
+    uint8_t *target = *end;
+    *end += length;
+    while (length-- != 0) {
+        *target++ = *packet++;
+    }
+}
+
+/* With no encoder, returns the state's size. Otherwise the stream's length, or an error. */
+int32_t run_job(const Job *job, motecam *encoder, int32_t size, uint8_t *output)
+{
+    if (encoder == NULL) {
+        return motecam_state_size(&job->settings);
+    }
+    uint8_t *end = output;
+    int32_t status = encode(job, encoder, size, keep_packet, &end);
+    return status != 0 ? status : (int32_t)(end - output);
+}
+#endif

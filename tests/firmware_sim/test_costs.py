@@ -1,0 +1,59 @@
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+from skimage import data
+
+from encoder_node.kernels.subset import ConstU8, kernel
+from firmware_sim.interpreter.counting import CountingMachine
+from firmware_sim.targets.toolchain import GCC
+from tests.tools import require
+
+LIMIT = 3
+
+
+@kernel
+def sample(values: ConstU8, count: int) -> int:
+    total = 0
+    for index in range(count):
+        total += values[index + 1] * (LIMIT + 1)
+    return total // 2 if total > LIMIT else min(total, 1) - 1
+
+
+def test_counting_by_hand_agrees():
+    machine = CountingMachine()
+    assert machine.load(sample)(b"\1" * 6, 5) == 10
+    assert machine.stages() == {"control": (5, 6, 1)}
+
+
+def costs(motecam, pixels, *flags):
+    Image.fromarray(pixels).save("in.png")
+    status, output, _ = motecam("ops", "in.png", "--json", *flags)
+    assert status == 0
+    return json.loads(output)
+
+
+def test_planning_is_within_the_papers_budget(motecam):
+    found = costs(motecam, data.camera()[::2, ::2], "--scheme", "uniform", "--bpp", 0.1)
+    assert found["stages"]["probe"]["multiplications"] == pytest.approx(13 * 256 * 256, rel=0.01)
+    assert 0 < found["planning_multiply_percent"] <= 0.81
+    assert 0 < found["planning_add_percent"] <= 0.82
+
+
+def test_the_default_scheme_fits_a_cortex_m4(motecam):
+    require(GCC)
+    pixels = np.asarray(Image.fromarray(data.coffee()).convert("L").resize((320, 240)))
+    low, high = (
+        costs(motecam, pixels, "--bpp", bpp, "--target", "cortex-m4") for bpp in (0.1, 0.5)
+    )
+    assert low["bit_exact"] and high["bit_exact"]
+    assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 40
+    assert 2000 < high["ram_bytes"] <= 4096
+    assert 10000 < high["flash_bytes"] <= 24 * 1024
+
+
+def test_the_report_in_words(motecam):
+    Image.fromarray(data.camera()[:64, :64]).save("in.png")
+    _, output, _ = motecam("ops", "in.png", "--scheme", "uniform", "--target", "cortex-m0plus")
+    assert "Chen 2020" in output and "the same bytes as numba" in output and "NOT" not in output

@@ -1,0 +1,85 @@
+"""Every build of the kernels gives the same bytes. A new scheme joins through its table row."""
+
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder
+from encoder_node.layout import Layout
+from encoder_node.options import Options
+from encoder_node.schemes import SCHEMES
+from firmware_sim.targets.cortex_m import Firmware
+from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
+from firmware_sim.targets.toolchain import GCC
+from tests.pictures import colour_photo, extremes, gray_photo
+from tests.tools import require
+
+HOSTED = {
+    "sanitizers": (["gcc", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"], []),
+    "aarch64": (["aarch64-linux-gnu-gcc", "-static"], ["qemu-aarch64"]),
+    "armv7": (["arm-linux-gnueabihf-gcc", "-static"], ["qemu-arm"]),
+}
+BARE = {
+    "cortex-m4": ("cortex-m4", GCC),
+    "cortex-m0plus": ("cortex-m0plus", GCC),
+    "cortex-m0plus by zig": ("cortex-m0plus", "zig"),
+}
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("c")
+    write_sources(folder, list(SCHEMES.values()), Bundle())
+    return folder
+
+
+@pytest.fixture(scope="module", params=[*HOSTED, *BARE])
+def run_job(request, sources):
+    if request.param in BARE:
+        target, compiler = BARE[request.param]
+        require(*[GCC] * (compiler == GCC))
+        firmware = Firmware(sources, target, compiler)
+        return lambda job: firmware.run(job, count=False).stream
+    compiler, emulator = HOSTED[request.param]
+    require(compiler[0], *emulator)
+    program = sources / request.param
+    subprocess.run([*compiler, *STRICT, "-O2", *SOURCES, "-o", program], cwd=sources, check=True)
+    # Randomised addresses can collide with AddressSanitizer's shadow memory.
+    launcher = emulator or (["setarch", "-R"] if shutil.which("setarch") else [])
+    environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
+
+    def run(job):
+        done = subprocess.run(
+            [*launcher, program, str(len(job))],
+            input=job,
+            capture_output=True,
+            env=environment,
+            timeout=60,
+        )
+        assert done.returncode == 0, done.stderr.decode()
+        return done.stdout
+
+    return run
+
+
+def cases(scheme):
+    yield gray_photo(), Options(scheme, bpp=0.5)
+    yield colour_photo(97, 131), Options(scheme, bpp=1, packet_size=51, expect_loss=0.1)
+    yield colour_photo(97, 131), Options(scheme, gray=True, subrate=0.2, bit_depth=7, one_pass=True)
+    yield np.zeros((1, 1), np.uint8), Options(scheme, budget=100)
+    for block in SCHEMES[scheme].blocks[1:]:
+        yield gray_photo(70, 90), Options(scheme, bpp=1, block=block)
+    for picture in extremes(40, 70).values():
+        yield picture, Options(scheme, budget=200)
+        yield picture, Options(scheme, subrate=0.6, bit_depth=12, packet_size=51)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_bytes_are_numbas(run_job, scheme):
+    for picture, options in cases(scheme):
+        expected = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
+        assert run_job(job_bytes(picture, options)) == expected, options
