@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from decoder_server.errors import DamageWarning
 from decoder_server.reconstruction import decode_picture
-from decoder_server.stream.assembly import Received, split_stream
+from decoder_server.stream.assembly import split_stream
+from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 

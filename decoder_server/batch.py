@@ -1,15 +1,13 @@
 """Decodes files to files on a pool, a bounded number of pictures at a time."""
 
-import io
 from collections import deque
 from concurrent.futures import BrokenExecutor, Executor, Future
 from pathlib import Path
 
-from PIL import Image
-
 from decoder_server.api import unreadable_message
 from decoder_server.reconstruction import decode_picture
-from decoder_server.stream.assembly import Received, split_stream
+from decoder_server.stream.assembly import split_stream
+from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle
 from encoder_node.cli import report
 from encoder_node.errors import MotecamError
@@ -25,9 +23,7 @@ def render(
 ) -> tuple[bytes, str | None]:
     """A picture file, and what was lost on the way."""
     decoded = decode_picture(picture, method, bundle)
-    file = io.BytesIO()
-    Image.fromarray(decoded.pixels).save(file, format, compress_level=3)
-    return file.getvalue(), decoded.damage
+    return decoded.file(format), decoded.damage
 
 
 class Batch:

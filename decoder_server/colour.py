@@ -40,7 +40,8 @@ def merge_planes(planes: list[Floats]) -> NDArray[np.uint8]:
         band = luma[top : top + BAND_ROWS]
         box = (0, top / 2, width / 2, (top + len(band)) / 2)
         doubled = [
-            half.resize((width, len(band)), Image.Resampling.LANCZOS, box) for half in halves
+            np.asarray(half.resize((width, len(band)), Image.Resampling.LANCZOS, box))
+            for half in halves
         ]
         rgb[top : top + BAND_ROWS] = to_bytes(np.dstack([band, *doubled]) @ RGB_FROM_YCC.T)
     return rgb

@@ -1,14 +1,16 @@
 """From one picture's packets to its pixels."""
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from decoder_server.colour import halve, merge_planes, pad_to
 from decoder_server.methods.table import method_for
-from decoder_server.stream.assembly import Received
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
+from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle
 
 
@@ -16,6 +18,12 @@ from encoder_node.bundle import Bundle
 class Decoded:
     pixels: NDArray[np.uint8]
     damage: str | None  # says what was lost, if anything was
+    share_missing: float
+
+    def file(self, format: str = "PNG") -> bytes:
+        file = io.BytesIO()
+        Image.fromarray(self.pixels).save(file, format, compress_level=3)
+        return file.getvalue()
 
 
 def decode_picture(picture: Received, method: str, bundle: Bundle) -> Decoded:
@@ -27,7 +35,7 @@ def decode_picture(picture: Received, method: str, bundle: Bundle) -> Decoded:
             f"packets are missing or damaged; {parsed.share_missing:.1%} of the blocks were "
             "filled in from their neighbours"
         )
-    return Decoded(reconstruct(parsed, method, bundle), damage)
+    return Decoded(reconstruct(parsed, method, bundle), damage, parsed.share_missing)
 
 
 def reconstruct(parsed: Parsed, method: str, bundle: Bundle) -> NDArray[np.uint8]:

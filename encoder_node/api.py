@@ -7,7 +7,7 @@ import numpy as np
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.settings import DEFAULT_PACKET
+from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import DEFAULT_SCHEME
 
@@ -19,7 +19,8 @@ def encode(
     *,
     budget: int | None = None,
     gray: bool = False,
-    packet_size: int = DEFAULT_PACKET,
+    packet_size: int | None = None,
+    expect_loss: float = 0,
     block: int | None = None,
     subrate: float | None = None,
     bit_depth: int | None = None,
@@ -44,9 +45,10 @@ def encode(
         budget=budget,
         gray=gray,
         packet_size=packet_size,
+        expect_loss=expect_loss,
         block=block,
         subrate=subrate,
         bit_depth=bit_depth,
         open_loop=open_loop,
     )
-    return Encoder(pixels.shape, options, Bundle(model)).encode(pixels)
+    return Encoder(Layout.of(pixels), options, Bundle(model)).encode(pixels)

@@ -67,8 +67,14 @@ class Bundle:
         if _read(self.folder / CARD).get("format") != BUNDLE_FORMAT:
             raise MotecamError(f"the bundle {folder} has a newer format; upgrade motecam")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # On another machine, the default bundle is in another place.
+        return Bundle, (None if self.folder == DEFAULT_FOLDER else self.folder.resolve(),)
+
     def path(self, name: str) -> Path:
         file = self.folder / name
+        if self.folder is DEFAULT_FOLDER:
+            return file
         if not file.exists():
             return DEFAULT_FOLDER / name
         if file.is_symlink() and not file.resolve().is_relative_to(self.folder.resolve()):

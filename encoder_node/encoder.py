@@ -1,7 +1,6 @@
 """Runs the compiled kernels: gives them memory, feeds them rows and collects their packets."""
 
 import ctypes
-import math
 import zlib
 
 import numpy as np
@@ -11,6 +10,7 @@ from encoder_node.bundle import Bundle, Tables
 from encoder_node.errors import MotecamError
 from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
+from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status
 from encoder_node.schemes import scheme_named
 
@@ -19,12 +19,12 @@ PICTURE_ID_MASK = 0x7FFFFFFF
 
 
 class Encoder:
-    """Encodes pictures of one shape. In one-pass mode each is planned from the one before."""
+    """Encodes frames of one layout. In one-pass mode each is planned from the one before."""
 
-    def __init__(self, shape: tuple[int, ...], options: Options, model: Bundle | Tables) -> None:
-        self.shape = shape
+    def __init__(self, layout: Layout, options: Options, model: Bundle | Tables) -> None:
+        self.layout = layout
         self.scheme = scheme_named(options.scheme)
-        self.settings = options.settings(shape)
+        self.settings = options.settings(layout)
         if isinstance(model, Bundle):
             model = model.tables(self.scheme, self.settings["block"])
         self.tables = model
@@ -43,12 +43,12 @@ class Encoder:
         node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
         prepare(self.address)
         capped = self.settings["budget"] and not options.open_loop
-        self._output_size = self.settings["budget"] if capped else math.prod(shape) + 1024
+        self._output_size = self.settings["budget"] if capped else layout.size + 1024
 
     def encode(self, pixels: Pixels, number: int = 0) -> bytes:
         """`number` tells identical pictures apart in one stream."""
-        if pixels.shape != self.shape:
-            raise MotecamError(f"this encoder takes arrays of {self.shape}, not {pixels.shape}")
+        if pixels.size != self.layout.size or pixels.dtype != np.uint8:
+            raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
         sink = self.state.node.sink
         while True:
@@ -62,23 +62,24 @@ class Encoder:
 
     def _run(self, pixels: Pixels) -> None:
         feed = entry_point(self.scheme.feed)
-        first, stride = pixels.ctypes.data, pixels.size // len(pixels)
+        first, stride = pixels.ctypes.data, self.layout.stride
         row = entry_point(self.scheme.begin)(self.address)
         while row >= 0:
             row = feed(self.address, first + row * stride, stride)
 
 
 class Camera:
-    """Encodes pictures of any shape, keeping its encoder for as long as the shape stays."""
+    """Encodes pictures of any layout, keeping its encoder for as long as the layout stays."""
 
     def __init__(self, options: Options, bundle: Bundle) -> None:
         self.options = options
         self.bundle = bundle
         self._encoder: Encoder | None = None
 
-    def encode(self, pixels: Pixels, number: int = 0) -> bytes:
-        if self._encoder is None or self._encoder.shape != pixels.shape:
-            self._encoder = Encoder(pixels.shape, self.options, self.bundle)
+    def encode(self, pixels: Pixels, number: int = 0, raw: Layout | None = None) -> bytes:
+        layout = raw or Layout.of(pixels)
+        if self._encoder is None or self._encoder.layout != layout:
+            self._encoder = Encoder(layout, self.options, self.bundle)
         return self._encoder.encode(pixels, number)
 
 

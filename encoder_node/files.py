@@ -2,13 +2,22 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from encoder_node.cli import explain, report
 from encoder_node.errors import MotecamError
 
 STANDARD = "-"
+UNFINISHED = ".partial"
+
+
+class FolderInUse(MotecamError):
+    pass
 
 
 def pair_outputs(inputs: list[str], output: str, suffix: str) -> list[tuple[str, str]]:
@@ -40,31 +49,64 @@ def read_input(source: str) -> bytes:
 
 
 def write_output(target: str | Path, data: bytes, durable: bool = False) -> None:
+    with open_output(target, durable) as write:
+        write(data)
+
+
+@contextmanager
+def open_output(target: str | Path, durable: bool = False) -> Iterator[Callable[[bytes], None]]:
     """A file appears whole or not at all; with `durable`, even if the power fails."""
-    if target == STANDARD:
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-        return
     path = Path(target)
-    if path.exists() and not path.is_file():
-        path.write_bytes(data)  # a port or a pipe
+    if target == STANDARD or (path.exists() and not path.is_file()):  # a pipe or a port
+        with nullcontext(sys.stdout.buffer) if target == STANDARD else path.open("wb") as stream:
+            yield partial(_write_now, stream)
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name[:50]}.{os.getpid()}.partial")
+    unfinished = path.with_name(f".{path.name[:50]}.{os.getpid()}{UNFINISHED}")
     try:
-        with partial.open("wb") as file:
-            file.write(data)
+        with unfinished.open("wb") as file:
+            yield partial(_write_now, file)
             if durable:
-                file.flush()
                 os.fsync(file.fileno())
-        partial.replace(path)
+        unfinished.replace(path)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(target)) from None
+        if error.filename in (None, str(unfinished)):
+            raise OSError(error.errno, error.strerror, str(target)) from None
+        raise
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
     if durable:
         sync_folder(path.parent)
+
+
+def _write_now(file: BinaryIO, data: bytes) -> None:
+    file.write(data)
+    file.flush()
+
+
+def lock_folder(folder: Path) -> BinaryIO:
+    """Makes the folder, and keeps other processes out of it until the result is closed."""
+    import fcntl
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = (folder / ".lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise FolderInUse(f"another motecam is using {folder}; choose another folder") from None
+    return lock
+
+
+def private_temporary_folder() -> Path:
+    """For an account with no home. It is the same folder each time, and nobody else's."""
+    folder = Path(tempfile.gettempdir(), f"motecam-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise MotecamError(f"{folder} is not private; remove it, or set TMPDIR")
+    return folder
 
 
 def sync_folder(folder: Path) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels import settings as limits
-from encoder_node.kernels.state import GRAY8, RGB888
+from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.schemes import DEFAULT_SCHEME, scheme_named
 
 DEFAULT_BPP = 0.25
@@ -18,7 +18,8 @@ class Options:
     bpp: float | None = None
     budget: int | None = None
     gray: bool = False
-    packet_size: int = limits.DEFAULT_PACKET
+    packet_size: int | None = None
+    expect_loss: float = 0
     block: int | None = None
     subrate: float | None = None
     bit_depth: int | None = None
@@ -39,28 +40,34 @@ class Options:
             raise MotecamError("a subrate and a bit depth go together; give both or neither")
         if self.subrate is not None and not 0 < self.subrate <= 1:
             raise MotecamError(f"the subrate must be above 0 and at most 1, not {self.subrate}")
+        if not 0 <= 1000 * self.expect_loss <= limits.MAX_LOSS_PERMILLE:
+            most = limits.MAX_LOSS_PERMILLE / 1000
+            raise MotecamError(
+                f"the expected loss must be from 0 to {most}, not {self.expect_loss}"
+            )
+        if self.expect_loss and self.subrate and self.bpp is None and self.budget is None:
+            raise MotecamError("parity is a share of the budget, so expecting loss needs a budget")
         _check_range("the bit depth", self.bit_depth, limits.MIN_BIT_DEPTH, limits.MAX_BIT_DEPTH)
         _check_range("the packet size", self.packet_size, limits.MIN_PACKET, limits.MAX_PACKET)
 
-    def settings(self, shape: tuple[int, ...]) -> Settings:
-        """For pictures of this array shape."""
-        height, width = shape[:2]
-        check_size(width, height)
+    def settings(self, layout: Layout) -> Settings:
+        width, height = layout.width, layout.height
         scheme = scheme_named(self.scheme)
         return {
             "scheme": scheme.number,
             "width": width,
             "height": height,
-            "pixel_format": RGB888 if len(shape) == 3 else GRAY8,
+            "pixel_format": PIXEL_FORMATS[layout.format].number,
             "gray": int(self.gray),
             "budget": self._budget(width * height),
-            "packet_size": int(self.packet_size),
+            "packet_size": int(self.packet_size or 0),
             "bare": 0,
             "one_pass": int(self.one_pass),
             "block": int(self.block or scheme.blocks[0]),
             "subrate_q16": max(round(self.subrate * 65536), 1) if self.subrate else 0,
             "bit_depth": int(self.bit_depth or 0),
             "open_loop": int(self.open_loop),
+            "loss_permille": math.ceil(round(1000 * self.expect_loss, 6)),
         }
 
     def _budget(self, pixels: int) -> int:
@@ -68,16 +75,6 @@ class Options:
             return 0
         budget = self.budget or (self.bpp or DEFAULT_BPP) * pixels / 8
         return max(int(min(budget, limits.MAX_BUDGET)), 1)
-
-
-def check_size(width: int, height: int) -> None:
-    if not 0 < min(width, height) <= max(width, height) <= limits.MAX_SIDE or (
-        width * height > limits.MAX_PIXELS
-    ):
-        raise MotecamError(
-            f"a {width}x{height} picture is outside the limits: each side 1 to "
-            f"{limits.MAX_SIDE}, and {limits.MAX_PIXELS} pixels in all"
-        )
 
 
 def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> None:

@@ -33,9 +33,17 @@ class Scheme:
 
 
 def _gaussian(name: str, number: int, blocks: tuple[int, ...], prepare: Any) -> Scheme:
-    sizes = gaussian_coding.GAUSSIAN_TABLES, gaussian_planning.RATE_LENGTH
-    kernels = prepare, gaussian.begin_gaussian, gaussian.feed_gaussian
-    return Scheme(name, number, "gaussian", blocks, *sizes, *kernels)
+    return Scheme(
+        name,
+        number,
+        "gaussian",
+        blocks,
+        gaussian_coding.GAUSSIAN_TABLES,
+        gaussian_planning.RATE_LENGTH,
+        prepare,
+        gaussian.begin_gaussian,
+        gaussian.feed_gaussian,
+    )
 
 
 SCHEMES = {

@@ -6,21 +6,36 @@ from dataclasses import dataclass
 
 from cobs import cobs
 
-from encoder_node.kernels.description import DESCRIPTION, KIND_MASK, LAST
-from encoder_node.kernels.framing import CHECK_BYTES, CHECK_MASK, framing_bytes
-from encoder_node.kernels.packets import LONG_NUMBER
+from encoder_node.kernels.description import COMMON_BYTES
+from encoder_node.kernels.framing import (
+    CHECK_BYTES,
+    CHECK_MASK,
+    DESCRIPTION,
+    KIND_MASK,
+    LAST,
+    LONG_NUMBER,
+    NUMBERED,
+    PARITY,
+    framing_bytes,
+)
+from encoder_node.kernels.parity import LARGEST_GROUP, PARITY_FIELDS
 from encoder_node.kernels.settings import MAX_PACKET
 
-MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET)
+MESSAGE_ROOM = 128  # for a link message around the largest packet
+MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
+MAX_RESCUES = 8
 
 
 @dataclass(frozen=True)
 class Packet:
     raw: bytes  # with its check, without framing
     key: int  # the picture's, if the packet is undamaged; otherwise a random number
-    count: int | None  # in the last packet: how many the picture has
-    description: bytes | None  # only if it agrees with the key, which proves the packet whole
-    body: bytes
+    number: int | None  # where there is parity: its own, or the first in its group
+    content: bytes  # what parity covers
+    count: int | None = None  # in the last packet: how many the picture has, parity apart
+    description: bytes | None = None  # only if it agrees with the key, which proves it whole
+    body: bytes = b""
+    parity: tuple[int, int] | None = None  # the size of its group, and its row
 
 
 def checksum(data: bytes) -> int:
@@ -32,20 +47,35 @@ def frame(raw: bytes) -> bytes:
 
 
 def parse_packet(raw: bytes) -> Packet | None:
-    """None for what cannot be a packet. An unknown kind gives a packet with no body."""
+    """None for what cannot be a packet, and for the kinds that are not a picture's."""
     if not CHECK_BYTES < len(raw) <= MAX_PACKET:
         return None
     rest = raw[:-CHECK_BYTES]
     key = checksum(rest) ^ int.from_bytes(raw[-CHECK_BYTES:])
+    kind = rest[0] & KIND_MASK
+    if kind not in (NUMBERED, PARITY):
+        return parse_content(raw, key, None, rest)
+    number, rest = _take_number(rest)
+    if kind == NUMBERED:
+        return parse_content(raw, key, number, rest)
+    if len(rest) <= PARITY_FIELDS or not 0 < rest[0] <= LARGEST_GROUP <= 255 - rest[1]:
+        return None
+    return Packet(raw, key, number, rest[PARITY_FIELDS:], parity=(rest[0], rest[1]))
+
+
+def parse_content(raw: bytes, key: int, number: int | None, content: bytes) -> Packet | None:
     count = description = None
-    if rest[0] & KIND_MASK == LAST:
+    rest = content
+    if rest and rest[0] & KIND_MASK == LAST:
         count, rest = _take_number(rest)
     if rest and rest[0] & KIND_MASK == DESCRIPTION:
         length = rest[0] & ~KIND_MASK
         description, rest = rest[:length], rest[length:]
-        if length < 2 or checksum(description) != key:
+        if len(description) < COMMON_BYTES or checksum(description) != key:
             return None
-    return Packet(raw, key, count, description, rest if rest and rest[0] < DESCRIPTION else b"")
+    # Parity restores a packet with zeros after it, and no real body is all zeros.
+    body = rest if any(rest) and rest[0] < DESCRIPTION else b""
+    return Packet(raw, key, number, content, count, description, body)
 
 
 def _take_number(data: bytes) -> tuple[int, bytes]:
@@ -63,9 +93,6 @@ class Deframer:
         *frames, pending = (self._pending + data).split(b"\0")
         self._pending = pending[-MAX_FRAME:]
         return (raw for text in frames if text for raw in _unstuff(text[-MAX_FRAME:]))
-
-
-MAX_RESCUES = 8
 
 
 def _unstuff(text: bytes) -> list[bytes]:

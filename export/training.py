@@ -50,16 +50,17 @@ class Training:
         trainers: dict[str, Callable[[], Scores]] = {"covariance": self._covariance}
         trainers |= {name: partial(self._scheme, scheme) for name, scheme in SCHEMES.items()}
         trainers["net"] = self._restorer
-        card: dict[str, Any] = {"format": BUNDLE_FORMAT, "parts": {}}
-        if (self.folder / CARD).exists():
-            card = json.loads(Bundle(self.folder).path(CARD).read_bytes())
-        self._write_json(CARD, card, indent=1)
+        self._add_to_card({})
         scores = {}
         for name in filter(parts.__contains__, trainers):
             scores[name] = trainers[name]()
-            card["parts"][name] = self.provenance | {"scores": scores[name]}
-            self._write_json(CARD, card, indent=1)
+            self._add_to_card({name: self.provenance | {"scores": scores[name]}})
         return scores
+
+    def _add_to_card(self, parts: dict[str, Any]) -> None:
+        if (self.folder / CARD).exists():
+            parts = json.loads(Bundle(self.folder).path(CARD).read_bytes()).get("parts", {}) | parts
+        self._write_json(CARD, {"format": BUNDLE_FORMAT, "parts": parts}, indent=1)
 
     def _covariance(self) -> Scores:
         covariance = fit_covariance(self.collector)

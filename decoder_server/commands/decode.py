@@ -4,7 +4,6 @@ A stream of several pictures gives a.png, a-2.png, a-3.png and so on.
 """
 
 import argparse
-from pathlib import Path
 
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pool import add_pool_flags, job_count, open_pool
@@ -39,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from encoder_node.bundle import Bundle
 
     pairs = pair_outputs(arguments.inputs, arguments.output, ".png")
-    bundle = Bundle(arguments.model and Path(arguments.model).resolve())
+    bundle = Bundle(arguments.model)
     jobs = job_count(arguments.jobs)
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
         jobs = 1

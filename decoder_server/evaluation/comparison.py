@@ -12,6 +12,7 @@ from decoder_server.evaluation.peers import PEERS, Coded, Pixels
 from decoder_server.evaluation.quality import psnr, ssim
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
+from encoder_node.layout import Layout
 from encoder_node.options import Options
 
 
@@ -32,7 +33,9 @@ class Comparison:
         """A picture counts at every rate or at none, so that the means compare."""
         area = pixels.shape[0] * pixels.shape[1]
         bundle = Bundle(self.model)
-        streams = [Encoder(pixels.shape, options, bundle).encode(pixels) for options in self.rates]
+        streams = [
+            Encoder(Layout.of(pixels), options, bundle).encode(pixels) for options in self.rates
+        ]
         for options, stream in zip(self.rates, streams, strict=True):
             assert options.bpp is not None
             results = {"motecam": Coded(len(stream), decode(stream, self.method, model=self.model))}

@@ -45,7 +45,8 @@ def _estimate(
         rows = np.flatnonzero(received[blocks[0]])
         if len(rows):
             factor = cho_factor(gram[np.ix_(rows, rows)])
-            weights[np.ix_(blocks, rows)] = cho_solve(factor, errors[np.ix_(blocks, rows)].T).T
+            places = np.ix_(np.array(blocks), rows)
+            weights[places] = cho_solve(factor, errors[places].T).T
     change = (weights @ cross).reshape(*plane.whole.shape, -1)
     return prior + from_blocks(change, plane.sensing.side)
 

@@ -15,7 +15,8 @@ def fill_gaps(picture: NDArray[np.float32], known: NDArray[np.bool_]) -> NDArray
         return picture
     height, width = picture.shape
     share = halve(known.astype(np.float32))
-    coarse = halve(picture * known) / np.maximum(share, np.float32(0.25))
+    coarse = halve(picture * known)
+    coarse /= np.maximum(share, 0.25)
     guess = fill_gaps(coarse, share > 0).repeat(2, 0).repeat(2, 1)[:height, :width]
     for _ in range(SMOOTHING_ROUNDS):
         guess = ndimage.uniform_filter(np.where(known, picture, guess), 3, mode="nearest")

@@ -12,6 +12,7 @@ from encoder_node.bundle import Bundle
 
 RESTORER_FILE = "restorer.onnx"
 TILE = 48  # blocks along a side
+COARSEST_STEP = 420  # that the network has seen
 HALO = 4  # blocks of context around a tile
 
 
@@ -44,7 +45,7 @@ def network_inputs(plane: Measurements, start: Floats, luma: Floats | None) -> d
     return {
         "coefficients": values.transpose(2, 0, 1),
         "missing": (~plane.received).transpose(2, 0, 1).astype(np.float32),
-        "step": plane.step[None],
+        "step": np.minimum(plane.step, COARSEST_STEP)[None],
         "guide": (np.zeros_like(start) if luma is None else luma)[None],
     }
 

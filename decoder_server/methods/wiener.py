@@ -30,7 +30,7 @@ def _filter_padded(padded: Floats) -> Floats:
             means[y, x] = total * ninth
             variances[y, x] = (squares - total * total * ninth) * ninth
             row_noise += variances[y, x]
-        noise += row_noise
+        noise += float(row_noise)
     floor = np.float32(max(noise / (height * width), 1e-12))
     for y in range(height):
         for x in range(width):

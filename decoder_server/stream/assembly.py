@@ -1,41 +1,10 @@
 """Sorts packets into pictures. They may come late, twice, out of order, or among junk."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
 
+from decoder_server.stream.received import Received
 from encoder_node.errors import MotecamError
-from encoder_node.wire import Deframer, Packet, frame, parse_packet
-
-
-@dataclass
-class Received:
-    """The packets that share one key."""
-
-    key: int
-    description: bytes | None = None
-    count: int | None = None
-    packets: dict[bytes, Packet] = field(default_factory=dict)
-    size: int = 0
-
-    def add(self, packet: Packet) -> bool:
-        """False for a duplicate."""
-        if packet.raw in self.packets:
-            return False
-        self.packets[packet.raw] = packet
-        self.size += len(packet.raw)
-        self.description = self.description or packet.description
-        self.count = self.count or packet.count
-        return True
-
-    def bodies(self) -> list[bytes]:
-        return [packet.body for packet in self.packets.values() if packet.body]
-
-    @property
-    def complete(self) -> bool:
-        return self.description is not None and len(self.packets) >= (self.count or 1 << 30)
-
-    def stream(self) -> bytes:
-        return b"".join(map(frame, self.packets))
+from encoder_node.wire import Deframer, Packet, parse_packet
 
 
 class Assembler:
@@ -44,18 +13,17 @@ class Assembler:
     Until then it waits, with damaged packets and junk, in a space of `waiting_bytes`.
     """
 
-    ENTRY_BYTES = 600  # what Python spends on a waiting packet beside its bytes
-
     def __init__(self, waiting_bytes: int = 1 << 26) -> None:
         self.pictures: dict[int, Received] = {}
         self._waiting: OrderedDict[int, Received] = OrderedDict()
         self._room = waiting_bytes
 
-    def add(self, raw: bytes) -> tuple[Received | None, list[Packet]]:
+    def add(self, raw: bytes) -> None:
+        if packet := parse_packet(raw):
+            self.add_packet(packet)
+
+    def add_packet(self, packet: Packet) -> tuple[Received | None, list[Packet]]:
         """The picture that the packet belongs to, and the packets that this adds to it."""
-        packet = parse_packet(raw)
-        if packet is None:
-            return None, []
         if packet.key in self.pictures:
             picture = self.pictures[packet.key]
             return picture, [packet] if picture.add(packet) else []
@@ -65,7 +33,7 @@ class Assembler:
             self.pictures[packet.key] = picture
             return picture, list(picture.packets.values())
         self._waiting[packet.key] = picture
-        self._room -= self._cost(picture)
+        self._room -= picture.memory
         while self._room < 0:
             self._release(next(iter(self._waiting)))
         return None, []
@@ -76,15 +44,11 @@ class Assembler:
 
     def _release(self, key: int) -> Received:
         picture = self._waiting.pop(key)
-        self._room += self._cost(picture)
+        self._room += picture.memory
         return picture
 
-    def _cost(self, picture: Received) -> int:
-        return 2 * picture.size + self.ENTRY_BYTES * len(picture.packets)
 
-
-def split_stream(data: bytes) -> tuple[list[Received], int]:
-    """The pictures in a whole stream, and how many more could not be read at all."""
+def _assemble(data: bytes) -> Assembler:
     assembler = Assembler()
     deframer = Deframer()
     chunk = 1 << 20
@@ -92,6 +56,16 @@ def split_stream(data: bytes) -> tuple[list[Received], int]:
         ending = b"\0" if start + chunk > len(data) else b""
         for raw in deframer.feed(data[start : start + chunk] + ending):
             assembler.add(raw)
+    return assembler
+
+
+def picture_in(data: bytes, key: int) -> Received | None:
+    return _assemble(data).pictures.get(key)
+
+
+def split_stream(data: bytes) -> tuple[list[Received], int]:
+    """The pictures in a whole stream, and how many more could not be read at all."""
+    assembler = _assemble(data)
     if assembler.pictures:
         return list(assembler.pictures.values()), assembler.undescribed()
     if assembler.undescribed():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.description import COMMON_BYTES, FORMAT_VERSION, STILL
-from encoder_node.options import check_size
+from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
 UPGRADE = "upgrade motecam to read it"
@@ -58,8 +58,6 @@ def parse_description(text: bytes) -> Description:
     scheme = next((scheme for scheme in SCHEMES.values() if scheme.number == number), None)
     if scheme is None:
         raise MotecamError(f"the stream uses scheme {number}, which is newer; {UPGRADE}")
-    if len(text) < COMMON_BYTES:
-        raise invalid("its description is cut short")
     picture, packets, width, height, tables = struct.unpack_from(">BBHHH", text, 2)
     if picture >> 6 != STILL or picture & 0x20:
         raise MotecamError(f"the stream has a newer type of frame; {UPGRADE}")

@@ -81,7 +81,7 @@ def parse_ordered(
                 shape=description.plane_shape(plane),
                 values=values[chosen].reshape(*grid, AREA),
                 received=known[chosen].repeat(SIDE, 1).reshape(*grid, AREA),
-                whole=known[chosen].all(1).reshape(grid),
+                whole=known[chosen].reshape(*grid, SIDE).min(2),
                 step=step[chosen].reshape(grid),
                 offset=128,
                 reach=REACH,

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.measurements import Measurements
-from decoder_server.stream.assembly import Received
 from decoder_server.stream.description import Description, parse_description
 from decoder_server.stream.gaussian import gaussian_plan, parse_gaussian
 from decoder_server.stream.ordered import ordered_plan, parse_ordered
+from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle, identity_of
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.range_coder import SYMBOLS

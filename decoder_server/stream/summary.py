@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from decoder_server.stream.assembly import Received
 from decoder_server.stream.parsers import PARSERS, describe
+from decoder_server.stream.received import Received
 from encoder_node.kernels.description import FORMAT_VERSION
 
 
@@ -22,7 +22,8 @@ def summarise(picture: Received) -> dict[str, Any]:
         "bytes": size,
         "bpp": 8 * size / (description.width * description.height),
         "packets": len(picture.packets),
-        "packets_sent": picture.count,  # unknown if the last one was lost
+        "packets_sent": picture.count,  # unknown if the last one was lost; parity apart
+        "packets_lost": picture.lost,  # whether or not parity restored them
         "complete": picture.complete,
     }
 
@@ -33,10 +34,10 @@ def plan_in_words(plan: dict[str, float]) -> str:
 
 def in_words(summary: dict[str, Any]) -> str:
     packets = f"{summary['packets']} packet{'s' * (summary['packets'] != 1)}"
-    if not summary["complete"]:
-        packets += (
-            f" of {summary['packets_sent']}" if summary["packets_sent"] else ", the last missing"
-        )
+    if summary["packets_lost"] is None:
+        packets += ", the last missing"
+    elif summary["packets_lost"]:
+        packets += f", {summary['packets_lost']} lost" + " but restored" * summary["complete"]
     return (
         f"{summary['width']}x{summary['height']} {'colour' if summary['colour'] else 'grey'}, "
         f"scheme {summary['scheme']} ({plan_in_words(summary['plan'])}), "

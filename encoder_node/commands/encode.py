@@ -2,8 +2,8 @@
 
 import argparse
 
-from encoder_node.commands.flags import add_encode_flags, options_from
-from encoder_node.files import STANDARD, pair_outputs, read_input, run_batch, write_output
+from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.files import STANDARD, open_output, pair_outputs, run_batch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,19 +12,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
     )
     add_encode_flags(parser)
+    add_raw_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from encoder_node.bundle import Bundle
-    from encoder_node.encoder import Camera
-    from encoder_node.inputs.pictures import read_picture
-
     pairs = pair_outputs(arguments.inputs, arguments.output, ".mote")
-    camera = Camera(options_from(arguments), Bundle(arguments.model))
-    numbers = iter(range(len(pairs)))
+    source = source_from(arguments)
 
-    def convert(source: str, target: str) -> None:
-        number = next(numbers) if target == STANDARD else 0
-        write_output(target, camera.encode(read_picture(read_input(source)), number))
+    def convert(name: str, target: str) -> None:
+        if target != STANDARD:
+            source.number = 0
+        streams = source.streams(name)
+        first = next(streams)
+        with open_output(target) as write:
+            write(first)
+            for stream in streams:
+                write(stream)
 
     return run_batch(pairs, convert)

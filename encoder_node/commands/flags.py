@@ -1,11 +1,18 @@
 """The flags of `encode`, which other commands share."""
 
 import argparse
-from dataclasses import fields
+import re
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
 
-from encoder_node.kernels.settings import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
+from encoder_node.errors import MotecamError
+from encoder_node.kernels.settings import DEFAULT_PACKET, LOSSY_PACKET, MAX_PACKET, MIN_PACKET
+from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import DEFAULT_BPP, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
+
+if TYPE_CHECKING:
+    from encoder_node.inputs.source import Source
 
 
 def add_model_flag(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +47,16 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--packet-size",
         type=int,
-        default=DEFAULT_PACKET,
         metavar="N",
-        help=f"bytes before framing, {MIN_PACKET} to {MAX_PACKET} (default %(default)s)",
+        help=f"bytes before framing, {MIN_PACKET} to {MAX_PACKET} "
+        f"(default {DEFAULT_PACKET}, or {LOSSY_PACKET} with --expect-loss)",
+    )
+    parser.add_argument(
+        "--expect-loss",
+        type=float,
+        default=0,
+        metavar="P",
+        help="spend part of the budget on parity against this share of packets lost",
     )
     parser.add_argument("--block", type=int, metavar="N", help="side of a sensing block")
     parser.add_argument(
@@ -56,3 +70,31 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
 def options_from(arguments: argparse.Namespace) -> Options:
     names = (field.name for field in fields(Options))
     return Options(**{name: getattr(arguments, name) for name in names if name in arguments})
+
+
+def add_raw_flags(parser: argparse.ArgumentParser) -> None:
+    raw = parser.add_argument_group("for raw frames, one after another")
+    raw.add_argument(
+        "--raw", choices=PIXEL_FORMATS, metavar="FORMAT", help=", ".join(PIXEL_FORMATS)
+    )
+    raw.add_argument("--size", metavar="WxH")
+    raw.add_argument("--stride", type=int, metavar="BYTES", help="from one row to the next")
+
+
+def layout_from(arguments: argparse.Namespace) -> Layout | None:
+    if arguments.raw is None and arguments.size is None and arguments.stride is None:
+        return None
+    size = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", arguments.size or "")
+    if not arguments.raw or not size:
+        raise MotecamError("raw frames need --raw and --size, as in --raw gray8 --size 640x480")
+    layout = Layout.packed(arguments.raw, int(size[1]), int(size[2]))
+    return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
+
+
+def source_from(arguments: argparse.Namespace, first_number: int = 0) -> "Source":
+    from encoder_node.bundle import Bundle
+    from encoder_node.encoder import Camera
+    from encoder_node.inputs.source import Source
+
+    camera = Camera(options_from(arguments), Bundle(arguments.model))
+    return Source(camera, layout_from(arguments), first_number)

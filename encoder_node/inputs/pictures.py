@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.settings import MAX_PIXELS
-from encoder_node.options import check_size
+from encoder_node.layout import check_size
 
 FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF")
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pbm", ".pgm", ".ppm", ".pnm"}

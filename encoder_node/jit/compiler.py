@@ -10,15 +10,24 @@ from typing import Any
 
 import numba
 from numba import types
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from encoder_node import kernels
+from encoder_node.errors import MotecamError
+from encoder_node.files import private_temporary_folder
 from encoder_node.jit.pointers import PRIMITIVES, Pointer, numba_type
 from encoder_node.kernels.subset import Source, is_kernel
 
 MAX_ARGUMENTS = 4
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ENTRIES: dict[str, Any] = {}
+
+
+class _Unaliased(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
 
 
 @cache
@@ -36,7 +45,9 @@ def compiled(kernel: Any) -> Any:
     signature = None  # a kernel for any buffer is compiled as its callers need it
     if Source not in annotations:
         signature = numba_type(declared.return_annotation)(*map(numba_type, annotations))
-    jit = numba.njit(signature, no_cpython_wrapper=True, forceinline=kernel.inline, **_OPTIONS)
+    pipeline = _Unaliased if hasattr(kernel, "unaliased") else Compiler
+    options = {"no_cpython_wrapper": True, "forceinline": kernel.inline, "pipeline_class": pipeline}
+    jit = numba.njit(signature, **options, **_OPTIONS)
     return jit(FunctionType(kernel.__code__, namespace))
 
 
@@ -73,10 +84,15 @@ def entry_point(kernel: Any) -> Callable[..., int]:
 
 
 def cached_jit(function: Any, **options: Any) -> Any:
-    """numba's `njit`, cached on disk wherever numba finds a folder that it may write to."""
+    """numba's `njit`, cached on disk, even from a read-only install with no home folder."""
     try:
         return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:
+    except RuntimeError:  # numba found no folder to write to
+        pass
+    try:
+        numba.config.CACHE_DIR = str(private_temporary_folder() / "numba")
+        return numba.njit(cache=True, nogil=True, **options)(function)
+    except (RuntimeError, OSError, MotecamError):
         return numba.njit(nogil=True, **options)(function)
 
 

@@ -164,13 +164,11 @@ def _mul_shift(typer: Any, left: Any, right: Any, shift: Any) -> Any:
     return types.int64(types.int64, types.int64, types.int64), generate
 
 
-def reinterpret_as(result: Pointer) -> Any:
-    """An intrinsic that turns a pointer or an integer address into a `result`."""
-
+def _reinterpret_as(result: Pointer) -> Any:
     @intrinsic
     def reinterpret(typer: Any, source: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return args[0] if isinstance(source, Pointer) else builder.inttoptr(args[0], ADDRESS)
+            return args[0]
 
         return result(source), generate
 
@@ -180,6 +178,6 @@ def reinterpret_as(result: Pointer) -> Any:
 PRIMITIVES: dict[Callable[..., Any], Any] = {
     subset.i32: _i32,
     subset.mul_shift: _mul_shift,
-    subset.as_i16: reinterpret_as(Pointer("h")),
-    subset.as_i32: reinterpret_as(Pointer("i")),
+    subset.as_i16: _reinterpret_as(Pointer("h")),
+    subset.as_i32: _reinterpret_as(Pointer("i")),
 }

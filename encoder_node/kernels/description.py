@@ -1,27 +1,30 @@
 """The bytes that tell a decoder what a picture is. Several of its packets repeat them."""
 
 from encoder_node.kernels.arithmetic import floor_log2
-from encoder_node.kernels.framing import checksum, put_integer
+from encoder_node.kernels.framing import CHECK_MASK, DESCRIPTION, checksum, put_integer
 from encoder_node.kernels.state import Node
 from encoder_node.kernels.subset import kernel
 
 FORMAT_VERSION = 1
-KIND_MASK = 0xE0
-DESCRIPTION = 0x80
-LAST = 0xA0
 COMMON_BYTES = 13  # the scheme's parameters follow
 STILL = 0
 
 
 @kernel
 def identify_picture(node: Node) -> None:
-    """Mix the first row into the caller's id, since a counter repeats after a reboot."""
+    """Mix the first strip into the caller's id, since a counter repeats after a reboot."""
     settings = node.settings
+    strip = node.strip
     scratch = node.description
+    content = settings.loss_permille
+    for y in range(strip.height):
+        x = y * strip.width // strip.height
+        content = 31 * content & CHECK_MASK
+        content ^= checksum(strip.pixels[y * strip.stride + x :], min(strip.width - x, 16))
     put_integer(scratch, node.picture_id, 4)
     put_integer(scratch[4:], settings.budget, 4)
     put_integer(scratch[8:], settings.packet_size, 2)
-    put_integer(scratch[10:], checksum(node.strip.pixels, min(settings.width, 256)), 3)
+    put_integer(scratch[10:], content, 3)
     node.picture_id = checksum(scratch, COMMON_BYTES)
 
 

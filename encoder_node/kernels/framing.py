@@ -1,4 +1,4 @@
-"""The last step of a packet: its check, and COBS."""
+"""The last step of a packet: its prefixes, its check, and COBS."""
 
 from encoder_node.kernels.sink import emit
 from encoder_node.kernels.state import Node
@@ -7,6 +7,16 @@ from encoder_node.kernels.subset import U8, ConstI32, ConstU8, Table, inline, ke
 CHECK_BYTES = 3
 CHECK_MASK = 0xFFFFFF
 COBS_RUN = 254
+
+# The first three bits of a prefix. A body starts with a 0 bit.
+KIND_MASK = 0xE0
+DESCRIPTION = 0x80
+LAST = 0xA0
+NUMBERED = 0xC0
+PARITY = 0xE0
+LONG_NUMBER = 0x10
+SHORT_NUMBERS = 1 << 12
+MAX_NUMBER_BYTES = 4
 
 
 def _crc_of_byte(crc: int) -> int:
@@ -32,6 +42,20 @@ def put_integer(target: U8, value: int, length: int) -> None:
     """Big-endian."""
     for index in range(length):
         target[index] = (value >> (8 * (length - 1 - index))) & 255
+
+
+@inline
+def number_bytes(number: int) -> int:
+    return 2 if number < SHORT_NUMBERS else MAX_NUMBER_BYTES
+
+
+@kernel
+def put_number(buffer: U8, end: int, kind: int, number: int) -> int:
+    """Write a prefix that ends before `buffer[end]`, and return where it starts."""
+    start = end - number_bytes(number)
+    put_integer(buffer[start:], number, end - start)
+    buffer[start] |= kind if number < SHORT_NUMBERS else kind | LONG_NUMBER
+    return start
 
 
 @inline
@@ -62,16 +86,19 @@ def stuff(buffer: U8, start: int, length: int) -> int:
 
 
 @kernel
-def send_packet(node: Node, buffer: U8, start: int, length: int) -> None:
-    """Append the check, masked with the picture's key, and hand the packet over."""
+def send_packet(node: Node, buffer: U8, start: int, length: int) -> int:
+    """Append the check, masked with the picture's key, and hand the packet over.
+
+    Returns what it takes of the budget.
+    """
     packet = buffer[start:]
     put_integer(packet[length:], checksum(packet, length) ^ node.key, CHECK_BYTES)
     length += CHECK_BYTES
-    if node.settings.bare != 0:
-        node.spent += length + framing_bytes(length)
-    else:
+    cost = length + framing_bytes(length)
+    if node.settings.bare == 0:
         packet = buffer
         length = stuff(buffer, start, length)
-        node.spent += length
+        cost = length
     if node.rehearsal == 0:
         emit(node.sink, packet, length)
+    return cost

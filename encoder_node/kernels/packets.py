@@ -6,8 +6,18 @@ lanes, so that a lost packet leaves holes that are surrounded by picture.
 """
 
 from encoder_node.kernels.arithmetic import clamp, divide_up, floor_log2
-from encoder_node.kernels.description import COMMON_BYTES, LAST, describe
-from encoder_node.kernels.framing import CHECK_BYTES, framing_bytes, put_integer, send_packet
+from encoder_node.kernels.description import COMMON_BYTES, describe
+from encoder_node.kernels.framing import (
+    CHECK_BYTES,
+    LAST,
+    MAX_NUMBER_BYTES,
+    NUMBERED,
+    framing_bytes,
+    number_bytes,
+    put_number,
+    send_packet,
+)
+from encoder_node.kernels.parity import PARITY_FIELDS, add_to_parity, send_parity, start_group
 from encoder_node.kernels.range_coder import (
     finish_coder,
     mark,
@@ -17,13 +27,10 @@ from encoder_node.kernels.range_coder import (
     start_coder,
 )
 from encoder_node.kernels.state import Lane, Node, carve
-from encoder_node.kernels.subset import U8, inline, kernel
+from encoder_node.kernels.subset import inline, kernel
 
 NO_CAP = 1 << 30
 LANE_MEMORY = 1024  # as many lanes as fit in this many bytes
-SHORT_NUMBERS = 1 << 12
-LONG_NUMBER = 0x10
-MAX_NUMBER_BYTES = 4
 LAST_PACKET_BYTES = MAX_NUMBER_BYTES + CHECK_BYTES + 2  # a packet of nothing but the count
 ADDRESS_RADIX = 1 << 12
 DESCRIPTION_COPIES = 8
@@ -32,13 +39,19 @@ TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 
 @inline
 def front_room(node: Node) -> int:
-    return MAX_NUMBER_BYTES + framing_bytes(node.settings.packet_size)
+    return 2 * MAX_NUMBER_BYTES + framing_bytes(node.settings.packet_size)
 
 
 @inline
 def closing_bytes(node: Node) -> int:
     """The most that `finish_coder` adds."""
     return 1 + divide_up(node.stop_bits, 8)
+
+
+@inline
+def numbering_bytes(node: Node) -> int:
+    """The most that a packet's number takes. Only parity needs numbers."""
+    return number_bytes(node.settings.budget >> 3) if node.parity_rows != 0 else 0
 
 
 @kernel
@@ -49,6 +62,7 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
     node.lane_count = 1 << floor_log2(lanes)
     node.stop_bits = floor_log2(size) + 1
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))
+    node.packet_overhead += numbering_bytes(node)
     node.description_length = COMMON_BYTES + parameter_bytes
     node.description = carve(node, node.description_length)
     # Large packets are for files and sound links, where fewer copies will do.
@@ -59,6 +73,8 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
         lane.buffer = carve(node, front_room(node) + size)
         lane.packet = lane.buffer[front_room(node) if node.workspace_size > 0 else 0 :]
         lane.capacity = size
+        if node.parity_rows != 0:
+            lane.capacity -= numbering_bytes(node) + PARITY_FIELDS
 
 
 @kernel
@@ -66,7 +82,11 @@ def overhead_in(node: Node, size: int) -> int:
     """About how many of a stream's `size` bytes are not the scheme's own."""
     packets = divide_up(size, node.settings.packet_size + 2) + (node.lane_count >> 1)
     copies = 1 + divide_up(packets, node.description_spacing) if packets > 1 else 1
-    return packets * TYPICAL_OVERHEAD + copies * node.description_length + (size >> 9)
+    return (
+        packets * (TYPICAL_OVERHEAD + numbering_bytes(node))
+        + copies * node.description_length
+        + (size >> 9)
+    )
 
 
 @kernel
@@ -76,6 +96,8 @@ def start_packets(node: Node, cap: int) -> None:
     node.spent = 0
     node.packets_opened = 0
     node.packets_sent = 0
+    node.groups_sent = 0
+    start_group(node)
     for index in range(node.lane_count):
         node.lanes[index].length = 0
         node.lanes[index].span = 0
@@ -94,7 +116,7 @@ def lane_of_block(lane_count: int, strip: int, column: int) -> int:
 @kernel
 def bytes_left(node: Node) -> int:
     """What the budget would have left if the picture ended now."""
-    left = node.cap - node.spent - LAST_PACKET_BYTES
+    left = node.cap - node.spent - LAST_PACKET_BYTES - numbering_bytes(node)
     for index in range(node.lane_count):
         if is_open(node.lanes[index]):
             left -= node.lanes[index].length + node.packet_overhead
@@ -126,27 +148,26 @@ def open_packet(node: Node, lane: Lane, block: int, unit: int, units: int) -> No
 
 
 @kernel
-def put_number(packet: U8, kind: int, number: int) -> int:
-    """Write a prefix that ends at `packet[MAX_NUMBER_BYTES]`, and return its length."""
-    if number < SHORT_NUMBERS:
-        put_integer(packet[2:], kind << 8 | number, 2)
-        return 2
-    put_integer(packet, number, MAX_NUMBER_BYTES)
-    packet[0] |= kind | LONG_NUMBER
-    return MAX_NUMBER_BYTES
-
-
-@kernel
 def send_lane(node: Node, lane: Lane, last: bool) -> None:
     """The last packet says how many there were, so that a receiver knows when it has all."""
     node.packets_sent += 1
-    prefix = 0
+    start = front_room(node)
+    end = start + lane.length
+    protecting = node.parity_rows != 0 and node.rehearsal == 0
     if last:
-        room = lane.buffer[front_room(node) - MAX_NUMBER_BYTES :]
-        prefix = put_number(room, LAST, node.packets_sent)
-    send_packet(node, lane.buffer, front_room(node) - prefix, lane.length + prefix)
+        start = put_number(lane.buffer, start, LAST, node.packets_sent)
+    if protecting:
+        add_to_parity(node, lane.buffer[start:], end - start)
+    if node.parity_rows != 0:
+        start = put_number(lane.buffer, start, NUMBERED, node.packets_sent - 1)
+    node.spent += send_packet(node, lane.buffer, start, end - start)
     lane.length = 0
     lane.span = 0
+    # The last group takes whatever is left, since the budget holds parity for no more groups.
+    full = node.packets_sent - node.group_first >= node.group_size
+    if protecting and (last or (full and node.groups_sent + 1 < node.groups)):
+        send_parity(node, lane.buffer, front_room(node))
+        node.groups_sent += 1
 
 
 @kernel
@@ -193,7 +214,6 @@ def finish_packets(node: Node) -> None:
             last = lane
     if is_open(last):
         finish_coder(last, node.stop_bits)
-        count_bytes = 2 if node.packets_sent + 1 < SHORT_NUMBERS else MAX_NUMBER_BYTES
-        if last.length + count_bytes + CHECK_BYTES > last.capacity:
+        if last.length + number_bytes(node.packets_sent + 1) + CHECK_BYTES > last.capacity:
             send_lane(node, last, False)
     send_lane(node, last, True)

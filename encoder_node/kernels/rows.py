@@ -3,8 +3,8 @@
 A scheme calls `take_rows`, handles `node.strip` while `next_strip` is true, then calls `advance`.
 """
 
-from encoder_node.kernels.state import GRAY8, Node, Strip, carve
-from encoder_node.kernels.subset import U8, ConstU8, i32, inline, kernel
+from encoder_node.kernels.state import RGB888, Node, Strip, carve
+from encoder_node.kernels.subset import U8, ConstU8, i32, inline, kernel, vector
 
 
 @inline
@@ -16,7 +16,7 @@ def chroma_width(node: Node) -> int:
 def reserve_rows(node: Node) -> None:
     settings = node.settings
     node.luma = carve(
-        node, 0 if settings.pixel_format == GRAY8 else settings.width * settings.block
+        node, settings.width * settings.block if settings.pixel_format == RGB888 else 0
     )
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
 
@@ -27,7 +27,7 @@ def start_pass(node: Node) -> None:
     node.block_index = 0
 
 
-@kernel
+@vector
 def luma_from_rgb(rgb: ConstU8, luma: U8, width: int) -> None:
     """BT.601 at full range, as in JPEG."""
     for x in range(width):
@@ -36,17 +36,39 @@ def luma_from_rgb(rgb: ConstU8, luma: U8, width: int) -> None:
         )
 
 
-@kernel
+@inline
+def put_chroma(cb: U8, cr: U8, red: int, green: int, blue: int) -> None:
+    """From the sums of four pixels."""
+    cb[0] = i32(32768 * blue - 11059 * red - 21709 * green + (257 << 17) - 1) >> 18
+    cr[0] = i32(32768 * red - 27439 * green - 5329 * blue + (257 << 17) - 1) >> 18
+
+
+@vector
 def chroma_from_rgb(upper: ConstU8, lower: ConstU8, cb: U8, cr: U8, width: int) -> None:
     """The mean chroma of each 2x2 cell of two rows."""
-    for x in range((width + 1) >> 1):
-        left = 6 * x
-        right = 3 * min(2 * x + 1, width - 1)
-        red = upper[left] + upper[right] + lower[left] + lower[right]
-        green = upper[left + 1] + upper[right + 1] + lower[left + 1] + lower[right + 1]
-        blue = upper[left + 2] + upper[right + 2] + lower[left + 2] + lower[right + 2]
-        cb[x] = (32768 * blue - 11059 * red - 21709 * green + (257 << 17) - 1) >> 18
-        cr[x] = (32768 * red - 27439 * green - 5329 * blue + (257 << 17) - 1) >> 18
+    for x in range(width >> 1):
+        top = upper[6 * x :]
+        bottom = lower[6 * x :]
+        red = top[0] + top[3] + bottom[0] + bottom[3]
+        green = top[1] + top[4] + bottom[1] + bottom[4]
+        put_chroma(cb[x:], cr[x:], red, green, top[2] + top[5] + bottom[2] + bottom[5])
+    if width & 1 != 0:
+        last = 3 * (width - 1)
+        red = 2 * (upper[last] + lower[last])
+        green = 2 * (upper[last + 1] + lower[last + 1])
+        blue = 2 * (upper[last + 2] + lower[last + 2])
+        put_chroma(cb[width >> 1 :], cr[width >> 1 :], red, green, blue)
+
+
+@kernel
+def chroma_from_planes(node: Node, rows: ConstU8, stride: int, y: int, cb: U8, cr: U8) -> None:
+    height = node.settings.height
+    half_stride = (stride + 1) >> 1
+    blue = rows[(height - node.row) * stride + y * half_stride :]
+    red = blue[((height + 1) >> 1) * half_stride :]
+    for x in range(chroma_width(node)):
+        cb[x] = blue[x]
+        cr[x] = red[x]
 
 
 @kernel
@@ -61,19 +83,22 @@ def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
     strip.pixels = rows
     strip.stride = stride
     node.strips_waiting = 1
-    if settings.pixel_format == GRAY8:
-        return
-    strip.pixels = node.luma
-    strip.stride = strip.width
-    for y in range(strip.height):
-        luma_from_rgb(rows[y * stride :], node.luma[y * strip.width :], strip.width)
+    if settings.pixel_format == RGB888:
+        strip.pixels = node.luma
+        strip.stride = strip.width
+        for y in range(strip.height):
+            luma_from_rgb(rows[y * stride :], node.luma[y * strip.width :], strip.width)
     if node.planes == 1:
         return
     # Two luma strips fill one strip of each chroma plane.
     for y in range(0, strip.height, 2):
         cb = node.chroma[((node.row + y) >> 1) % side * chroma_width(node) :]
-        lower = rows[min(y + 1, strip.height - 1) * stride :]
-        chroma_from_rgb(rows[y * stride :], lower, cb, cb[side * chroma_width(node) :], strip.width)
+        cr = cb[side * chroma_width(node) :]
+        if settings.pixel_format == RGB888:
+            lower = rows[min(y + 1, strip.height - 1) * stride :]
+            chroma_from_rgb(rows[y * stride :], lower, cb, cr, strip.width)
+        else:
+            chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
     if strip.index & 1 != 0 or node.row + side >= settings.height:
         node.strips_waiting = 3
 

@@ -1,9 +1,16 @@
 """The limits of the settings, and what follows from valid ones."""
 
 from encoder_node.kernels.arithmetic import divide_up
-from encoder_node.kernels.packets import reserve_packets
+from encoder_node.kernels.framing import COBS_RUN
+from encoder_node.kernels.packets import (
+    DESCRIPTION_COPIES,
+    LAST_PACKET_BYTES,
+    TYPICAL_OVERHEAD,
+    reserve_packets,
+)
+from encoder_node.kernels.parity import reserve_parity, share_budget
 from encoder_node.kernels.rows import reserve_rows
-from encoder_node.kernels.state import GRAY8, RGB888, Node, Settings
+from encoder_node.kernels.state import GRAY8, YUV420, Node, Settings
 from encoder_node.kernels.subset import kernel
 
 MAX_SIDE = 65535
@@ -12,6 +19,8 @@ MAX_BUDGET = 1 << 27  # so that a count of bits fits 32 bits
 MIN_PACKET = 51
 MAX_PACKET = 16384
 DEFAULT_PACKET = 1024
+LOSSY_PACKET = 256  # parity needs many packets to work on
+MAX_LOSS_PERMILLE = 500
 MIN_BIT_DEPTH = 1
 MAX_BIT_DEPTH = 12
 
@@ -27,6 +36,7 @@ BAD_SCHEME = -8
 BUDGET_TOO_SMALL = -9
 NEEDS_FRAME_BUFFER = -10
 STATE_TOO_SMALL = -11
+BAD_LOSS = -12
 
 
 @kernel
@@ -37,12 +47,14 @@ def check_settings(settings: Settings) -> int:
         return BAD_SIZE
     if settings.height > MAX_PIXELS // settings.width:
         return BAD_SIZE
-    if settings.pixel_format < GRAY8 or settings.pixel_format > RGB888:
+    if settings.pixel_format < GRAY8 or settings.pixel_format > YUV420:
         return BAD_PIXEL_FORMAT
     if settings.packet_size < MIN_PACKET or settings.packet_size > MAX_PACKET:
         return BAD_PACKET_SIZE
     if settings.budget < 0 or settings.budget > MAX_BUDGET:
         return BAD_BUDGET
+    if settings.loss_permille < 0 or settings.loss_permille > MAX_LOSS_PERMILLE:
+        return BAD_LOSS
     if settings.subrate_q16 == 0 and settings.bit_depth == 0:
         return OK
     if settings.subrate_q16 < 1 or settings.subrate_q16 > 65536:
@@ -57,7 +69,7 @@ def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     """Check the settings and lay out the shared state, for a scheme's `prepare`."""
     settings = node.settings
     if settings.packet_size == 0:
-        settings.packet_size = DEFAULT_PACKET
+        settings.packet_size = DEFAULT_PACKET if settings.loss_permille == 0 else LOSSY_PACKET
     status = check_settings(settings)
     if status != OK:
         return status
@@ -70,6 +82,7 @@ def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     node.row = -1
     node.workspace_used = 0
     reserve_rows(node)
+    reserve_parity(node)
     reserve_packets(node, parameter_bytes, most_lanes)
     return OK
 
@@ -78,8 +91,10 @@ def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
 def check_budget(node: Node, least_payload: int) -> int:
     """Refuse a budget that cannot hold `least_payload` bytes in packets."""
     settings = node.settings
-    framing = node.description_length + 20 + settings.packet_size // 254
-    packets = divide_up(least_payload, settings.packet_size - framing // 2)
-    node.smallest_budget = least_payload + 12 * packets + min(packets, 8) * framing + 8
+    packets = divide_up(least_payload, settings.packet_size - TYPICAL_OVERHEAD)
+    copies = min(packets + 1, DESCRIPTION_COPIES) + packets // 32
+    node.smallest_budget = least_payload + least_payload // COBS_RUN + LAST_PACKET_BYTES
+    node.smallest_budget += (packets + 1) * TYPICAL_OVERHEAD + copies * node.description_length
+    share_budget(node)
     uncapped = settings.budget == 0 and settings.subrate_q16 != 0
     return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL

@@ -5,6 +5,7 @@ from encoder_node.kernels.subset import U8, ConstI32, ConstU8, ConstU16, Four, S
 
 GRAY8 = 0
 RGB888 = 1
+YUV420 = 2  # the whole frame in one piece: Y, then Cb and Cr at half the stride, rounded up
 
 
 class Settings(Struct):
@@ -16,13 +17,14 @@ class Settings(Struct):
     pixel_format: int
     gray: int  # 1 drops the colour of a colour source
     budget: int  # bytes per picture, framing included; may be 0 when subrate_q16 is set
-    packet_size: int  # bytes before framing; 1024 by default
+    packet_size: int  # bytes before framing; 1024 by default, or 256 when loss is expected
     bare: int  # 1 leaves out the COBS framing, for links that carry datagrams
     one_pass: int  # 1 asks for each row once, and plans from the previous picture
     block: int  # side of a sensing block; the scheme's own by default
     subrate_q16: int  # with bit_depth, bypasses the planner; 65536 is one measurement per pixel
     bit_depth: int
     open_loop: int  # 1 trusts the rate model, so that the budget is no longer a cap
+    loss_permille: int  # the share of packets expected to be lost; parity comes out of the budget
 
 
 class Model(Struct):
@@ -70,6 +72,7 @@ class Node(Struct):
     workspace_size: int
     workspace_used: int
     smallest_budget: int
+    budget: int  # what parity leaves for the picture
     picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
 
     planes: int
@@ -97,6 +100,14 @@ class Node(Struct):
     packets_opened: int
     packets_sent: int
     rehearsal: int  # 1 counts the bytes of packets without sending them
+
+    groups: int
+    groups_sent: int
+    group_size: int
+    group_first: int
+    parity_rows: int
+    parity_length: int
+    parity: U8
 
 
 @kernel

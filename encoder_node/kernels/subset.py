@@ -71,15 +71,18 @@ class Four(Generic[Item]):
         raise NotImplementedError
 
 
-class Table:
-    """Constant integers that are compiled into the program."""
+class Table(ConstU8, ConstI16, ConstU16, ConstI32):
+    """Constant integers that are compiled into the program, as a buffer of `kind`."""
 
     def __init__(self, kind: type[Buffer], values: Iterable[int]) -> None:
         self.kind = kind
         self.values = tuple(values)
 
-    def __getitem__(self, index: int) -> int:
+    def __getitem__(self, index: Any) -> Any:
         return self.values[index]
+
+    def __len__(self) -> int:
+        return len(self.values)
 
 
 def kernel(function: Function) -> Function:
@@ -91,6 +94,12 @@ def inline(function: Function) -> Function:
     """A kernel that is expanded at each call, because it sits in a hot loop."""
     function.inline = True  # type: ignore[attr-defined]
     return function
+
+
+def vector(function: Function) -> Function:
+    """A kernel whose buffers never overlap, which lets compilers vectorise its loops."""
+    function.unaliased = True  # type: ignore[attr-defined]
+    return kernel(function)
 
 
 def is_kernel(value: object) -> bool:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps",
         type=int,
-        default=15000,
+        default=12000,
         metavar="N",
         help="of the network's training (default %(default)s, about two hours)",
     )

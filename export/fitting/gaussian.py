@@ -98,11 +98,11 @@ def equation_12(rows: Samples) -> Samples:
     probe_count = CROP * CROP * PROBE
     variance = rows[:, VARIANCE] * (probe_count - PROBE / rows[:, SUBRATE]) / (probe_count - 1)
     relative = (2 ** rows[:, DEPTH] - 1) ** 2 * variance / np.maximum(rows[:, EXTENT], 1) ** 2
-    return np.log2(2 * np.pi * np.e * (relative + 1 / 12)) / 2
+    return np.log2(2 * np.pi * np.exp(1) * (relative + 1 / 12)) / 2
 
 
 def network_inputs(rows: Samples, block: int) -> Samples:
-    """As `score_candidate` forms them."""
+    """As `plan_gaussian` forms them."""
     rates = [log2_q8(round(subrate * block**2 * ONE_ROW)) for subrate in rows[:, SUBRATE]]
     variances = [log2_q8(int(variance) + 1) for variance in rows[:, VARIANCE]]
     return np.column_stack([rates, rows[:, DEPTH], variances, rows[:, MEAN]])
@@ -115,7 +115,7 @@ def relative_psnr(photos: list[Samples]) -> Samples:
 
 
 def lower_rate(weights: Samples) -> Samples:
-    """The table that `candidate_rate` reads."""
+    """The table that `plan_gaussian` reads."""
     c1, c2, c3, c4, c5, c6, c7 = weights[:, 0]
     depths = np.arange(FIRST_DEPTH, FIRST_DEPTH + DEPTHS)
     finer = 1 << planning.COEFFICIENT_BITS

@@ -23,6 +23,7 @@ from encoder_node.inputs.pictures import read_picture
 from encoder_node.jit.compiler import entry_point
 from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.packets import overhead_in
+from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import scheme_named
 
@@ -73,9 +74,11 @@ def load_photo(path: Path) -> Pixels:
     return np.asarray(picture)
 
 
-def random_crop(pixels: Pixels, side: int, random: np.random.Generator) -> Pixels:
+def random_crop(pixels: Pixels, side: int, random: np.random.Generator, grid: int = 1) -> Pixels:
     """A square, filled out by mirroring if the photo is smaller."""
-    top, left = (random.integers(max(length - side, 0) + 1) for length in pixels.shape[:2])
+    top, left = (
+        random.integers(max(length - side, 0) + 1) // grid * grid for length in pixels.shape[:2]
+    )
     crop = pixels[top : top + side, left : left + side]
     shortfall = [(0, side - crop.shape[0]), (0, side - crop.shape[1]), (0, 0)]
     return np.pad(crop, shortfall[: crop.ndim], "symmetric")
@@ -87,7 +90,7 @@ def split(items: list[Any]) -> tuple[list[Any], list[Any]]:
 
 
 def r_squared(actual: Samples, predicted: Samples) -> float:
-    return round(float(1 - np.mean((actual - predicted) ** 2) / max(np.var(actual), 1e-12)), 4)
+    return round(float(1 - np.mean((actual - predicted) ** 2) / (np.var(actual) + 1e-12)), 4)
 
 
 class Trial:
@@ -96,7 +99,7 @@ class Trial:
     def __init__(self, pixels: Pixels, entropy: NDArray[np.uint16], options: Options) -> None:
         rate = np.zeros(scheme_named(options.scheme).rate_length, np.int32)
         tables = Tables(entropy, rate, np.zeros(NETWORK_LENGTH, np.int32))
-        self.encoder = Encoder(pixels.shape, options, tables)
+        self.encoder = Encoder(Layout.of(pixels), options, tables)
         self.stream = self.encoder.encode(pixels)
 
     def call(self, kernel: Any, *integers: int) -> int:

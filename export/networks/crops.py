@@ -9,6 +9,8 @@ from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from export.fitting.samples import load_photo, random_crop
 
 SCALES = {1.0: 0.62, 0.6: 0.22, 1.5: 0.13}  # each with its share of the crops; the rest is text
+JPEG_BLOCK = 8
+ALIGNED_SHARE = 0.3  # many inputs were JPEG files once, and their blocks line up with ours
 TEXT_PICTURES = 40
 LETTERS = list("01234567890123456789.:-/ ABCDEFGHJKLMNPRSTUVWXYZabcdefghikmnoprstuvwy")
 
@@ -25,7 +27,8 @@ class Crops:
         """One RGB square, randomly turned, mirrored and dimmed."""
         group = self.groups[random.choice(len(self.groups), p=self.shares)]
         photo = group[random.integers(len(group))]
-        crop = np.rot90(random_crop(photo, side, random), int(random.integers(4)))
+        grid = JPEG_BLOCK if random.random() < ALIGNED_SHARE else 1
+        crop = np.rot90(random_crop(photo, side, random, grid), int(random.integers(4)))
         crop = crop[:, :: random.choice([-1, 1])]
         if random.random() < 0.25:
             gain = random.uniform(0.5, 1)

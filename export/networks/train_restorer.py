@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decoder_server.colour import YCC_FROM_RGB, halve, to_bytes
+from decoder_server.colour import YCC_FROM_RGB, halve, pad_to, to_bytes
 from decoder_server.measurements import Measurements
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.restorer import RESTORER_FILE, network_inputs
@@ -27,6 +27,7 @@ from export.networks.restorer import BLOCK, Restorer
 SIDE = 96
 BATCH = 10
 CHROMA_SHARE = 0.14
+CUT_SHARE = 0.25  # of pictures that end inside their last blocks
 LOSSY_SHARE = 0.3
 GAP_ERROR = 300  # a typical squared error where a block is missing
 VALIDATION_BATCHES = 20
@@ -68,6 +69,9 @@ class Examples:
         crop = (
             self.crops.draw(2 * SIDE, random) if chroma else to_gray(self.crops.draw(SIDE, random))
         )
+        if not chroma and random.random() < CUT_SHARE:
+            height, width = SIDE - random.choice([0, 15, 15, *range(BLOCK)], 2)
+            crop = crop[:height, :width]
         # A bit depth gives whole octaves only, so the crop is dimmed and the result scaled back.
         gain = np.float32(2 ** (octaves % 1))
         dimmed = to_bytes((crop - np.float32(128)) / gain + 128)
@@ -85,9 +89,10 @@ class Examples:
         inputs = network_inputs(plane, invert(plane), luma)
         # Errors count relative to what a whole picture would have at this step, as in PSNR.
         weight = (1 - inputs["missing"]) * (2 if chroma else 1) / (0.55 * inputs["step"] ** 1.3)
-        return inputs | {
-            "weight": weight,
-            "target": plane.sensing.forward(original).transpose(2, 0, 1),
+        return {
+            **inputs,
+            "weight": weight.astype(np.float32),
+            "target": plane.sensing.forward(pad_to(original, (SIDE, SIDE))).transpose(2, 0, 1),
         }
 
 

@@ -122,3 +122,11 @@ def test_compare_gives_a_table_and_a_plot(motecam, photos):
     assert rows[0][0].split() == ["0.5", "motecam"] and float(rows[0][2]) > float(rows[1][2])
     assert all(float(row[1]) <= float(row[0].split()[0]) for row in rows)
     assert Image.open("plots/mine.png").width > 500
+
+
+def test_raw_frames_and_the_stride_that_would_fit(motecam):
+    Path("frames.raw").write_bytes(np.pad(gray_photo(), ((0, 0), (0, 24))).tobytes() * 2)
+    words = "encode", "frames.raw", "-o", "a.mote", "--raw", "gray8", "--size", "200x160"
+    assert "--stride 224 would fit" in motecam(*words)[2][0]
+    assert motecam(*words, "--stride", 224)[0] == 0
+    assert len(motecam("info", "a.mote")[1].splitlines()) == 2

@@ -64,10 +64,10 @@ def test_the_transform_is_a_dct_even_on_the_blocks_that_drive_it_hardest():
     basis = fft.dct(np.eye(16), axis=0, norm="ortho")
     for vertical, horizontal in np.ndindex(16, 16):
         block = (255 * (np.outer(basis[vertical], basis[horizontal]) > 0)).astype(np.uint8)
-        columns, out = memoryview(array("h", [0] * 256)), memoryview(array("i", [0] * 256))
-        load(transform.transform_columns)(block.ravel().data, 16, columns)
+        out = memoryview(array("i", [0] * 256))
+        load(transform.transform_columns)(block.ravel().data, 16, out, 16)
         for start in range(0, 256, 16):
-            load(transform.row_energy)(columns[start:])
-            load(transform.transform_row)(columns[start:], out[start:])
+            load(transform.half_row_energy)(out[start:])
+            load(transform.transform_row)(out[start:])
         measured = np.array(out) * transform.GAINS.values / 65536
         assert np.abs(measured - fft.dctn(block - 128.0, norm="ortho").ravel()).max() < 2.5

@@ -14,7 +14,7 @@ SLACK_BITS = 8  # a stream within 1/256 of the budget is full
 def correct_rate(state: Gaussian) -> bool:
     """Try `state.rate`. True if it was replaced by another to try, false if it is now final."""
     node = state.node
-    budget = node.settings.budget
+    budget = node.budget
     node.rehearsal = 1
     put_measurements(state, NO_CAP)
     node.rehearsal = 0

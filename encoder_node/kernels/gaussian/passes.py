@@ -33,7 +33,7 @@ def prepare_gaussian(state: Gaussian, predictive: int) -> int:
     area = settings.block * settings.block
     state.predictive = predictive
     state.area = area
-    state.probe_rows = (area * PROBE_PER_MILLE + 500) // 1000
+    state.probe_rows = area * PROBE_PER_MILLE // 1000 | 1
     if settings.subrate_q16 != 0:
         state.most_rows = divide_up(fixed_rate(state), ONE_ROW)
     elif settings.one_pass != 0:
@@ -84,9 +84,7 @@ def end_gaussian_pass(state: Gaussian) -> None:
     while state.rate <= state.sampled_rows * ONE_ROW:
         if not capped or not correct_rate(state):
             # A rehearsed rate is known to fit. Otherwise the packetizer has to hold the cap.
-            put_measurements(
-                state, settings.budget if capped and state.fitting_rate == 0 else NO_CAP
-            )
+            put_measurements(state, node.budget if capped and state.fitting_rate == 0 else NO_CAP)
             return
     state.wanted_rows = divide_up(state.rate, ONE_ROW)
     start_pass(node)

@@ -10,6 +10,7 @@ FIRST_DEPTH = 3
 DEPTHS = 7
 LENGTH_BITS = 12  # fraction bits of a code length
 SHORTEST_LENGTH = 1 << (LENGTH_BITS - 2)
+MOST_BLOCK_BITS_Q12 = 1 << 26
 POSITIVE = 1 << 15  # added to a measurement, so that sums have no sign
 
 # The rate table: c1 b + c2 (2^b - 1)^2 + c7 for each depth, then Eq. 16's other coefficients.
@@ -24,17 +25,22 @@ SMALLEST_EXTENT = 64  # 1 / extent^2 is taken relative to this, and stops growin
 
 @kernel
 def find_mean_and_extent(state: Gaussian) -> None:
+    """Ordering each pair first saves a quarter of the comparisons."""
+    rows = state.probe_rows
     lowest = POSITIVE
     highest = -POSITIVE
-    start_mean(state.average, state.node.luma_blocks * state.probe_rows)
+    start_mean(state.average, state.node.luma_blocks * rows)
     for block in range(state.node.blocks):
         if state.plane_of_block[block] == 0:
             probe = state.measurements[block * state.most_rows :]
-            total = POSITIVE * state.probe_rows
-            for row in range(state.probe_rows):
-                total += probe[row]
-                lowest = min(lowest, probe[row])
-                highest = max(highest, probe[row])
+            total = POSITIVE * rows + probe[0]  # the probe has an odd number of rows
+            lowest = min(lowest, probe[0])
+            highest = max(highest, probe[0])
+            for row in range(1, rows, 2):
+                total += probe[row] + probe[row + 1]
+                smaller = 0 if probe[row] < probe[row + 1] else 1
+                lowest = min(lowest, probe[row + smaller])
+                highest = max(highest, probe[row + 1 - smaller])
             add_to_mean(state.average, total)
     state.mean_q2 = state.average.value - POSITIVE
     state.extent = (highest - lowest) >> MEASUREMENT_BITS
@@ -49,13 +55,17 @@ def find_variance(state: Gaussian) -> None:
         if state.plane_of_block[block] == 0:
             probe = state.measurements[block * state.most_rows :]
             total = 0
-            for row in range(state.probe_rows):
-                expected = before[row] if state.predictive != 0 else state.mean_q2
-                deviation = (probe[row] - expected) >> MEASUREMENT_BITS
-                total += deviation * deviation
+            if state.predictive != 0:
+                for row in range(state.probe_rows):
+                    change = (probe[row] - before[row]) >> MEASUREMENT_BITS
+                    total += change * change
+            else:
+                for row in range(state.probe_rows):
+                    total += (probe[row] >> MEASUREMENT_BITS) * (probe[row] >> MEASUREMENT_BITS)
             add_to_mean(state.average, total)
             before = probe
-    state.variance = state.average.value
+    mean = state.mean_q2 >> MEASUREMENT_BITS if state.predictive == 0 else 0
+    state.variance = max(state.average.value - mean * mean, 0)
 
 
 @kernel
@@ -65,42 +75,45 @@ def find_features(state: Gaussian) -> None:
 
 
 @kernel
-def candidate_rate(state: Gaussian, bit_depth: int) -> int:
-    """Eq. 25: the rate that spends the budget at this depth."""
+def spendable_bits_q12(state: Gaussian) -> int:
+    """Eq. 25's numerator, for one block."""
     node = state.node
-    table = node.model.rate
-    extent = max(state.extent, SMALLEST_EXTENT)
-    inverse_square_q16 = (SMALLEST_EXTENT * SMALLEST_EXTENT << 16) // (extent * extent)
-    length = table[bit_depth - FIRST_DEPTH]
-    length += mul_shift(table[PER_VARIANCE], state.variance, COEFFICIENT_BITS)
-    length += mul_shift(table[PER_EXTENT], state.extent, COEFFICIENT_BITS)
-    length += mul_shift(table[PER_INVERSE_EXTENT], inverse_square_q16, 16)
-
-    payload = node.settings.budget - overhead_in(node, node.settings.budget)
+    payload = max(node.budget - overhead_in(node, node.budget), 0)
     half_blocks = node.luma_blocks + node.blocks  # a chroma block counts half
-    block_bits_q12 = ratio(max(payload, 0), half_blocks, LENGTH_BITS + 4)
-    spendable = max(block_bits_q12 - table[PER_SUBRATE] * state.area, 0)
-    rate = ratio(spendable, max(length, SHORTEST_LENGTH), 8)
-    return clamp(rate, state.probe_rows * ONE_ROW, state.most_rows * ONE_ROW)
+    bits_q12 = ratio(payload, half_blocks, LENGTH_BITS + 4)
+    return max(bits_q12 - node.model.rate[PER_SUBRATE] * state.area, 0)
 
 
 @kernel
-def score_candidate(state: Gaussian, rate: int, bit_depth: int) -> int:
-    signals = state.signals
-    signals[0] = log2_q8(rate)
-    signals[1] = bit_depth
-    signals[2] = log2_q8(state.variance + 1)
-    signals[3] = state.mean_q2
-    return predict_quality(state.node.model.network, signals)
+def picture_length(state: Gaussian) -> int:
+    """The terms of Eq. 16 that depend on the picture."""
+    table = state.node.model.rate
+    extent = max(state.extent, SMALLEST_EXTENT)
+    inverse_square_q16 = (SMALLEST_EXTENT * SMALLEST_EXTENT << 16) // (extent * extent)
+    length = mul_shift(table[PER_VARIANCE], state.variance, COEFFICIENT_BITS)
+    length += mul_shift(table[PER_EXTENT], state.extent, COEFFICIENT_BITS)
+    return length + mul_shift(table[PER_INVERSE_EXTENT], inverse_square_q16, 16)
 
 
 @kernel
 def plan_gaussian(state: Gaussian) -> None:
     find_features(state)
+    spendable = min(spendable_bits_q12(state), MOST_BLOCK_BITS_Q12)
+    common_length = picture_length(state)
+    log_variance = log2_q8(state.variance + 1)
+    signals = state.signals
     best_score = 0
     for bit_depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
-        rate = candidate_rate(state, bit_depth)
-        score = score_candidate(state, rate, bit_depth)
+        length = max(
+            common_length + state.node.model.rate[bit_depth - FIRST_DEPTH], SHORTEST_LENGTH
+        )
+        rate = (spendable << 4) // (length >> 4)  # Eq. 25
+        rate = clamp(rate, state.probe_rows * ONE_ROW, state.most_rows * ONE_ROW)
+        signals[0] = log2_q8(rate)
+        signals[1] = bit_depth
+        signals[2] = log_variance
+        signals[3] = state.mean_q2
+        score = predict_quality(state.node.model.network, signals)
         # At an equal rate the finer quantizer is better, whatever the network says.
         if bit_depth == FIRST_DEPTH or score > best_score or rate >= state.rate:
             best_score = score

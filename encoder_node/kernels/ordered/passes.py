@@ -84,7 +84,6 @@ def begin_ordered(state: Ordered) -> int:
 @kernel
 def start_coding(state: Ordered) -> None:
     node = state.node
-    budget = max(node.settings.budget, 1)
     count_levels(state)
     find_features(state)
     state.finest_step_index = 0
@@ -97,7 +96,7 @@ def start_coding(state: Ordered) -> None:
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
     identify_picture(node)
-    start_packets(node, budget if is_capped(node) else NO_CAP)
+    start_packets(node, node.budget if is_capped(node) else NO_CAP)
 
 
 @kernel

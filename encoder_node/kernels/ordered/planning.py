@@ -54,7 +54,7 @@ def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int
 
 @kernel
 def spendable_q8(state: Ordered) -> int:
-    budget = state.node.settings.budget
+    budget = state.node.budget
     return log2_q8(8 * max(budget - overhead_in(state.node, budget), 1)) - state.misfit_q8
 
 

@@ -91,7 +91,7 @@ def sample_block(state: Ordered, pixels: ConstU8, stride: int) -> None:
     step_q8 = state.step_q8
     quiet_q4 = step_q8 * QUIET_ROW >> 12
     state.gains = GAINS
-    transform_columns(pixels, stride, state.coefficients)
+    transform_columns(pixels, stride, state.coefficients, SIDE)
     length = FIRST_ROW_REACH
     for row in range(state.zone):
         values = state.coefficients[row * SIDE :]

@@ -32,6 +32,7 @@ class Ordered(Struct):
     zone_index: int
     first_step_index: int
     finest_step_index: int
+    coarsest_step_index: int
     step_index: int
     predicted_left: int
     predicted_done: int  # bits, by the rate model

@@ -6,7 +6,7 @@ from encoder_node.kernels.subset import ConstU16, Table, inline
 
 MAX_STEP_INDEX = 95
 MANTISSAS_Q8 = Table(ConstU16, (256, 279, 304, 332, 362, 395, 431, 470))
-COARSEST_MEAN_Q8 = 256 << 8
+COARSE_MEAN_Q8 = 256 << 8
 CHROMA_OFFSET = -7  # a chroma sample stands for four pixels
 
 
@@ -18,7 +18,7 @@ def step_q8_of(index: int) -> int:
 @inline
 def mean_step_q8(step_q8: int) -> int:
     """A block's mean stays usable even when the step is so coarse that nothing else is sent."""
-    return min(step_q8, COARSEST_MEAN_Q8)
+    return min(step_q8, max(COARSE_MEAN_Q8, step_q8 >> 2))
 
 
 @inline

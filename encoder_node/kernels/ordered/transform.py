@@ -18,6 +18,7 @@ from encoder_node.kernels.subset import (
     inline,
     kernel,
     unrolled,
+    vector,
 )
 
 HALF = SIDE // 2
@@ -156,9 +157,10 @@ def transform_16(source: Source, stride: int, gain: int, out: I32, step: int) ->
     transform_8(s0, s1, s2, s3, s4, s5, s6, s7, out, 2 * step)
 
 
-@kernel
-def transform_columns(pixels: ConstU8, stride: int, columns: I32) -> None:
-    for x in range(SIDE):
+@vector
+def transform_columns(pixels: ConstU8, stride: int, columns: I32, count: int) -> None:
+    """`count` is always 16. Given as a constant, LLVM would unroll the loop, not vectorise it."""
+    for x in range(count):
         transform_16(pixels[x:], stride, PIXEL_GAIN, columns[x:], SIDE)
         columns[x] -= 128 * SIDE * PIXEL_GAIN
 
@@ -174,7 +176,7 @@ def cell(pixels: ConstU8, stride: int, y: int) -> int:
     return (upper[0] + upper[1] + upper[stride] + upper[stride + 1]) * CELL_GAIN
 
 
-@kernel
+@vector
 def transform_half_columns(pixels: ConstU8, stride: int, columns: I32) -> None:
     """The first pass at half resolution, on the sums of 2x2 cells."""
     for x in range(HALF):

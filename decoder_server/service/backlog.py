@@ -1,0 +1,121 @@
+"""Decodes stored pictures on a pool, taking the nodes in turn so that none can starve the rest."""
+
+import asyncio
+import time
+from collections import OrderedDict, deque
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, ExitStack
+
+from decoder_server.service import limits
+from decoder_server.service.folder import Folder, Record, time_of
+from decoder_server.service.nodes import Node
+from decoder_server.service.status import Status
+from decoder_server.service.worker import decode_stream
+from encoder_node.bundle import Bundle
+from encoder_node.cli import explain
+from encoder_node.errors import MotecamError
+
+RETRY_SECONDS = 1
+
+
+class Backlog:
+    def __init__(
+        self,
+        folder: Folder,
+        status: Status,
+        open_pool: Callable[[], AbstractContextManager[Executor]],
+        method: str,
+        bundle: Bundle,
+    ) -> None:
+        self.folder = folder
+        self.status = status
+        self.method = method
+        self.bundle = bundle
+        self._open_pool = open_pool
+        self._pools = ExitStack()
+        self._pool: Executor | None = self._pools.enter_context(open_pool())
+        self._replacing = asyncio.Lock()
+        self._waiting: OrderedDict[str, tuple[Node, deque[str]]] = OrderedDict()
+        self._count = asyncio.Semaphore(0)
+        self.size = 0
+        status.backlog.set_function(lambda: self.size)
+
+    def add(self, node: Node, name: str) -> None:
+        self._waiting.setdefault(node.name, (node, deque()))[1].append(name)
+        self.size += 1
+        self._count.release()
+
+    async def run(self) -> None:
+        """One of these runs for each picture that may be decoded at a time."""
+        while True:
+            await self._count.acquire()
+            _, (node, names) = self._waiting.popitem(last=False)
+            name = names.popleft()
+            if names:
+                self._waiting[node.name] = node, names
+            try:
+                await self._process(node, name)
+            except FileNotFoundError:
+                pass  # someone has cleared the picture away
+            except OSError as error:
+                self.status.trouble("disk", f"cannot store pictures: {explain(error)}")
+                await asyncio.sleep(RETRY_SECONDS)
+                self.add(node, name)
+            self.size -= 1
+
+    def close(self) -> None:
+        self._pools.close()
+
+    async def _process(self, node: Node, name: str) -> None:
+        file = self.folder.path(node.name, name, ".mote")
+        stream = await asyncio.to_thread(file.read_bytes)
+        png, record = await self._decode(stream)
+        record = {
+            "name": name,
+            "received": time_of(name).isoformat(),
+            "bytes": len(stream),
+        } | record
+        if "error" in record:
+            self.status.note("decoding", f"cannot decode {file}: {record['error']}")
+        async with node.storing:
+            if file.stat().st_size != len(stream):
+                return  # late packets have joined it, and it is in the backlog again
+            await asyncio.to_thread(self.folder.store_decoded, node.name, name, png, record)
+        self.status.recovered("disk")
+        if node.latest is None or name >= node.latest["name"]:
+            node.latest = record
+
+    async def _decode(self, stream: bytes) -> tuple[bytes | None, Record]:
+        for _ in range(limits.DECODE_ATTEMPTS):
+            pool = await self._working_pool()
+            started = time.monotonic()
+            try:
+                task = await asyncio.to_thread(
+                    pool.submit, decode_stream, stream, self.method, self.bundle
+                )
+                result = await asyncio.wrap_future(task)
+                self.status.decoding.observe(time.monotonic() - started)
+                return result
+            except (Exception, asyncio.CancelledError) as error:
+                # A lost cluster cancels its tasks, which is not this task being cancelled.
+                current = asyncio.current_task()
+                if current and current.cancelling():
+                    raise
+                self.status.note("worker", f"a decoding worker died; starting again ({error!r})")
+                self._pool = None if self._pool is pool else self._pool
+        return None, {"error": f"its worker died {limits.DECODE_ATTEMPTS} times"}
+
+    async def _working_pool(self) -> Executor:
+        async with self._replacing:
+            while self._pool is None:
+                await asyncio.to_thread(self._pools.close)
+                try:
+                    self._pool = await asyncio.to_thread(
+                        self._pools.enter_context, self._open_pool()
+                    )
+                    self.status.recovered("workers")
+                except (MotecamError, OSError) as error:
+                    self.status.trouble("workers", explain(error))
+                    await asyncio.sleep(RETRY_SECONDS)
+            return self._pool

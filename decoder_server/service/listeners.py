@@ -1,0 +1,164 @@
+"""The server's ends of TCP, UDP and serial links."""
+
+import asyncio
+import socket
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+from decoder_server.service import limits
+from decoder_server.service.intake import Intake
+from decoder_server.service.sessions import Denied, Keys, Session, name_from
+from encoder_node.cli import explain
+from encoder_node.link.address import Address, open_serial
+from encoder_node.link.messages import Kind, pack_message
+from encoder_node.wire import Deframer, frame
+
+TURN_BYTES = 4096  # of one link, before the others get their turn
+DATAGRAMS_PER_TURN = 64
+DATAGRAM_BUFFER = 1 << 23
+SERIAL_POLL_SECONDS = 0.2
+REOPEN_SECONDS = 0.5
+
+
+class Listeners:
+    def __init__(self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None) -> None:
+        self.intake = intake
+        self.status = intake.status
+        self.keys = keys
+        self.tls = tls
+        self._connections: set[asyncio.StreamWriter] = set()
+        self.status.connections.set_function(lambda: len(self._connections))
+
+    async def listen(self, address: Address, stack: AsyncExitStack) -> Address:
+        """Returns the address with the port that it really got."""
+        starters = {"tcp": self._tcp, "tls": self._tcp, "udp": self._udp, "serial": self._serial}
+        return replace(address, port=await starters[address.kind](address, stack))
+
+    async def _tcp(self, address: Address, stack: AsyncExitStack) -> int:
+        tls: dict[str, Any] = {"ssl": self.tls, "ssl_handshake_timeout": limits.UNPROVEN_SECONDS}
+        server = await asyncio.start_server(
+            self._serve_connection,
+            address.host,
+            address.port,
+            backlog=512,
+            **(tls if address.kind == "tls" else {}),
+        )
+        stack.callback(self._hang_up)
+        stack.callback(server.close)
+        return server.sockets[0].getsockname()[1]
+
+    def _hang_up(self) -> None:
+        for writer in self._connections:
+            writer.transport.abort()
+
+    async def _serve_connection(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        peer = (writer.get_extra_info("peername") or ["unknown"])[0]
+        self._connections.add(writer)
+        try:
+            if len(self._connections) > limits.CONNECTIONS:
+                self.status.note(
+                    "connections", f"refused {peer}: {limits.CONNECTIONS} are connected"
+                )
+                return
+            await self._converse(
+                Session(self.intake, "tcp", name_from(peer), self.keys), reader, writer
+            )
+        except Denied as denial:
+            self.status.note("denied", f"refused {peer}: {denial}")
+            writer.write(frame(pack_message(Kind.DENIED, str(denial).encode())))
+            # Closing with input unread would reset the connection, and lose the reason.
+            with suppress(OSError):
+                async with asyncio.timeout(limits.UNPROVEN_SECONDS):
+                    while await reader.read(1 << 16):
+                        await asyncio.sleep(0)
+        except (OSError, asyncio.CancelledError):
+            pass  # gone, idle, or the server is stopping; a sender will send again
+        finally:
+            self._connections.discard(writer)
+            writer.close()
+
+    async def _converse(
+        self, session: Session, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        deframer = Deframer()
+        clock = asyncio.get_running_loop().time
+        async with asyncio.timeout(
+            limits.IDLE_SECONDS if session.proven else limits.UNPROVEN_SECONDS
+        ) as limit:
+            while data := await reader.read(TURN_BYTES):
+                self.status.bytes.labels("tcp").inc(len(data))
+                for raw in deframer.feed(data):
+                    if question := session.take(raw):
+                        writer.write(frame(await session.answer(question)))
+                        await writer.drain()
+                if session.proven:
+                    limit.reschedule(clock() + limits.IDLE_SECONDS)
+                await asyncio.sleep(0)
+
+    async def _udp(self, address: Address, stack: AsyncExitStack) -> int:
+        family, kind, _, _, place = socket.getaddrinfo(
+            address.host, address.port, type=socket.SOCK_DGRAM
+        )[0]
+        port = stack.enter_context(socket.socket(family, kind))
+        with suppress(OSError):
+            port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, DATAGRAM_BUFFER)
+        port.bind(place)
+        port.setblocking(False)
+        loop = asyncio.get_running_loop()
+        loop.add_reader(port, self._read_datagrams, port)
+        stack.callback(loop.remove_reader, port)
+        return port.getsockname()[1]
+
+    def _read_datagrams(self, port: socket.socket) -> None:
+        for _ in range(DATAGRAMS_PER_TURN):
+            try:
+                raw, (peer, *_) = port.recvfrom(1 << 16)
+            except OSError:
+                return
+            self.status.bytes.labels("udp").inc(len(raw))
+            try:
+                Session(self.intake, "udp", name_from(peer), self.keys).take(raw)
+            except Denied as denial:
+                self.status.note("denied", f"refused {peer}: {denial}")
+
+    async def _serial(self, address: Address, stack: AsyncExitStack) -> int:
+        tried = asyncio.Event()
+        stack.callback(asyncio.create_task(self._follow_port(address, tried)).cancel)
+        await tried.wait()
+        return address.port
+
+    async def _follow_port(self, address: Address, tried: asyncio.Event) -> None:
+        """A cable is trusted, so it needs no key. It may be unplugged at any time."""
+        name = address.node or name_from(PurePath(address.host).name.replace(":", "-")) or "serial"
+        session = Session(self.intake, "serial", name, None)
+        loop = asyncio.get_running_loop()
+        with ThreadPoolExecutor(1) as thread:
+            while True:
+                try:
+                    with open_serial(address, SERIAL_POLL_SECONDS) as port:
+                        tried.set()
+                        self.status.recovered(str(address))
+                        deframer = Deframer()
+                        while True:
+                            data = await loop.run_in_executor(thread, _read_what_is_there, port)
+                            self.status.bytes.labels("serial").inc(len(data))
+                            for raw in deframer.feed(data):
+                                with suppress(Denied):
+                                    session.take(raw)
+                except OSError as error:
+                    self.status.trouble(
+                        str(address), f"{address}: {explain(error)}; will keep trying"
+                    )
+                tried.set()
+                await asyncio.sleep(REOPEN_SECONDS)
+
+
+def _read_what_is_there(port: Any) -> bytes:
+    """Unlike a socket, a port's `read` waits for every byte that it is asked for."""
+    return port.read(min(port.in_waiting, TURN_BYTES) or 1)

@@ -1,0 +1,125 @@
+// Shows every node's latest picture or, at #node=NAME, one node's history. Text from the
+// server only ever goes into textContent.
+
+const POLL_MILLISECONDS = 1000;
+const byId = (id) => document.getElementById(id);
+const plural = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
+const linkTo = (place) => `#${new URLSearchParams(place)}`;
+
+async function fetchJson(path) {
+  const response = await fetch(new URL(path, location.origin + location.pathname));
+  if (!response.ok) throw new Error(await response.text());
+  return response.json();
+}
+
+function ago(seconds) {
+  const age = Math.max(0, Date.now() / 1000 - seconds);
+  const [length, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"]].find(([n]) => age >= n) ?? [];
+  return unit ? `${plural(Math.floor(age / length), unit)} ago` : "just now";
+}
+
+function describeLoss(picture) {
+  const lost = picture.packets_lost === null ? "last packet lost"
+    : `${picture.packets_lost} of ${plural(picture.packets_sent, "packet")} lost`;
+  if (picture.complete) return picture.packets_lost ? `${lost}, all restored from parity` : "none";
+  return `${lost}; ${(100 * (picture.blocks_missing ?? 0)).toFixed(1)}% of blocks filled in`;
+}
+
+function describePlan(picture) {
+  const parts = Object.entries(picture.plan).map(
+    ([name, value]) => `${name.replace("_", " ")} ${Number(value.toPrecision(3))}`);
+  return [picture.scheme, ...parts].join(", ");
+}
+
+function fillCard(card, { node, picture, title, subtitle, target }) {
+  const part = (selector) => card.querySelector(selector);
+  const write = (selector, text) => {
+    if (part(selector).textContent !== text) part(selector).textContent = text;
+  };
+  const stem = picture && `pictures/${encodeURIComponent(node)}/${picture.name}`;
+  const decoded = picture?.blocks_missing !== undefined;
+  const png = `${stem}.png?bytes=${picture?.bytes}`; // late packets improve a picture in place
+  write(".title", title);
+  write(".subtitle", subtitle);
+  write(".waiting", decoded ? "" : picture?.error ?? (picture ? "Decoding" : "Receiving"));
+  part(".title").href = part(".view").href = target ?? (decoded ? png : location.hash);
+  part("img").hidden = part(".png").hidden = !decoded;
+  part(".files").hidden = !picture;
+  part("dl").hidden = !picture?.plan;
+  part(".png").href = png;
+  part(".mote").href = `${stem}.mote`;
+  if (decoded && part("img").getAttribute("src") !== png) {
+    Object.assign(part("img"), { loading: "lazy", alt: `Picture from ${node}`, src: png });
+  }
+  if (picture?.plan) {
+    const size = `${picture.width}×${picture.height}, ${plural(picture.bytes, "byte")}`;
+    write(".size", `${size}, ${picture.bpp.toFixed(2)} bpp`);
+    write(".loss", describeLoss(picture));
+    write(".plan", describePlan(picture));
+    part(".loss").classList.toggle("damaged", !picture.complete);
+  }
+}
+
+// Cards are kept and updated, so that pictures do not flicker and focus is not lost.
+function showCards(contents) {
+  const main = byId("cards");
+  const old = new Map([...main.children].map((card) => [card.dataset.key, card]));
+  const keys = new Set(contents.map((content) => content.key));
+  for (const [key, card] of old) if (!keys.has(key)) card.remove();
+  contents.forEach((content, index) => {
+    const card = old.get(content.key) ?? byId("card").content.firstElementChild.cloneNode(true);
+    card.dataset.key = content.key;
+    fillCard(card, content);
+    if (main.children[index] !== card) main.insertBefore(card, main.children[index] ?? null);
+  });
+  byId("empty").hidden = contents.length > 0;
+}
+
+function nodeCard(node) {
+  const heard = node.last_heard ? `, ${node.link}, heard ${ago(node.last_heard)}` : "";
+  return {
+    key: node.name,
+    node: node.name,
+    picture: node.latest,
+    title: node.name,
+    subtitle: plural(node.pictures, "picture") + heard,
+    target: linkTo({ node: node.name }),
+  };
+}
+
+function historyCard(node, picture) {
+  const time = new Date(picture.received);
+  return { key: `${node}/${picture.name}`, node, picture, title: time.toLocaleString(), subtitle: ago(time / 1000) };
+}
+
+function showTroubles(troubles) {
+  byId("troubles").textContent = troubles.join("\n");
+  byId("troubles").hidden = troubles.length === 0;
+}
+
+async function refresh() {
+  const hash = location.hash;
+  const { node, before = "" } = Object.fromEntries(new URLSearchParams(hash.slice(1)));
+  try {
+    const server = await fetchJson("api/nodes");
+    const history = node && await fetchJson(
+      `api/nodes/${encodeURIComponent(node)}/pictures?${new URLSearchParams({ before })}`);
+    if (hash !== location.hash) return;
+    showCards(history ? history.pictures.map((p) => historyCard(node, p)) : server.nodes.map(nodeCard));
+    showTroubles(server.troubles);
+    const waiting = server.backlog ? `, ${server.backlog} waiting to be decoded` : "";
+    const total = server.nodes.reduce((sum, each) => sum + each.pictures, 0);
+    byId("summary").textContent = `${plural(server.nodes.length, "node")}, ${plural(total, "picture")}${waiting}`;
+    byId("place").textContent = node ? `/ ${node}` : "";
+    Object.assign(byId("newest"), { hidden: !before, href: linkTo({ node }) });
+    Object.assign(byId("older"), { hidden: !history?.more, href: linkTo({ node, before: history?.pictures?.at(-1)?.name }) });
+  } catch (error) {
+    showTroubles([error instanceof TypeError ? "The server does not answer; trying again." : error.message]);
+  }
+}
+
+addEventListener("hashchange", refresh);
+for (;;) {
+  if (!document.hidden) await refresh();
+  await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
+}

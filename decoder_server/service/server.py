@@ -1,0 +1,101 @@
+"""Puts the server together, and runs it until it is told to stop."""
+
+import asyncio
+import resource
+import signal
+import ssl
+from contextlib import AsyncExitStack, closing, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+
+from decoder_server.pool import cluster_pool, process_pool
+from decoder_server.service import limits
+from decoder_server.service.backlog import Backlog
+from decoder_server.service.folder import Folder
+from decoder_server.service.intake import Intake
+from decoder_server.service.listeners import Listeners
+from decoder_server.service.sessions import Keys
+from decoder_server.service.status import Status
+from decoder_server.service.web import Site
+from encoder_node.bundle import Bundle
+from encoder_node.cli import explain
+from encoder_node.errors import MotecamError
+from encoder_node.link.address import Address
+
+
+@dataclass(frozen=True)
+class Configuration:
+    links: list[Address]
+    page: Address | None
+    folder: Path
+    keys: Keys | None
+    token: bytes | None
+    tls: ssl.SSLContext | None
+    timeout: float
+    max_pixels: int
+    method: str
+    bundle: Bundle
+    jobs: int
+    scheduler: str | None
+
+
+async def serve(settings: Configuration) -> None:
+    _allow_enough_files()
+    stop = asyncio.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    pool = (
+        partial(cluster_pool, settings.scheduler)
+        if settings.scheduler
+        else partial(process_pool, settings.jobs)
+    )
+    async with AsyncExitStack() as stack:
+        status = Status()
+        folder = stack.enter_context(closing(Folder(settings.folder)))
+        backlog = stack.enter_context(
+            closing(Backlog(folder, status, pool, settings.method, settings.bundle))
+        )
+        intake = Intake(folder, status, settings.timeout, settings.max_pixels, backlog.add)
+        intake.resume()
+        listeners = Listeners(intake, settings.keys, settings.tls)
+        lines = []
+        try:
+            for address in settings.links:
+                lines.append(f"listening on {await listeners.listen(address, stack)}")
+            if settings.page:
+                address = settings.page
+                site = Site(intake, backlog, settings.token, address.is_local())
+                lines.append(f"page at {await _start_site(site, address, settings.tls, stack)}/")
+        except OSError as error:
+            raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
+        print(*lines, f"storing in {settings.folder}", sep="\n", flush=True)
+
+        work = [intake.run(), stop.wait(), *(backlog.run() for _ in range(settings.jobs))]
+        done, running = await asyncio.wait(
+            map(asyncio.ensure_future, work), return_when="FIRST_COMPLETED"
+        )
+        for task in running:
+            task.cancel()
+        for task in done:
+            task.result()
+
+
+async def _start_site(
+    site: Site, address: Address, tls: ssl.SSLContext | None, stack: AsyncExitStack
+) -> Address:
+    runner = web.AppRunner(site.application(), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()
+    return replace(address, kind="https" if tls else "http", port=runner.addresses[0][1])
+
+
+def _allow_enough_files() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (max(soft, min(4 * limits.CONNECTIONS, hard)), hard)
+        )

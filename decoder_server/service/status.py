@@ -1,0 +1,48 @@
+"""The server's troubles and its Prometheus metrics."""
+
+import time
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from encoder_node.cli import report
+
+REPEAT_SECONDS = 60
+
+
+class Status:
+    def __init__(self) -> None:
+        self.troubles: dict[str, str] = {}  # those that last until something is put right
+        self._told: dict[str, float] = {}
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"motecam_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str) -> Gauge:
+            return Gauge(f"motecam_{name}", meaning, registry=registry)
+
+        self.bytes = counter("received_bytes", "Bytes from links, junk included", "link")
+        self.pictures = counter("pictures", "Pictures stored", "node", "state")
+        self.lost = counter("lost_packets", "Packets known to be lost", "node")
+        self.errors = counter("errors", "Refusals and failures", "cause")
+        self.connections = gauge("connections", "Open TCP connections")
+        self.unfinished = gauge("unfinished_pictures", "Pictures that still wait for packets")
+        self.backlog = gauge("backlog_pictures", "Pictures stored but not decoded")
+        self.decoding = Histogram("motecam_decode_seconds", "Time for a picture", registry=registry)
+
+    def note(self, cause: str, message: str) -> None:
+        """Counted every time, but reported once a minute, so that no node can flood the log."""
+        self.errors.labels(cause).inc()
+        if time.monotonic() >= self._told.get(cause, 0):
+            self._told[cause] = time.monotonic() + REPEAT_SECONDS
+            report(message)
+
+    def trouble(self, cause: str, message: str) -> None:
+        self.troubles[cause] = message
+        self.note(cause, message)
+
+    def recovered(self, cause: str) -> None:
+        if self.troubles.pop(cause, None):
+            self._told.pop(cause, None)
+            report(f"{cause}: working again")

@@ -1,0 +1,103 @@
+"""One picture's packets, as far as they have come."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from decoder_server.stream.erasure import restore
+from encoder_node.wire import Packet, frame, parse_content
+
+MEMBER_MEMORY = 100
+PACKET_MEMORY = 600  # what Python spends on a packet beside its bytes
+
+
+@dataclass
+class Received:
+    key: int
+    description: bytes | None = None
+    count: int | None = None
+    size: int = 0
+    arrived: int = 0  # data packets, parity apart
+    packets: dict[bytes, Packet] = field(default_factory=dict)
+    _numbered: dict[int, Packet] = field(default_factory=dict)
+    _restored: dict[int, Packet] = field(default_factory=dict)
+    _parity: dict[tuple[int, int], dict[int, bytes]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    _groups: dict[int, tuple[int, int]] = field(default_factory=dict)  # of each number
+
+    def add(self, packet: Packet) -> bool:
+        """False for a duplicate."""
+        if packet.raw in self.packets:
+            return False
+        self.packets[packet.raw] = packet
+        self.size += len(packet.raw)
+        self.arrived += packet.parity is None
+        self._learn_from(packet)
+        if packet.number is None:
+            return True
+        if packet.parity is None:
+            self._numbered[packet.number] = packet
+            self._restored.pop(packet.number, None)
+        else:
+            size, row = packet.parity
+            self._parity[packet.number, size][row] = packet.content
+            self._groups |= dict.fromkeys(
+                range(packet.number, packet.number + size), (packet.number, size)
+            )
+        if packet.number in self._groups:
+            self._restore(*self._groups[packet.number])
+        return True
+
+    def bodies(self) -> list[bytes]:
+        packets = *self.packets.values(), *self._restored.values()
+        return [packet.body for packet in packets if packet.body]
+
+    @property
+    def complete(self) -> bool:
+        has_all = self.count is not None and self.arrived + len(self._restored) >= self.count
+        return has_all and self.description is not None
+
+    @property
+    def memory(self) -> int:
+        return 3 * self.size + PACKET_MEMORY * len(self.packets) + MEMBER_MEMORY * len(self._groups)
+
+    @property
+    def protected(self) -> bool:
+        return bool(self._numbered)
+
+    @property
+    def lost(self) -> int | None:
+        """Data packets that did not arrive, restored or not. Unknown without the last one."""
+        return None if self.count is None else max(self.count - self.arrived, 0)
+
+    def includes(self, other: "Received") -> bool:
+        """True if `other` is this picture again, and has nothing that this one lacks."""
+        extra = (packet for raw, packet in other.packets.items() if raw not in self.packets)
+        known = {packet.content.rstrip(b"\0") for packet in self._restored.values()}
+        return all(p.content.rstrip(b"\0") in known or (p.parity and self.complete) for p in extra)
+
+    def contradicts(self, packet: Packet) -> bool:
+        """True for a packet of some other picture that happens to have the same key."""
+        twin = self._numbered.get(packet.number or 0) if packet.parity is None else None
+        return (
+            (twin is not None and twin.raw != packet.raw)
+            or (packet.description or self.description) != self.description
+            or (self.count is not None and (packet.count or self.count) != self.count)
+        )
+
+    def stream(self) -> bytes:
+        return b"".join(map(frame, self.packets))
+
+    def _learn_from(self, packet: Packet) -> None:
+        self.description = self.description or packet.description
+        self.count = self.count or packet.count
+
+    def _restore(self, first: int, size: int) -> None:
+        numbers = range(first, first + size)
+        data = {n - first: self._numbered[n].content for n in numbers if n in self._numbered}
+        if any(number in self._restored for number in numbers):
+            return
+        for index, content in restore(size, data, self._parity[first, size]).items():
+            if packet := parse_content(b"", self.key, first + index, content):
+                self._restored[first + index] = packet
+                self._learn_from(packet)

@@ -1,0 +1,122 @@
+"""Encode pictures and send them to a server, over serial, TCP or UDP.
+
+SOURCE is picture or .mote files, one folder to watch, or - for standard input.
+Pictures wait in a spool on disk. Over TCP each stays there until the server has stored it.
+"""
+
+import argparse
+import math
+import random
+import threading
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from encoder_node.cli import explain, report
+from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.errors import MotecamError
+from encoder_node.files import STANDARD, run_batch
+
+if TYPE_CHECKING:
+    from encoder_node.link.channels import Route
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="SOURCE")
+    link = parser.add_argument_group("the link")
+    link.add_argument(
+        "--to", required=True, metavar="URL", help="tcp://, tls://, udp:// or serial://"
+    )
+    link.add_argument(
+        "--node", metavar="NAME", help="(default: the server names it by its address)"
+    )
+    link.add_argument("--keys", type=Path, metavar="FILE", help="holds this node's name and key")
+    link.add_argument("--tls-ca", type=Path, metavar="FILE", help="a certificate to trust")
+    link.add_argument(
+        "--link-kbps",
+        type=float,
+        metavar="K",
+        help="the pace (default: the baud rate; 1000 on UDP)",
+    )
+    link.add_argument(
+        "--spool", type=Path, metavar="DIR", help="(default: under ~/.local/state/motecam)"
+    )
+    link.add_argument(
+        "--spool-bytes", type=int, default=1 << 26, metavar="N", help="(default %(default)s)"
+    )
+    link.add_argument(
+        "--give-up", type=float, metavar="SECONDS", help="stop if the link stays down this long"
+    )
+    link.add_argument("--once", action="store_true", help="send what a folder holds, and stop")
+    add_encode_flags(parser)
+    add_raw_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from encoder_node.link.spool import Spool, default_spool
+    from encoder_node.link.transmitter import Transmitter
+    from encoder_node.link.watching import watch
+
+    route = _route(arguments)
+    source = source_from(arguments, random.getrandbits(31))
+    names: Iterable[str] = arguments.inputs
+    folders = [Path(name).resolve() for name in names if Path(name).is_dir()]
+    if folders and len(arguments.inputs) > 1:
+        raise MotecamError("a watched folder must be the only source")
+    if arguments.spool:
+        spool = Spool(arguments.spool, arguments.spool_bytes)
+    else:
+        spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
+    if folders:
+        names = map(str, watch(folders[0], spool.folder / "seen.jsonl", arguments.once))
+    statuses = []
+
+    def encode(name: str, _: str) -> None:
+        is_stream = Path(name).suffix.lower() == ".mote"
+        for stream in _pictures_of(Path(name)) if is_stream else source.streams(name):
+            spool.add(stream, live=name == STANDARD)
+
+    def fill() -> None:
+        try:
+            statuses.append(run_batch(((name, "") for name in names), encode))
+        except OSError as error:
+            report(explain(error))
+        finally:
+            spool.finish()
+
+    with closing(spool):
+        threading.Thread(target=fill, daemon=True).start()
+        transmitter = Transmitter(route, spool, arguments.give_up)
+        transmitter.run()
+    return int(statuses != [0] or transmitter.refused > 0)
+
+
+def _route(arguments: argparse.Namespace) -> "Route":
+    from encoder_node.link.address import check_name, parse_address
+    from encoder_node.link.channels import Route
+    from encoder_node.link.secrets import read_keys
+
+    address = parse_address(arguments.to)
+    if arguments.link_kbps is not None and not 0 < arguments.link_kbps < math.inf:
+        raise MotecamError(f"--link-kbps must be above 0, not {arguments.link_kbps}")
+    node, key = arguments.node or address.node or "", None
+    if arguments.keys:
+        keys = read_keys(arguments.keys)
+        node = node or (next(iter(keys)) if len(keys) == 1 else "")
+        if node not in keys:
+            raise MotecamError(f"give --node one of the names in {arguments.keys}")
+        key = keys[node]
+    return Route(address, node and check_name(node), key, arguments.link_kbps, arguments.tls_ca)
+
+
+def _pictures_of(file: Path) -> list[bytes]:
+    from encoder_node.wire import Deframer, frame, parse_packet
+
+    packets = [p for p in map(parse_packet, Deframer().feed(file.read_bytes() + b"\0")) if p]
+    pictures: dict[int, list[bytes]] = {packet.key: [] for packet in packets if packet.description}
+    if not pictures:
+        raise MotecamError("not a motecam stream, or none of its packets is whole")
+    for packet in packets:
+        pictures.get(packet.key, []).append(frame(packet.raw))
+    return [b"".join(frames) for frames in pictures.values()]

@@ -1,0 +1,1 @@
+"""From streams to a server: addresses, link messages, the spool and the transmitter."""

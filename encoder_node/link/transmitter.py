@@ -1,0 +1,70 @@
+"""Empties a spool over a link, reconnecting for as long as it takes."""
+
+import time
+from contextlib import suppress
+
+from encoder_node.cli import explain, report
+from encoder_node.errors import MotecamError
+from encoder_node.files import write_output
+from encoder_node.link.channels import CHANNELS, Channel, PictureRefused, Route
+from encoder_node.link.spool import Spool
+from encoder_node.wire import Deframer
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+REFUSED_FILE = "refused.mote"
+
+
+class Transmitter:
+    def __init__(self, route: Route, spool: Spool, patience: float | None) -> None:
+        self.route = route
+        self.spool = spool
+        self.patience = patience
+        self.refused = 0
+        self._channel: Channel | None = None
+
+    def run(self) -> None:
+        try:
+            while waiting := self.spool.oldest():
+                file, stream = waiting
+                self._deliver(stream)
+                self.spool.forget(file)
+        finally:
+            self._hang_up()
+
+    def _deliver(self, stream: bytes) -> None:
+        packets = list(Deframer().feed(stream))
+        pause, started, told = FIRST_PAUSE, time.monotonic(), None
+        while packets:
+            reused = self._channel is not None
+            try:
+                self._channel = self._channel or CHANNELS[self.route.address.kind](self.route)
+                self._channel.send(packets)
+                break
+            except PictureRefused as refusal:
+                self.refused += 1
+                kept = self.spool.folder / REFUSED_FILE
+                write_output(kept, stream)
+                report(f"the server refused a picture, now in {kept}: {refusal}")
+                return
+            except OSError as error:
+                self._hang_up()
+                cause = f"{self.route.address}: {explain(error)}"
+            if reused:
+                continue  # an idle connection may simply have been closed
+            if self.patience is not None and time.monotonic() - started >= self.patience:
+                raise MotecamError(
+                    f"{cause}; {len(self.spool)} picture(s) stay in {self.spool.folder}"
+                )
+            if cause != told:
+                report(f"{cause}; will keep trying")
+            told = cause
+            time.sleep(pause)
+            pause = min(2 * pause, LONGEST_PAUSE)
+        if told:
+            report(f"{self.route.address} is back")
+
+    def _hang_up(self) -> None:
+        if self._channel:
+            with suppress(OSError):
+                self._channel.close()
+        self._channel = None

@@ -1,0 +1,63 @@
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from encoder_node import encode
+from encoder_node.link.messages import Kind, pack_message
+from encoder_node.wire import frame
+from tests.links.processes import wait_for
+from tests.pictures import colour_photo, frames_of, gray_photo
+from tests.tools import require
+
+QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+QUIET += " disable-component-update"
+
+
+@pytest.fixture
+def browser(tmp_path):
+    require("chromium", "chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in [
+        "headless",
+        f"user-data-dir={tmp_path}/profile",
+        *QUIET.split(),
+        *["no-sandbox"] * (os.geteuid() == 0),
+    ]:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def test_the_page_follows_the_nodes_live(run, browser):
+    def shows(*texts):
+        wait_for(lambda: all(t in browser.find_element(By.TAG_NAME, "body").text for t in texts))
+
+    def widths():
+        return browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
+
+    server = run.serve("--listen", "tcp://:0", "--timeout", 0.3)
+    browser.get(server.urls["http"])
+    shows("No pictures yet")
+    with server.connect() as link:
+        link.sendall(frame(pack_message(Kind.CARRY, b"", "gate", say_name=True)))
+        link.sendall(encode(colour_photo(), 0.5))
+        shows("gate", "1 picture", "ordered, step", "none")
+        wait_for(lambda: widths() == [200])
+        link.sendall(b"".join(frames_of(encode(gray_photo(100, 150), 1, packet_size=100))[1:]))
+        shows("2 pictures", "1 of", "filled in")
+        wait_for(lambda: widths() == [150])
+    browser.find_element(By.LINK_TEXT, "gate").click()
+    wait_for(lambda: widths() == [150, 200])
+    download = browser.find_element(By.LINK_TEXT, ".mote").get_attribute("href")
+    assert server.get(download.removeprefix(server.urls["http"]))[0] == 200
+    loaded = browser.execute_script(
+        "return performance.getEntriesByType('resource').map(r => r.name)"
+    )
+    assert loaded and all(url.startswith(server.urls["http"]) for url in loaded)
+    assert not browser.get_log("browser")
+    server.kill()
+    shows("does not answer")

@@ -1,0 +1,240 @@
+"""A decoder written from docs/format.md alone, to show that the page is enough.
+
+It shares nothing with the product but the entropy tables. It takes undamaged streams.
+"""
+
+import json
+import struct
+import zlib
+from bisect import bisect_right
+from collections import defaultdict
+from itertools import accumulate
+
+import numpy as np
+from cobs import cobs
+from scipy.fft import idctn
+from scipy.linalg import hadamard
+
+from encoder_node.bundle import DEFAULT_FOLDER
+
+LC = [0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8]
+BC = [0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4]
+NC = [0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 7] + [8] * 4 + [9] * 8 + [10] * 16 + [11] * 99
+NEIGHBOURS = {(0, 1): 2, (0, 2): 1, (1, -1): 1, (1, 0): 2, (1, 1): 1, (2, 0): 1}
+START, BITS = [12, 16, 24, 32, 48, 64, 128, 256], [2, 3, 3, 4, 4, 6, 7, 13]
+
+
+def crc(data):
+    return zlib.crc32(data) & 0xFFFFFF
+
+
+def log2_q8(value):
+    exponent = value.bit_length() - 1
+    fraction = (256 * value >> exponent) - 256
+    return 256 * exponent + fraction + (fraction * (256 - fraction) * 89 >> 16)
+
+
+class Reader:
+    def __init__(self, body, tables, stop_bits):
+        self.rest = iter(body[4:])
+        self.code, self.span = int.from_bytes(body[:4].ljust(4, b"\0")), 2**29
+        self.tables, self.stop_bits = tables, stop_bits
+
+    def narrow(self, start, size):
+        self.code, self.span = self.code - 4 * start, size
+        while self.span < 2**22:
+            self.code, self.span = 256 * self.code + next(self.rest, 0), 256 * self.span
+
+    def uniform(self, count):
+        share = self.span // count
+        value = (self.code >> 2) // share
+        self.narrow(value * share, share)
+        return value
+
+    def go_on(self):
+        self.span -= self.span >> self.stop_bits
+        return self.code >> 2 < self.span
+
+    def find(self, table):
+        sums, share = self.tables[table], self.span >> 15
+        symbol = bisect_right(sums, (self.code >> 2) // share) - 1
+        return symbol, share * sums[symbol], share * (sums[symbol + 1] - sums[symbol])
+
+    def symbol(self, table):
+        symbol, start, size = self.find(table)
+        self.narrow(start, size)
+        return symbol
+
+    def magnitude(self, table):
+        symbol = self.symbol(table)
+        return symbol if symbol < 12 else START[symbol - 12] + self.uniform(2 ** BITS[symbol - 12])
+
+    def signed(self, table):
+        magnitude, start, size = self.find(table)
+        if 1 <= magnitude <= 11:
+            size >>= 1
+            negative = self.code >> 2 >= start + size
+            self.narrow(start + size * negative, size)
+        else:
+            magnitude = self.magnitude(table)
+            negative = magnitude > 0 and self.uniform(2) == 1
+        return -magnitude if negative else magnitude
+
+
+class Picture:
+    """`planes` holds the measurements, taken back to pixels by the transposed matrix."""
+
+    def __init__(self, stream):
+        bodies, keys = [], set()
+        for packet in (cobs.decode(frame) for frame in stream.split(b"\0") if frame):
+            rest = packet[:-3]
+            keys.add(crc(rest) ^ int.from_bytes(packet[-3:]))
+            for kind in 0b110, 0b101:
+                if rest[0] >> 5 == kind:
+                    rest = rest[4 if rest[0] & 16 else 2 :]
+            if rest and rest[0] >> 5 == 0b100:
+                text, rest = rest[: rest[0] & 31], rest[rest[0] & 31 :]
+            if any(rest) and rest[0] < 128:
+                bodies.append(rest)
+        assert keys == {crc(text)} and text[1] >> 5 == 1
+        self.scheme = ["ordered", "uniform", "dpcm"][text[1] & 31]
+        self.side, self.lanes, self.parameters = 1 << (text[2] & 15), 1 << (text[3] >> 4), text[13:]
+        width, height, identity = struct.unpack(">HHH", text[4:10])
+        file = json.loads((DEFAULT_FOLDER / f"{self.scheme}-entropy.json").read_text())
+        tables = [[0, *accumulate(frequencies)] for frequencies in file["frequencies"]]
+        assert zlib.crc32(np.array(tables, "<u2").tobytes()) & 0xFFFF == identity
+
+        self.shapes = [(height, width)] + [((height + 1) // 2, (width + 1) // 2)] * (
+            text[2] >> 3 & 2
+        )
+        grids = [[-(-length // self.side) for length in shape] for shape in self.shapes]
+        self.blocks = [
+            (plane, strip, column)
+            for pair in range(grids[0][0])
+            for plane, strip in [(0, 2 * pair), (0, 2 * pair + 1), (1, pair), (2, pair)]
+            if plane < len(grids) and strip < grids[plane][0]
+            for column in range(grids[plane][1])
+        ]
+        self.values = np.zeros((len(self.blocks), self.side**2))
+        for body in bodies:
+            reader = Reader(body, tables, text[3] & 15)
+            count = len(self.blocks)
+            block = 4096 * reader.uniform((count + 4095) // 4096) + reader.uniform(min(count, 4096))
+            for _ in (self.ordered if self.scheme == "ordered" else self.gaussian)(reader, block):
+                if not reader.go_on():
+                    break
+
+        if self.scheme == "ordered":
+            pixels = idctn(self.values.reshape(-1, 16, 16), axes=(1, 2), norm="ortho") + 128
+        else:
+            pixels = (self.values @ self.matrix()).reshape(-1, self.side, self.side)
+        self.planes = [np.zeros((rows, self.side, columns, self.side)) for rows, columns in grids]
+        for (plane, strip, column), block in zip(self.blocks, pixels, strict=True):
+            self.planes[plane][strip, :, column] = block
+        self.planes = [plane.reshape(len(plane) * self.side, -1) for plane in self.planes]
+
+    def lane(self, block):
+        _, strip, column = self.blocks[block]
+        return (column + strip * (self.lanes // 2)) % self.lanes
+
+    def ordered(self, reader, start):
+        first = reader.uniform(16)
+        index = self.parameters[0] + reader.signed(0)
+        rows_class, mean_class, edges = 9, 0, {}
+        for block in (
+            b for b in range(start, len(self.blocks)) if self.lane(b) == self.lane(start)
+        ):
+            plane, strip, column = self.blocks[block]
+            chroma = min(plane, 1)
+            if first:
+                rows = first + reader.symbol(1)
+            elif (rows := reader.symbol(2 + 10 * chroma + rows_class)) == 17:
+                index += reader.signed(0)
+                rows = reader.symbol(2 + 10 * chroma + rows_class)
+            rows_class = LC[rows]
+            inside = min(self.shapes[plane][0] - 16 * strip, 16) * min(
+                self.shapes[plane][1] - 16 * column, 16
+            )
+            i = min(max(index - 7 * chroma + min((2048 - log2_q8(inside)) >> 7, 8), 0), 95)
+            step = (256, 279, 304, 332, 362, 395, 431, 470)[i % 8] << i // 8
+            levels, lengths = defaultdict(int), defaultdict(int)
+            for row in range(first, max(rows, 1)):
+                if row > first:
+                    above, expected = lengths[row - 1], max(lengths[row - 1], lengths[row - 2])
+                    table = 31 + 9 * BC[rows - 1 - row] + LC[(2 * expected + above + 1) // 3]
+                    lengths[row] = reader.symbol(table)
+                elif rows:
+                    lengths[row] = reader.symbol(22 + LC[rows - row])
+                if row == 0:
+                    levels[0, 0] = (rows + lengths[0]) // 6
+                hint = (rows - first + lengths[first]) // 12 if first else 0
+                for x in range(row == 0, lengths[row]):
+                    near = sum(
+                        w * min(abs(levels[row - up, x - left]), 15)
+                        for (up, left), w in NEIGHBOURS.items()
+                    )
+                    near += {first: 5, first + 1: 1}.get(row, 0) * hint
+                    table = 102 if x == lengths[row] - 1 else 126 if row and x else 114
+                    levels[row, x] = reader.signed(table + NC[near])
+                    self.values[block, 16 * row + x] = levels[row, x] * step / 256
+                if row == 0:
+                    tilt = levels[0, 1] * step * (5 if self.lanes == 1 else 3) >> 6
+                    predicted, context = 0, 12
+                    if plane in edges:
+                        predicted = min(max(edges[plane] - tilt, -32768), 32768)
+                        context = 3 * ((LC[rows] + 2) // 3) + mean_class
+                    level = reader.signed(76 + 13 * chroma + context)
+                    mean = predicted + (level * min(step, max(65536, step >> 2)) >> 4)
+                    edges[plane], mean_class = mean - tilt, min((abs(level) + 2) // 3, 2)
+                    self.values[block, 0] = mean / 16
+                yield
+            first = 0
+
+    def gaussian(self, reader, start):
+        plan, lowest, spread, centre, scale = struct.unpack(">IhHHH", self.parameters[:12])
+        depth, rate = plan >> 20 & 15, plan & 0xFFFFF
+
+        def count_of(block):
+            share = max(rate >> 1, 256) if self.blocks[block][0] else rate
+            return (share >> 8) + ((block * (share % 256) % 256 + share % 256) >> 8)
+
+        def residual(size):
+            k = log2_q8(max(size, 1)) >> 6
+            if k < 24:
+                return reader.signed(k)
+            bits = (k - 20) >> 2
+            high, low = reader.magnitude(24 + k % 4), reader.uniform(2 << bits)
+            return -1 - (high << bits) - (low >> 1) if low % 2 else (high << bits) + (low >> 1)
+
+        def expected(sizes):
+            return min(max((3 * prior + 16 * sum(sizes)) // (3 + len(sizes)), 1), 65535)
+
+        first, prior, latest = reader.uniform(count_of(start)), scale >> 2, {}
+        for block in range(start, len(self.blocks)):
+            sizes = []
+            for row in range(first, count_of(block)):
+                place = self.blocks[block][0], row
+                if self.scheme == "dpcm" and place in latest:
+                    change = residual(expected(sizes))
+                    sizes.append(abs(change))
+                    latest[place] += change
+                else:
+                    latest[place] = centre + residual(scale)
+                self.values[block, row] = (lowest + latest[place] * spread / (2**depth - 1)) / 4
+                yield
+            first, prior = 0, expected(sizes)
+
+    def matrix(self):
+        area = self.side**2
+        seed = self.parameters[0] + 1
+        numbers = (seed * pow(48271, n, 2**31 - 1) % (2**31 - 1) for n in range(3, 3 * area + 3))
+        signs, places = [], []
+        for k in range(area):
+            signs.append(1 - 2 * (next(numbers) >> 30))
+            places.append(2 * k + (next(numbers) >> 30))
+            other = next(numbers) % (k + 1)
+            places[k], places[other] = places[other], places[k]
+        g, matrix = hadamard(area) @ signs, np.zeros((area, area))
+        for k, place in enumerate(places):
+            matrix[:, place >> 1] = g[np.arange(area) ^ k] / area * (-1) ** place
+        return matrix
