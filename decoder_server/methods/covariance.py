@@ -19,16 +19,22 @@ MID_GRAY = 128
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
-    file = bundle.path(COVARIANCE_FILE)
-    cross, gram = _products(file, file.stat().st_mtime_ns, plane.sensing.complete or plane.sensing)
-    rows = len(plane.sensing.matrix)
-    noise = float(plane.step.max()) ** 2 / 12 + 1e-2
-    cross, gram = cross[:rows], gram[:rows, :rows] + noise * np.eye(rows)
+    cross, gram = moments(plane.sensing, float(plane.step.max()), bundle)
     whole = plane.pixel_mask(plane.whole)
     picture = _estimate(plane, cross, gram, np.full(whole.shape, MID_GRAY, np.float32))
     if whole.all():
         return picture
     return _estimate(plane, cross, gram, fill_gaps(picture, whole))
+
+
+def moments(
+    sensing: BlockSensing, step: float, bundle: Bundle
+) -> tuple[Floats, NDArray[np.float64]]:
+    """The covariances of the quantized measurements with the pixels, and with themselves."""
+    file = bundle.path(COVARIANCE_FILE)
+    cross, gram = _products(file, file.stat().st_mtime_ns, sensing.complete or sensing)
+    rows = len(sensing.matrix)
+    return cross[:rows], gram[:rows, :rows] + (step**2 / 12 + 1e-2) * np.eye(rows)
 
 
 def _estimate(

@@ -31,9 +31,10 @@ from encoder_node.kernels.subset import inline, kernel
 
 NO_CAP = 1 << 30
 LANE_MEMORY = 1024  # as many lanes as fit in this many bytes
+SMALLEST_SCATTERED = 80  # a smaller packet holds so few blocks that its loss leaves a small hole
 LAST_PACKET_BYTES = MAX_NUMBER_BYTES + CHECK_BYTES + 2  # a packet of nothing but the count
 ADDRESS_RADIX = 1 << 12
-DESCRIPTION_COPIES = 8
+DESCRIPTION_COPIES = 6
 TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 
 
@@ -59,8 +60,8 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
     size = node.settings.packet_size
     budget = node.settings.budget if node.settings.budget != 0 else NO_CAP
     lanes = clamp(min(LANE_MEMORY // size, budget // (3 * size)), 1, most_lanes)
-    node.lane_count = 1 << floor_log2(lanes)
-    node.stop_bits = floor_log2(size) + 1
+    node.lane_count = 1 << floor_log2(lanes) if size >= SMALLEST_SCATTERED else 1
+    node.stop_bits = floor_log2(size)
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))
     node.packet_overhead += numbering_bytes(node)
     node.description_length = COMMON_BYTES + parameter_bytes
@@ -171,6 +172,12 @@ def send_lane(node: Node, lane: Lane, last: bool) -> None:
 
 
 @kernel
+def close_packet(node: Node, lane: Lane) -> None:
+    finish_coder(lane, node.stop_bits)
+    send_lane(node, lane, False)
+
+
+@kernel
 def take_back_unit(node: Node, lane: Lane) -> None:
     if lane.fresh != 0:
         node.packets_opened -= 1
@@ -178,8 +185,7 @@ def take_back_unit(node: Node, lane: Lane) -> None:
         lane.span = 0
     else:
         return_to_mark(lane)
-        finish_coder(lane, node.stop_bits)
-        send_lane(node, lane, False)
+        close_packet(node, lane)
 
 
 @inline
@@ -209,8 +215,7 @@ def finish_packets(node: Node) -> None:
         lane = node.lanes[index]
         if is_open(lane):
             if is_open(last):
-                finish_coder(last, node.stop_bits)
-                send_lane(node, last, False)
+                close_packet(node, last)
             last = lane
     if is_open(last):
         finish_coder(last, node.stop_bits)

@@ -18,12 +18,16 @@ from encoder_node.kernels.gaussian.state import ONE_ROW
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting.mlp import fit_mlp
-from export.fitting.planner import PLANNER_PHOTOS, Planner
+from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
 
+PHOTOS = 110  # the paper fits on 100
 CROP = 256
 PROBE = PROBE_PER_MILLE / 1000
 REFERENCES = ((PROBE, 3), (0.4, 8))  # F4 is 0 at the first and 1 at the second (Eq. 21)
+PAPERS_SUBRATES = 0.41  # the scores are taken up to here, to compare with the paper's
+HIGHEST_SUBRATE = 0.8
+USUAL_RATES = (0.08, 1.3)
 SUBRATES_PER_DEPTH = 5
 LABELLING_METHOD = "linear"
 SUBRATE, DEPTH, VARIANCE, MEAN, EXTENT, LENGTH, PSNR = range(7)
@@ -41,14 +45,16 @@ def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
     arguments = scheme.name, block, bundle.entropy(scheme), bundle.folder
-    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, most=PLANNER_PHOTOS)
+    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, most=PHOTOS)
     fitting, held_back = split(photos)
     rows = np.concatenate(fitting)
-    # The error that matters is relative: it is the error in the size of the file.
-    weights = 1 / np.maximum(rows[:, LENGTH], 1)
-    rate = np.linalg.lstsq(terms(rows) * weights[:, None], rows[:, LENGTH] * weights)[0][:, None]
-    network = fit_mlp(network_inputs(rows, block), relative_psnr(fitting), collector.seed)
+    weights = np.concatenate([relevance(photo) for photo in fitting])
+    relative = weights / np.maximum(rows[:, LENGTH], 1)  # as the error in a file's size is
+    rate = np.linalg.lstsq(terms(rows) * relative[:, None], rows[:, LENGTH] * relative)[0][:, None]
+    targets = relative_psnr(fitting)
+    network = fit_mlp(network_inputs(rows, block), targets, collector.seed, np.sqrt(weights))
 
+    held_back = [photo[photo[:, SUBRATE] <= PAPERS_SUBRATES] for photo in held_back]
     rows = np.concatenate(held_back)
     scores = {
         "r2_eq16": r_squared(rows[:, LENGTH], terms(rows) @ rate[:, 0]),
@@ -73,7 +79,7 @@ def sample(
     plans = list(REFERENCES)
     for depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
         places = (np.arange(SUBRATES_PER_DEPTH) + random.random()) / SUBRATES_PER_DEPTH
-        plans += [(PROBE ** (1 - place), depth) for place in places]
+        plans += [(PROBE ** (1 - place) * HIGHEST_SUBRATE**place, depth) for place in places]
     rows = []
     for subrate, depth in plans:
         subrate = max(round(subrate * block**2), round(PROBE * block**2)) / block**2
@@ -84,6 +90,16 @@ def sample(
         quality = psnr(crop, reconstruct(trial.parsed(), LABELLING_METHOD, bundle))
         rows.append([subrate, depth, state.variance, state.mean_q2, state.extent, length, quality])
     return np.array(rows)
+
+
+def relevance(photo: Samples) -> Samples:
+    """Near 1 for trials that a planner might choose: at a usual rate, and near the best there."""
+    rates = photo[:, SUBRATE] * photo[:, LENGTH]
+    order = np.argsort(rates)
+    best = np.maximum.accumulate(photo[order, PSNR])
+    shortfall = np.interp(rates, rates[order], best) - photo[:, PSNR]
+    usual = (USUAL_RATES[0] < rates) & (rates < USUAL_RATES[1])
+    return np.maximum(np.exp(-shortfall) * np.where(usual, 1, 0.1), 0.02)
 
 
 def terms(rows: Samples) -> Samples:

@@ -19,7 +19,7 @@ SHAPES = ((HIDDEN, INPUTS + 1), (HIDDEN, HIDDEN + 1), (1, HIDDEN + 1))  # the bi
 INPUT_LIMIT = MAX_SIGNAL / (1 << SIGNAL_BITS)
 WEIGHT_LIMIT = (MAX_WEIGHT - 1) / (1 << WEIGHT_BITS)
 SMALLEST_DEVIATION = 0.5  # inputs are integers
-RIDGE = 0.03
+RIDGE = 0.015
 STARTS = 3
 EVALUATIONS = 60
 
@@ -37,17 +37,20 @@ class Mlp:
         return _forward(self.layers, self.standardise(inputs))[1]
 
 
-def fit_mlp(inputs: Samples, targets: Samples, seed: int) -> Mlp:
+def fit_mlp(inputs: Samples, targets: Samples, seed: int, emphasis: Samples | None = None) -> Mlp:
+    scales = np.ones(len(targets)) if emphasis is None else emphasis
     offsets, gains = inputs.mean(0).round(), 1 / np.maximum(inputs.std(0), SMALLEST_DEVIATION)
     standard = Mlp(offsets, gains, []).standardise(inputs)
 
     def residuals(weights: Samples) -> Samples:
-        return np.concatenate([_forward(_layers(weights), standard)[1] - targets, RIDGE * weights])
+        return np.concatenate(
+            [(_forward(_layers(weights), standard)[1] - targets) * scales, RIDGE * weights]
+        )
 
     def jacobian(weights: Samples) -> Samples:
         layers = _layers(weights)
         signals, _ = _forward(layers, standard)
-        slope = np.ones((len(standard), 1))
+        slope = scales[:, None]
         columns = []
         for layer, signal in zip(layers[::-1], signals[::-1], strict=True):
             columns.append((slope[:, :, None] * signal[:, None, :]).reshape(len(standard), -1))

@@ -1,7 +1,5 @@
 """Trains the restorer on crops that went through the real encoder, some of them losing packets."""
 
-import logging
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +20,7 @@ from encoder_node.schemes import SCHEMES
 from export.fitting.samples import Collector, Trial, split
 from export.networks.crops import Crops
 from export.networks.loop import train_network
+from export.networks.onnx_export import to_onnx
 from export.networks.restorer import BLOCK, Restorer
 
 SIDE = 96
@@ -47,7 +46,7 @@ def train_restorer(collector: Collector, bundle: Bundle, steps: int) -> dict[str
 
     collector.work.mkdir(parents=True, exist_ok=True)
     train_network(network, batch_loss, steps, collector.work / "restorer.pt", collector.seed)
-    write_output(bundle.folder / RESTORER_FILE, to_onnx(network))
+    write_output(bundle.folder / RESTORER_FILE, export_restorer(network))
     return _validate(network, Examples(held_back, bundle, collector.seed + 1), steps)
 
 
@@ -124,29 +123,9 @@ def _validate(network: Restorer, examples: Examples, steps: int) -> dict[str, fl
     return {"gain_db": received, "gain_in_gaps_db": missing}
 
 
-def to_onnx(network: Restorer) -> bytes:
-    network.eval().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
-    values = torch.zeros(1, BLOCK**2, 3, 5)
-    example = (
-        values,
-        values.clone(),
-        torch.ones(1, 1, 3, 5),
-        torch.zeros(1, 1, 3 * BLOCK, 5 * BLOCK),
-    )
+def export_restorer(network: Restorer) -> bytes:
     rows, columns = torch.export.Dim("rows"), torch.export.Dim("columns")
-    shapes = [{2: rows, 3: columns}] * 3 + [{2: BLOCK * rows, 3: BLOCK * columns}]
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"):
-        program = torch.onnx.export(
-            network,
-            example,
-            input_names=INPUTS,
-            dynamic_shapes=shapes,
-            opset_version=18,
-            verbose=False,
-        )
-    assert program is not None
-    model = program.model_proto
-    for part in (model.graph, *model.graph.node, *model.graph.value_info):
-        del part.metadata_props[:]  # stack traces, which hold the trainer's paths
-    return model.SerializeToString()
+    shapes = [(BLOCK**2, 3, 5), (BLOCK**2, 3, 5), (1, 3, 5), (1, 3 * BLOCK, 5 * BLOCK)]
+    axes = [{2: rows, 3: columns}] * 3 + [{2: BLOCK * rows, 3: BLOCK * columns}]
+    inputs = {name: torch.ones(1, *shape) for name, shape in zip(INPUTS, shapes, strict=True)}
+    return to_onnx(network, inputs, dict(zip(INPUTS, axes, strict=True)))

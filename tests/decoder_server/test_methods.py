@@ -77,7 +77,7 @@ def test_the_network_stays_within_the_quantizers_intervals():
 def test_tiles_leave_no_seams(monkeypatch):
     stream = encode(data.camera()[:300, :350], 0.2)
     whole = decode(stream)
-    monkeypatch.setattr(restorer, "TILE", 7)
+    monkeypatch.setattr(restorer, "TILE", 112)
     assert np.abs(decode(stream) - whole.astype(int)).max() <= 2
 
 

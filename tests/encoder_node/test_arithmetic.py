@@ -11,7 +11,7 @@ from scipy import fft, stats
 
 from decoder_server.sensing import gaussian_sensing
 from encoder_node.kernels import arithmetic, framing
-from encoder_node.kernels.gaussian.matrix import next_random
+from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, next_random
 from encoder_node.kernels.ordered import transform
 from firmware_sim.interpreter.checking import CheckingMachine
 
@@ -55,7 +55,7 @@ def test_the_generator_is_minstd():
 
 @pytest.mark.parametrize("side", [8, 16, 32])
 def test_the_matrix_is_orthonormal_with_gaussian_entries(side):
-    matrix = gaussian_sensing(side, 1, side * side).matrix
+    matrix = gaussian_sensing(side, MATRIX_SEED, side * side).matrix
     assert np.array_equal(matrix @ matrix.T, np.eye(side * side))
     assert abs(stats.kurtosis(matrix.ravel())) < 25 / side
 

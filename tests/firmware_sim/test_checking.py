@@ -4,6 +4,7 @@ import pytest
 from decoder_server.sensing import gaussian_sensing
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
+from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.subset import ConstU8, kernel
 from encoder_node.layout import Layout
 from encoder_node.options import Options
@@ -33,7 +34,7 @@ def test_every_value_fits_32_bits(scheme, name):
 
 @pytest.mark.parametrize("scheme", ["uniform", "dpcm"])
 def test_blocks_that_match_the_matrix_fit_32_bits(scheme):
-    rows = gaussian_sensing(32, 1, 2).matrix.reshape(2, 32, 32)
+    rows = gaussian_sensing(32, MATRIX_SEED, 2).matrix.reshape(2, 32, 32)
     picture = (255 * np.hstack([rows[0] > 0, rows[0] < 0, rows[1] > 0])).astype(np.uint8)
     assert_same_as_compiled(picture, Options(scheme, block=32, budget=100))
     assert_same_as_compiled(picture, Options(scheme, block=32, subrate=0.01, bit_depth=12))

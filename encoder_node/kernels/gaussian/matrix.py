@@ -7,7 +7,9 @@ are exactly orthonormal.
 
 from encoder_node.kernels.subset import I16, inline, kernel
 
-MATRIX_SEED = 1
+# Brightness reaches a measurement through its row's sum. With this seed the range of those sums
+# grows most evenly with the number of rows, which is what Eq. 16 assumes.
+MATRIX_SEED = 144
 
 
 @inline

@@ -1,0 +1,56 @@
+"""Instructions, RAM and flash of the C build on emulated Cortex-Ms, at 320x240."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from common import load_pictures, picture_parser, print_head, print_row
+from PIL import Image, ImageOps
+
+from encoder_node.bundle import Bundle
+from encoder_node.options import Options
+from encoder_node.schemes import SCHEMES
+from firmware_sim.targets.cortex_m import Firmware
+from firmware_sim.targets.job import job_bytes, write_sources
+from firmware_sim.targets.toolchain import TARGETS
+
+SIZE = 320, 240
+# Each case has a mode, its options, and the most pictures that it is run on.
+CASES = {
+    "grey, 0.1 bpp": ("L", Options(bpp=0.1), None),
+    "grey, 0.25 bpp": ("L", Options(bpp=0.25), None),
+    "grey, 0.5 bpp": ("L", Options(bpp=0.5), None),
+    "grey, 1 bpp": ("L", Options(bpp=1), None),
+    "grey, 0.5 bpp, 222-byte packets, 10% loss expected": (
+        "L",
+        Options(bpp=0.5, packet_size=222, expect_loss=0.1),
+        None,
+    ),
+    "RGB, 0.5 bpp": ("RGB", Options(bpp=0.5), None),
+    "`dpcm`, grey, 0.5 bpp": ("L", Options("dpcm", bpp=0.5), 1),
+    "`uniform`, grey, 0.25 bpp": ("L", Options("uniform", bpp=0.25), 1),
+}
+
+
+def main():
+    photos = load_pictures(picture_parser(__doc__).parse_args(), "RGB").values()
+    frames = [ImageOps.fit(Image.fromarray(photo), SIZE) for photo in photos]
+    print_head("case", "M4: mean (range)", "M0+: mean", "RAM on the M4", "flash: M4, M0+")
+    with TemporaryDirectory() as folder:
+        for name, (mode, options, most) in CASES.items():
+            write_sources(Path(folder), [SCHEMES[options.scheme]], Bundle())
+            m4, m0 = (Firmware(Path(folder), target) for target in TARGETS)
+            jobs = [job_bytes(np.asarray(frame.convert(mode)), options) for frame in frames[:most]]
+            runs = [[firmware.run(job) for job in jobs] for firmware in (m4, m0)]
+            counts = np.array([[run.instructions.total() for run in r] for r in runs]) / np.prod(
+                SIZE
+            )
+            spread = f"{counts[0].mean():.1f} ({counts[0].min():.0f} to {counts[0].max():.0f})"
+            ram = max(run.state_bytes + run.stack_bytes for run in runs[0])
+            print_row(
+                name, spread, counts[1].mean(), ram, f"{m4.flash_bytes}, {m0.flash_bytes}", digits=1
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+"""200 nodes on loopback send to one server, beside a silent node and a babbling one."""
+
+import argparse
+import random
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+from common import print_head, print_row
+from skimage import data
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Camera
+from encoder_node.link.address import parse_address
+from encoder_node.link.channels import Route, TcpChannel
+from encoder_node.options import Options
+from encoder_node.wire import Deframer
+
+NODES = 200
+BABBLE_BYTES = 1 << 20  # in each round
+PATIENCE = 300
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=20, help="of one picture from each node")
+    rounds = parser.parse_args().rounds
+    camera = Camera(Options(bpp=0.5, packet_size=222), Bundle())
+    photo = data.camera()[::4, ::4]
+    with TemporaryDirectory() as folder:
+        words = ["serve", "--listen", "tcp://:0", "-o", folder, "--method", "linear"]
+        server = subprocess.Popen(
+            [sys.executable, "-m", "encoder_node", *words], stdout=subprocess.PIPE
+        )
+        try:
+            address = parse_address(server.stdout.readline().decode().split()[-1])
+            channels = [TcpChannel(Route(address, f"node-{number}")) for number in range(NODES)]
+            silent, babbler = (
+                socket.create_connection((address.host, address.port)) for _ in range(2)
+            )
+            silent.sendall(b"half a packet")
+            print_head("pictures sent", "decoded", "pictures stored per second", "server MB")
+            with ThreadPoolExecutor(NODES + 1) as threads:
+                for number in range(1, rounds + 1):
+                    packets = list(Deframer().feed(camera.encode(photo, number)))
+                    start = time.perf_counter()
+                    threads.submit(babbler.sendall, random.randbytes(BABBLE_BYTES))
+                    list(threads.map(TcpChannel.send, channels, [packets] * NODES))
+                    pace = NODES / (time.perf_counter() - start)
+                    if number % max(rounds // 5, 1) == 0:
+                        count = wait_for_pictures(Path(folder), number * NODES)
+                        megabytes = psutil.Process(server.pid).memory_info().rss / 1e6
+                        print_row(number * NODES, count, pace, megabytes, digits=0)
+                        assert count == number * NODES
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def wait_for_pictures(folder, expected):
+    deadline = time.monotonic() + PATIENCE
+    while (count := len(list(folder.glob("*/*.png")))) < expected and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return count
+
+
+if __name__ == "__main__":
+    main()
