@@ -13,7 +13,7 @@ def fixed_subrate_curve(pictures, scheme, subrate):
     """Mean rate and mean PSNR at each bit depth."""
     points = [
         [round_trip(p, scheme=scheme, subrate=subrate, bit_depth=depth) for p in pictures]
-        for depth in range(2, 11)
+        for depth in range(2, 9)
     ]
     return np.mean(points, axis=1).T
 
@@ -29,7 +29,7 @@ def best_candidate(pixels, scheme, bpp):
 def main():
     parser = picture_parser(__doc__)
     parser.add_argument("--scheme", default="uniform")
-    parser.add_argument("--bpp", type=float, nargs="+", default=[0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
+    parser.add_argument("--bpp", type=float, nargs="+", default=[0.1, 0.3, 0.5, 0.75, 1.0])
     arguments = parser.parse_args()
     pictures, scheme = load_pictures(arguments, crop=256).values(), arguments.scheme
     curves = [fixed_subrate_curve(pictures, scheme, subrate) for subrate in SUBRATES]

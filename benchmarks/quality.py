@@ -21,7 +21,7 @@ def peer_settings(pixels, rates):
     return {
         "JPEG": [{"quality": quality, "optimize": True} for quality in JPEG_QUALITIES],
         "JPEG2000": [{"quality_layers": [ratio], **wavelet} for ratio in ratios],
-        "AVIF": [{"quality": quality, **avif} for quality in range(0, 100, 14)],
+        "AVIF": [{"quality": quality, **avif} for quality in range(0, 100, 16)],
     }
 
 

@@ -1,14 +1,14 @@
 """Sensing operators: one matrix with orthonormal rows, applied to every block."""
 
-from array import array
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.kernels.gaussian.matrix import generate_matrix
+from decoder_server.transforms import cdf97
+from encoder_node.kernels.multiscale import rows
+from encoder_node.patterns import gaussian_matrix
 
 Floats = NDArray[np.float32]
 
@@ -27,6 +27,19 @@ class BlockSensing:
     def adjoint(self, values: Floats) -> Floats:
         blocks = values.reshape(-1, len(self.matrix)) @ self.matrix
         return from_blocks(blocks.reshape(*values.shape[:2], -1), self.side)
+
+
+class WaveletSensing(BlockSensing):
+    """The matrix acts on the wavelet's coefficients, which are only nearly orthonormal.
+
+    So `adjoint` is the inverse transform, which is what a projection needs.
+    """
+
+    def forward(self, picture: Floats) -> Floats:
+        return super().forward(cdf97.analyse(picture))
+
+    def adjoint(self, values: Floats) -> Floats:
+        return cdf97.synthesise(super().adjoint(values))
 
 
 def to_blocks(picture: Floats, side: int) -> Floats:
@@ -51,18 +64,30 @@ def dct_sensing(side: int) -> BlockSensing:
     return BlockSensing(side, np.kron(dct_matrix(side), dct_matrix(side)))
 
 
-def gaussian_sensing(side: int, seed: int, rows: int) -> BlockSensing:
+def wavelet_sensing(count: int) -> BlockSensing:
+    return WaveletSensing(rows.SIDE, _multiscale_matrix()[:count])
+
+
+@cache
+def _multiscale_matrix() -> Floats:
+    matrix = np.zeros((rows.SIDE**2,) * 2, np.float32)
+    cell_matrix = np.reshape(rows.CELL_MATRIX.values, (4, 4)) / rows.CELL_NORM
+    for row, level in enumerate(rows.LEVEL_OF_ROW.values):
+        cell = rows.PLACE_OF_ROW[row] + (rows.SIDE >> level) * np.array(
+            [0, 1, rows.SIDE, rows.SIDE + 1]
+        )
+        if level == 0:
+            matrix[row, cell[0]] = 1
+        else:
+            matrix[row, cell] = cell_matrix[rows.CELL_ROW_OF_ROW[row]]
+    return matrix
+
+
+def gaussian_sensing(side: int, seed: int, count: int) -> BlockSensing:
     complete = _complete_gaussian(side, seed)
-    return BlockSensing(side, complete.matrix[:rows], complete)
+    return BlockSensing(side, complete.matrix[:count], complete)
 
 
 @lru_cache(maxsize=4)
 def _complete_gaussian(side: int, seed: int) -> BlockSensing:
-    area = side * side
-    buffers: Any = array("h", bytes(2 * area)), array("h", bytes(2 * area))
-    generate_matrix(seed, area, *buffers)
-    seed_row, shuffle = map(np.array, buffers)
-    places = np.arange(area)
-    matrix = np.empty((area, area), np.float32)
-    matrix[:, shuffle >> 1] = seed_row[places[:, None] ^ places] * (1 - 2 * (shuffle & 1)) / area
-    return BlockSensing(side, matrix)
+    return BlockSensing(side, gaussian_matrix(side, seed))

@@ -2,6 +2,8 @@
 
 import ctypes
 import zlib
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from encoder_node.bundle import Bundle, Tables
 from encoder_node.errors import MotecamError
 from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
+from encoder_node.kernels.state import Node
 from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status
 from encoder_node.schemes import scheme_named
@@ -30,7 +33,7 @@ class Encoder:
         self.tables = model
         self.state = layout_of(self.scheme.state)()
         self.address = ctypes.addressof(self.state)
-        node = self.state.node
+        node = self.node = layout_of(Node).from_address(self.address)  # every state starts with it
         for name, value in self.settings.items():
             setattr(node.settings, name, value)
         node.model.identity = model.identity
@@ -50,12 +53,25 @@ class Encoder:
         if pixels.size != self.layout.size or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
-        sink = self.state.node.sink
+        return self._collect(partial(self._run, pixels), picture_id(pixels, number))
+
+    def encode_measured(self, values: NDArray[np.int16], number: int = 0) -> bytes:
+        """`values` is blocks x measurements, in quarters. Afterwards this encoder is spent."""
+        run = partial(
+            entry_point(self.scheme.encode_measured),
+            self.address,
+            values.ctypes.data,
+            values.shape[1],
+        )
+        return self._collect(run, picture_id(values, number))
+
+    def _collect(self, run: Callable[[], object], identity: int) -> bytes:
+        sink = self.node.sink
         while True:
             output = np.empty(self._output_size, np.uint8)
             sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
-            self.state.node.picture_id = picture_id(pixels, number)
-            self._run(pixels)
+            self.node.picture_id = identity
+            run()
             if sink.length <= len(output):
                 return output[: sink.length].tobytes()
             self._output_size = 2 * sink.length
@@ -83,5 +99,5 @@ class Camera:
         return self._encoder.encode(pixels, number)
 
 
-def picture_id(pixels: Pixels, number: int = 0) -> int:
+def picture_id(pixels: NDArray[np.integer], number: int = 0) -> int:
     return zlib.crc32(pixels.data, number) & PICTURE_ID_MASK

@@ -8,6 +8,8 @@ from encoder_node.errors import MotecamError
 from encoder_node.kernels.gaussian import coding as gaussian_coding
 from encoder_node.kernels.gaussian import passes as gaussian
 from encoder_node.kernels.gaussian import planning as gaussian_planning
+from encoder_node.kernels.multiscale import passes as multiscale
+from encoder_node.kernels.multiscale import planning as multiscale_planning
 from encoder_node.kernels.ordered import contexts as ordered_contexts
 from encoder_node.kernels.ordered import passes as ordered
 from encoder_node.kernels.ordered import rate_model as ordered_rate
@@ -26,6 +28,7 @@ class Scheme:
     prepare: Callable[[Any], int]
     begin: Callable[[Any], int]
     feed: Callable[[Any, Any, int], int]
+    encode_measured: Callable[[Any, Any, int], None] | None = None  # for compressive sensors
 
     @property
     def state(self) -> Any:
@@ -43,6 +46,7 @@ def _gaussian(name: str, number: int, blocks: tuple[int, ...], prepare: Any) -> 
         prepare,
         gaussian.begin_gaussian,
         gaussian.feed_gaussian,
+        gaussian.encode_measured,
     )
 
 
@@ -62,6 +66,17 @@ SCHEMES = {
         ),
         _gaussian("uniform", 1, (32, 16, 8), gaussian.prepare_uniform),
         _gaussian("dpcm", 2, (16, 32, 8), gaussian.prepare_dpcm),
+        Scheme(
+            "multiscale",
+            3,
+            "wavelet",
+            (16,),
+            gaussian_coding.GAUSSIAN_TABLES,
+            multiscale_planning.RATE_LENGTH,
+            multiscale.prepare_multiscale,
+            multiscale.begin_multiscale,
+            multiscale.feed_multiscale,
+        ),
     )
 }
 DEFAULT_SCHEME = "ordered"

@@ -15,7 +15,7 @@ from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, entropy_file, plann
 from encoder_node.files import write_output
 from encoder_node.schemes import SCHEMES, Scheme
 from export import graphs, lowering
-from export.fitting import gaussian, ordered
+from export.fitting import gaussian, multiscale, ordered
 from export.fitting.covariance import fit_covariance
 from export.fitting.entropy import DrawOptions, count_symbols, frequencies_from
 from export.fitting.planner import Planner
@@ -35,6 +35,7 @@ FITTERS = {
         ordered.draw_options, ordered.fit_planner, ordered.lower_rate, ordered.complete_counts
     ),
     "gaussian": Fitter(gaussian.draw_options, gaussian.fit_planner, gaussian.lower_rate),
+    "wavelet": Fitter(gaussian.draw_options, multiscale.fit_planner, multiscale.lower_rate),
 }
 Scores = dict[str, Any]
 
@@ -48,6 +49,7 @@ class Training:
 
     def run(self, parts: list[str]) -> dict[str, Scores]:
         trainers: dict[str, Callable[[], Scores]] = {"covariance": self._covariance}
+        trainers["unrolled"] = self._unrolled
         trainers |= {name: partial(self._scheme, scheme) for name, scheme in SCHEMES.items()}
         trainers["net"] = self._restorer
         self._add_to_card({})
@@ -95,6 +97,11 @@ class Training:
         from export.networks.train_restorer import train_restorer
 
         return train_restorer(self.collector, Bundle(self.folder), self.steps)
+
+    def _unrolled(self) -> Scores:
+        from export.networks.train_unrolled import train_unrolled
+
+        return train_unrolled(self.collector, Bundle(self.folder), self.steps)
 
     def _write_json(self, name: str, content: dict[str, Any], indent: int | None = None) -> None:
         write_output(self.folder / name, (json.dumps(content, indent=indent) + "\n").encode())

@@ -80,6 +80,52 @@ class Reader:
             negative = magnitude > 0 and self.uniform(2) == 1
         return -magnitude if negative else magnitude
 
+    def residual(self, size):
+        k = log2_q8(max(size, 1)) >> 6
+        if k < 24:
+            return self.signed(k)
+        bits = (k - 20) >> 2
+        high, low = self.magnitude(24 + k % 4), self.uniform(2 << bits)
+        return -1 - (high << bits) - (low >> 1) if low % 2 else (high << bits) + (low >> 1)
+
+
+def multiscale_rows():
+    """Each row's level, and the matrix."""
+    small = np.array([[12, -7, 4, 4], [7, 12, -4, 4], [-4, 4, 12, 7], [-4, -4, -7, 12]]) / 15
+    rows = [(-1, 0, y, x, 0, [1, 0, 0, 0]) for y in (0, 8) for x in (0, 8)]
+    for level in 1, 2, 3:
+        d = 16 >> level
+        corners = [(y, x) for y in range(0, 16, 2 * d) for x in range(0, 16, 2 * d)]
+        cells = [
+            (y + v, x + h)
+            for y, x in corners
+            for v, h in ((0, d // 2), (d // 2, 0), (d // 2, d // 2))
+        ]
+        for i in range(4 * len(cells)):
+            rank = 16**level * (i + 0.5) / (4 * len(cells))
+            rows.append((rank, level, *cells[i % len(cells)], d, small[i // len(cells)]))
+    rows.sort(key=lambda row: row[0])
+    matrix = np.zeros((256, 16, 16))
+    for pattern, (_, _, y, x, d, weights) in zip(matrix, rows, strict=True):
+        np.add.at(pattern, ([y, y, y + d, y + d], [x, x + d, x, x + d]), weights)
+    return [row[1] for row in rows], matrix.reshape(256, 256)
+
+
+def inverse_wavelet(plane):
+    for apart in 4, 2, 1:
+        for lines in plane[::apart, ::apart].T, plane[::apart, ::apart]:
+            lines[::2] /= 1.149604399
+            lines[1::2] *= 1.149604399
+            for parity, factor in (
+                (0, 0.443506852),
+                (1, 0.882911076),
+                (0, -0.052980118),
+                (1, -1.586134342),
+            ):
+                mirrored = np.pad(lines, ((1, 1), (0, 0)), "reflect")
+                lines[parity::2] -= factor * (mirrored[:-2] + mirrored[2:])[parity::2]
+    return plane
+
 
 class Picture:
     """`planes` holds the measurements, taken back to pixels by the transposed matrix."""
@@ -97,7 +143,7 @@ class Picture:
             if any(rest) and rest[0] < 128:
                 bodies.append(rest)
         assert keys == {crc(text)} and text[1] >> 5 == 1
-        self.scheme = ["ordered", "uniform", "dpcm"][text[1] & 31]
+        self.scheme = ["ordered", "uniform", "dpcm", "multiscale"][text[1] & 31]
         self.side, self.lanes, self.parameters = 1 << (text[2] & 15), 1 << (text[3] >> 4), text[13:]
         width, height, identity = struct.unpack(">HHH", text[4:10])
         file = json.loads((DEFAULT_FOLDER / f"{self.scheme}-entropy.json").read_text())
@@ -120,18 +166,21 @@ class Picture:
             reader = Reader(body, tables, text[3] & 15)
             count = len(self.blocks)
             block = 4096 * reader.uniform((count + 4095) // 4096) + reader.uniform(min(count, 4096))
-            for _ in (self.ordered if self.scheme == "ordered" else self.gaussian)(reader, block):
+            for _ in getattr(self, self.scheme, self.gaussian)(reader, block):
                 if not reader.go_on():
                     break
 
         if self.scheme == "ordered":
             pixels = idctn(self.values.reshape(-1, 16, 16), axes=(1, 2), norm="ortho") + 128
         else:
-            pixels = (self.values @ self.matrix()).reshape(-1, self.side, self.side)
+            matrix = multiscale_rows()[1] if self.scheme == "multiscale" else self.matrix()
+            pixels = (self.values @ matrix).reshape(-1, self.side, self.side)
         self.planes = [np.zeros((rows, self.side, columns, self.side)) for rows, columns in grids]
         for (plane, strip, column), block in zip(self.blocks, pixels, strict=True):
             self.planes[plane][strip, :, column] = block
         self.planes = [plane.reshape(len(plane) * self.side, -1) for plane in self.planes]
+        if self.scheme == "multiscale":
+            self.planes = [inverse_wavelet(plane) + 128 for plane in self.planes]
 
     def lane(self, block):
         _, strip, column = self.blocks[block]
@@ -190,36 +239,44 @@ class Picture:
                 yield
             first = 0
 
+    def count_of(self, block, rate):
+        share = max(rate >> 1, 256) if self.blocks[block][0] else rate
+        return (share >> 8) + ((block * (share % 256) % 256 + share % 256) >> 8)
+
+    def multiscale(self, reader, start):
+        depth, rate = divmod(int.from_bytes(self.parameters[:3]), 1 << 20)
+        first, levels = reader.uniform(self.count_of(start, rate)), multiscale_rows()[0]
+        sizes, latest = {}, {}
+        for block in range(start, len(self.blocks)):
+            plane = self.blocks[block][0]
+            for row in range(first, self.count_of(block, rate)):
+                size = sizes.get((plane, levels[row]), 2**depth >> 2 * levels[row])
+                index = reader.residual(size)
+                sizes[plane, levels[row]] = (7 * size + 16 * abs(index) + 4) >> 3
+                if levels[row] == 0:
+                    index = latest[plane] = latest.get(plane, 0) + index
+                self.values[block, row] = index * int.from_bytes(self.parameters[3:5]) / 2**depth
+                yield
+            first = 0
+
     def gaussian(self, reader, start):
         plan, lowest, spread, centre, scale = struct.unpack(">IhHHH", self.parameters[:12])
         depth, rate = plan >> 20 & 15, plan & 0xFFFFF
 
-        def count_of(block):
-            share = max(rate >> 1, 256) if self.blocks[block][0] else rate
-            return (share >> 8) + ((block * (share % 256) % 256 + share % 256) >> 8)
-
-        def residual(size):
-            k = log2_q8(max(size, 1)) >> 6
-            if k < 24:
-                return reader.signed(k)
-            bits = (k - 20) >> 2
-            high, low = reader.magnitude(24 + k % 4), reader.uniform(2 << bits)
-            return -1 - (high << bits) - (low >> 1) if low % 2 else (high << bits) + (low >> 1)
-
         def expected(sizes):
             return min(max((3 * prior + 16 * sum(sizes)) // (3 + len(sizes)), 1), 65535)
 
-        first, prior, latest = reader.uniform(count_of(start)), scale >> 2, {}
+        first, prior, latest = reader.uniform(self.count_of(start, rate)), scale >> 2, {}
         for block in range(start, len(self.blocks)):
             sizes = []
-            for row in range(first, count_of(block)):
+            for row in range(first, self.count_of(block, rate)):
                 place = self.blocks[block][0], row
                 if self.scheme == "dpcm" and place in latest:
-                    change = residual(expected(sizes))
+                    change = reader.residual(expected(sizes))
                     sizes.append(abs(change))
                     latest[place] += change
                 else:
-                    latest[place] = centre + residual(scale)
+                    latest[place] = centre + reader.residual(scale)
                 self.values[block, row] = (lowest + latest[place] * spread / (2**depth - 1)) / 4
                 yield
             first, prior = 0, expected(sizes)

@@ -1,4 +1,4 @@
-"""Method `linear` for a complete transform: its inverse."""
+"""Method `linear` where the measurements are of a transform: its inverse."""
 
 from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps

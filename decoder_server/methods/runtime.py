@@ -1,12 +1,12 @@
 """Runs a bundle's ONNX files."""
 
-import os
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
 import onnxruntime
 
+from decoder_server.methods.work import thread_count
 from decoder_server.sensing import Floats
 from encoder_node.errors import MotecamError
 
@@ -22,7 +22,7 @@ def open_network(file: Path) -> Network:
 def _open(file: Path, modified: int) -> Network:
     options = onnxruntime.SessionOptions()
     options.log_severity_level = FATAL_ONLY
-    options.intra_op_num_threads = int(os.environ.get("OMP_NUM_THREADS", "0").split(",")[0] or 0)
+    options.intra_op_num_threads = thread_count()
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.add_session_config_entry("session.set_denormal_as_zero", "1")
     options.enable_mem_pattern = False  # it would keep one plan for every size of picture

@@ -1,13 +1,22 @@
-"""Method `spl-dct`: smoothed projected Landweber with a block DCT (Mun and Fowler 2009)."""
+"""Method `spl-dct`: smoothed projected Landweber with a block DCT (Mun and Fowler 2009).
+
+The DCT is orthonormal, so both projections are made on its coefficients. The few that survive
+the threshold make the second projection cheap.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps
-from decoder_server.methods.wiener import wiener
+from decoder_server.methods.work import with_progress
 from decoder_server.sensing import Floats, dct_matrix
+from decoder_server.transforms.jit import fast_jit
+from decoder_server.transforms.shrinkage import MEDIAN_OF_GAUSSIAN
+from decoder_server.transforms.wiener import wiener
 from encoder_node.bundle import Bundle
 
 MAX_ITERATIONS = 200
@@ -15,25 +24,34 @@ SETTLED = 1e-4
 FIRST_STRENGTH = 6.0
 STRENGTH_FACTOR = 0.6
 REDUCTIONS = 4
-MEDIAN_OF_GAUSSIAN = 0.6745
+BRACKET = 0.02  # the median is sought this near to the last one first
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+    side, (rows, columns) = plane.sensing.side, plane.step.shape
+    dct = dct_matrix(side)
+    matrix = (dct @ plane.sensing.matrix.reshape(-1, side, side) @ dct.T).reshape(-1, side * side)
+    transposed = np.ascontiguousarray(matrix.T)
+    values, received = (
+        array.reshape(rows * columns, -1) for array in (plane.values, plane.received)
+    )
     picture = _conceal(plane, plane.sensing.adjoint(plane.values))
-    dct = dct_matrix(plane.sensing.side)
     universal = math.sqrt(2 * math.log(picture.size)) / MEDIAN_OF_GAUSSIAN
-    reductions = 0
-    previous_change = math.inf
-    for _ in range(MAX_ITERATIONS):
-        smooth = plane.project(wiener(picture))
-        coefficients = _transform(smooth, dct)
-        sizes = np.abs(coefficients)
-        median = np.partition(sizes, sizes.size // 2, axis=None)[sizes.size // 2]
-        strength = FIRST_STRENGTH * STRENGTH_FACTOR**reductions
-        coefficients *= sizes >= strength * universal * median
-        picture = plane.project(_transform(coefficients, dct.T))
-        difference = (picture - smooth).ravel()
-        change = math.sqrt(difference @ difference / difference.size)
+    reductions, median, previous_change = 0, 0.0, math.inf
+    for _ in with_progress(range(MAX_ITERATIONS), "spl-dct"):
+        across = (wiener(picture).reshape(-1, side) @ dct.T).reshape(rows, side, columns, side)
+        coefficients = (dct @ across.swapaxes(1, 2)).reshape(rows * columns, -1)
+        coefficients += ((values - coefficients @ transposed) * received) @ matrix
+        median = _median_size(coefficients, median)
+        threshold = FIRST_STRENGTH * STRENGTH_FACTOR**reductions * universal * median
+        errors = values.copy()
+        dropped = _threshold(coefficients, np.float32(threshold), transposed, errors)
+        errors *= received
+        coefficients += errors @ matrix
+        np.matmul(dct.T, coefficients.reshape(rows, columns, side, side), out=across.swapaxes(1, 2))
+        picture = (across.reshape(-1, side) @ dct).reshape(picture.shape)
+        # The projection gives back a part of what was dropped, at right angles to the rest.
+        change = math.sqrt(max(dropped - float(np.vdot(errors, errors)), 0) / picture.size)
         if abs(change - previous_change) < SETTLED:
             if reductions == REDUCTIONS:
                 break
@@ -49,8 +67,46 @@ def _conceal(plane: Measurements, picture: Floats) -> Floats:
     return plane.project(fill_gaps(picture, plane.pixel_mask(plane.whole)))
 
 
-def _transform(picture: Floats, matrix: Floats) -> Floats:
-    """Apply `matrix` along both axes of every block, leaving each block in its place."""
-    side = len(matrix)
-    across = (picture.reshape(-1, side) @ matrix.T).reshape(-1, side, picture.shape[1])
-    return (matrix @ across).reshape(picture.shape)
+def _median_size(coefficients: Floats, guess: float) -> float:
+    rank = coefficients.size // 2
+    below, near = _bracket(
+        coefficients.ravel(), np.float32(guess * (1 - BRACKET)), np.float32(guess * (1 + BRACKET))
+    )
+    if not below <= rank < below + len(near):
+        below, near = 0, np.abs(coefficients).ravel()
+    return float(np.partition(near, rank - below)[rank - below])
+
+
+@fast_jit
+def _bracket(values: Floats, low: Any, high: Any) -> tuple[int, NDArray[np.float32]]:
+    """How many sizes are below `low`, and those from there to `high`."""
+    below = 0
+    for index in range(len(values)):
+        below += abs(values[index]) < low
+    near = np.empty(len(values) + 1, np.float32)
+    count = np.uint64(0)
+    for index in range(len(values)):
+        size = abs(values[index])
+        near[count] = size
+        count += np.uint64((size >= low) & (size < high))
+    return below, near[:count]
+
+
+@fast_jit
+def _threshold(coefficients: Floats, threshold: Any, transposed: Floats, errors: Floats) -> float:
+    """Zero the small ones, and take the rest's measurements off `errors`. Gives the energy lost."""
+    dropped = 0.0
+    for block in range(len(coefficients)):
+        own, error = coefficients[block], errors[block]
+        energy = np.float32(0)
+        for index in range(len(own)):
+            small = own[index] if abs(own[index]) < threshold else np.float32(0)
+            energy += small * small
+            own[index] -= small
+        dropped += float(energy)
+        for index in range(len(own)):
+            if own[index] != 0:
+                value, column = own[index], transposed[index]
+                for row in range(len(error)):
+                    error[row] -= value * column[row]
+    return dropped

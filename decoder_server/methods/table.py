@@ -29,8 +29,15 @@ class Method:
 METHODS = (
     Method("net", "dct", "restorer"),
     Method("linear", "dct", "inverse_transform"),
+    Method("net", "gaussian", "unrolled"),
     Method("linear", "gaussian", "covariance"),
     Method("spl-dct", "gaussian", "spl_dct"),
+    Method("spl-ddwt", "gaussian", "spl_ddwt"),
+    Method("mh", "gaussian", "mh"),
+    Method("tv", "gaussian", "tv"),
+    Method("nlr", "gaussian", "nlr"),
+    Method("ms", "wavelet", "ms"),
+    Method("linear", "wavelet", "inverse_transform"),
 )
 AUTO = "auto"
 METHOD_NAMES = (AUTO, *dict.fromkeys(method.name for method in METHODS))

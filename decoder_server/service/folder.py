@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import lock_folder, sync_folder, write_output
+from encoder_node.files import UNFINISHED, lock_folder, sync_folder, write_output
 from encoder_node.link.address import NODE_NAME
 
 FOLDER_FORMAT = b"1\n"
@@ -46,6 +46,11 @@ class Folder:
             )
             return sorted(filter(PICTURE_NAME.fullmatch, stems))
         return []
+
+    def tidy(self, node: str) -> None:
+        """Remove the temporary files of writes that were cut short."""
+        for file in (self.root / node).glob(f".*{UNFINISHED}"):
+            file.unlink()
 
     def path(self, node: str, name: str, suffix: str) -> Path:
         return self.root / node / (name + suffix)

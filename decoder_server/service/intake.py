@@ -43,6 +43,7 @@ class Intake:
     def resume(self) -> None:
         """Take up what an earlier run left: pictures half received, and those not decoded."""
         for name in self.folder.nodes():
+            self.folder.tidy(name)
             stored, partial = (self.folder.names(name, suffix) for suffix in (".mote", ".part"))
             if not stored and not partial:
                 continue
@@ -67,6 +68,7 @@ class Intake:
         node.link, node.last_heard = link, time.time()
         if self._memory > limits.UNFINISHED_BYTES:
             self.status.note("memory", "too many unfinished pictures; dropping packets")
+            node.overflowed = True
             return
         known = node.remembered.get(packet.key)
         if known and packet.key not in node.open and time.monotonic() < known.late_until:
@@ -84,7 +86,8 @@ class Intake:
         """A sender on a reliable link has sent all of this picture. Is it on the disk?"""
         node = self.nodes.get(name) or self._stranger(name)
         entries = [entry for entry in node.unfinished.values() if entry.picture.key == key]
-        if self._memory > limits.UNFINISHED_BYTES or not (entries or key in node.remembered):
+        if node.overflowed or not (entries or key in node.remembered):
+            node.overflowed = False
             return Kind.LATER, "the server has no room for the picture"
         await asyncio.gather(*(asyncio.shield(self.finish(node, entry)) for entry in entries))
         if any(entry.name in node.unfinished for entry in entries):

@@ -37,6 +37,7 @@ class Node:
     storing: asyncio.Lock = field(default_factory=asyncio.Lock)
     last_name: str | None = None
     pictures: int = 0
+    overflowed: bool = False  # packets were dropped since the node last asked about a picture
     latest: Record | None = None
 
     def remember(self, key: int, picture: Remembered) -> None:

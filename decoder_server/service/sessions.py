@@ -33,6 +33,10 @@ class Session:
     def take(self, raw: bytes) -> bytes | None:
         """Handle a packet or a message. Returns a question that wants an answer. Raises Denied."""
         message = parse_message(raw)
+        if self.keys is None and message and message.tag and self.link != "serial":
+            if message.kind == Kind.CARRY and NODE_NAME.fullmatch(message.name):
+                raise Denied("it signs its packets, but the server was started without --keys")
+            return None  # with no key to check it by, this may be mere noise
         name = message.name if message and message.name else self.name
         if not NODE_NAME.fullmatch(name):
             raise Denied("its name is not valid")
@@ -42,8 +46,6 @@ class Session:
             # An unknown name takes as long to refuse as a wrong key.
             if not message.is_from(name, self.keys.get(name, b"?")) or name not in self.keys:
                 raise Denied("its name or its key is wrong")
-        elif message and message.tag and self.link != "serial":
-            raise Denied("it signs its packets, but the server was started without --keys")
         self.name, self.proven = name, True
         if message is None or message.kind == Kind.CARRY:
             self.intake.receive(name, self.link, message.payload if message else raw)

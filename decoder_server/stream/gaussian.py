@@ -57,11 +57,7 @@ def parse_gaussian(
     description: Description, bodies: list[bytes], entropy: NDArray[np.uint16], tally: Any
 ) -> list[Measurements]:
     parameters = _parameters(description)
-    plane_of = np.ascontiguousarray(description.block_order()[:, 0])
-    cycle = [
-        [rows_in_block(parameters.rate, i, plane) for i in range(ONE_ROW)] for plane in range(3)
-    ]
-    counts = np.array(cycle)[plane_of, np.arange(len(plane_of)) % ONE_ROW]
+    plane_of, counts = block_counts(description, parameters.rate)
     indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
     for body in bodies:
         reader = open_reader(body, entropy, tally)
@@ -87,20 +83,37 @@ def parse_gaussian(
     return planes
 
 
+def block_counts(
+    description: Description, rate: int
+) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """Each block's plane, and its number of measurements."""
+    plane_of = np.ascontiguousarray(description.block_order()[:, 0])
+    cycle = [[rows_in_block(rate, index, plane) for index in range(ONE_ROW)] for plane in range(3)]
+    return plane_of, np.array(cycle)[plane_of, np.arange(len(plane_of)) % ONE_ROW]
+
+
+def depth_and_rate(description: Description, plan: int) -> tuple[int, int]:
+    bit_depth, rate = plan >> 20 & 15, plan & 0xFFFFF
+    if not MIN_BIT_DEPTH <= bit_depth <= MAX_BIT_DEPTH:
+        raise invalid("its bit depth is impossible")
+    if not ONE_ROW <= rate <= ONE_ROW * description.block**2:
+        raise invalid("its sampling rate is impossible")
+    return bit_depth, rate
+
+
 def _parameters(description: Description) -> Parameters:
     if len(description.parameters) < PARAMETER_BYTES:
         raise invalid("its description is cut short")
     plan, *quantizer = struct.unpack_from(">IhHHH", description.parameters)
-    seed, bit_depth, rate = plan >> 24, plan >> 20 & 15, plan & 0xFFFFF
-    if not MIN_BIT_DEPTH <= bit_depth <= MAX_BIT_DEPTH or quantizer[1] == 0:
-        raise invalid("its quantizer is impossible")
-    if not ONE_ROW <= rate <= ONE_ROW * description.block**2:
-        raise invalid("its sampling rate is impossible")
-    return Parameters(seed, int(description.scheme.name == "dpcm"), bit_depth, rate, *quantizer)
+    if quantizer[1] == 0:
+        raise invalid("its quantizer has no range")
+    bit_depth, rate = depth_and_rate(description, plan)
+    predictive = int(description.scheme.name == "dpcm")
+    return Parameters(plan >> 24, predictive, bit_depth, rate, *quantizer)
 
 
 @helper
-def _get_residual(reader: Reader, scale_q4: int) -> int:
+def get_residual(reader: Reader, scale_q4: int) -> int:
     size_class = scale_class(scale_q4)
     bits = plain_bits(size_class)
     if bits == 0:
@@ -127,9 +140,9 @@ def _parse_packet(
         for row in range(first_row, counts[block]):
             before = previous[plane_of[block], row]
             if before == UNKNOWN:
-                index = centre + _get_residual(reader, scale_q4)
+                index = centre + get_residual(reader, scale_q4)
             else:
-                residual = _get_residual(reader, running_scale(prior_q4, total, count))
+                residual = get_residual(reader, running_scale(prior_q4, total, count))
                 index = before + residual
                 total += abs(residual)
                 count += 1

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from decoder_server.measurements import Measurements
 from decoder_server.stream.description import Description, parse_description
 from decoder_server.stream.gaussian import gaussian_plan, parse_gaussian
+from decoder_server.stream.multiscale import multiscale_plan, parse_multiscale
 from decoder_server.stream.ordered import ordered_plan, parse_ordered
 from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle, identity_of
@@ -25,6 +26,7 @@ class Parser(NamedTuple):
 PARSERS = {
     "dct": Parser(parse_ordered, ordered_plan),
     "gaussian": Parser(parse_gaussian, gaussian_plan),
+    "wavelet": Parser(parse_multiscale, multiscale_plan),
 }
 
 

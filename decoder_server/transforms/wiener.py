@@ -3,14 +3,15 @@
 import numpy as np
 
 from decoder_server.sensing import Floats
-from encoder_node.jit.compiler import cached_jit
+from decoder_server.transforms.jit import fast_jit
 
 
 def wiener(picture: Floats) -> Floats:
     return _filter(np.pad(picture, 1, mode="edge"))
 
 
-def _filter_padded(padded: Floats) -> Floats:
+@fast_jit
+def _filter(padded: Floats) -> Floats:
     height, width = padded.shape[0] - 2, padded.shape[1] - 2
     means = np.empty((height, width), np.float32)
     variances = np.empty((height, width), np.float32)
@@ -36,6 +37,3 @@ def _filter_padded(padded: Floats) -> Floats:
         for x in range(width):
             means[y, x] = padded[y + 1, x + 1] + means[y, x] * floor / max(variances[y, x], floor)
     return means
-
-
-_filter = cached_jit(_filter_padded, fastmath=True, error_model="numpy")

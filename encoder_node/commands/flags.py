@@ -81,13 +81,20 @@ def add_raw_flags(parser: argparse.ArgumentParser) -> None:
     raw.add_argument("--stride", type=int, metavar="BYTES", help="from one row to the next")
 
 
-def layout_from(arguments: argparse.Namespace) -> Layout | None:
-    if arguments.raw is None and arguments.size is None and arguments.stride is None:
-        return None
+def _size_from(arguments: argparse.Namespace) -> tuple[int, int] | None:
     size = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", arguments.size or "")
+    if arguments.size is not None and not size:
+        raise MotecamError(f"cannot read the size {arguments.size!r}; write it like 640x480")
+    return (int(size[1]), int(size[2])) if size else None
+
+
+def _layout_from(arguments: argparse.Namespace) -> Layout | None:
+    if arguments.raw is None and arguments.stride is None:
+        return None
+    size = _size_from(arguments)
     if not arguments.raw or not size:
         raise MotecamError("raw frames need --raw and --size, as in --raw gray8 --size 640x480")
-    layout = Layout.packed(arguments.raw, int(size[1]), int(size[2]))
+    layout = Layout.packed(arguments.raw, *size)
     return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
 
 
@@ -97,4 +104,4 @@ def source_from(arguments: argparse.Namespace, first_number: int = 0) -> "Source
     from encoder_node.inputs.source import Source
 
     camera = Camera(options_from(arguments), Bundle(arguments.model))
-    return Source(camera, layout_from(arguments), first_number)
+    return Source(camera, _layout_from(arguments), _size_from(arguments), first_number)

@@ -1,8 +1,7 @@
 """From the name of an input to the streams of its pictures."""
 
-import sys
+import os
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from encoder_node.encoder import Camera
 from encoder_node.errors import MotecamError
 from encoder_node.files import STANDARD, read_input
+from encoder_node.inputs.measurements import encode_measurements
 from encoder_node.inputs.pictures import read_picture
 from encoder_node.layout import Layout
 
@@ -20,12 +20,21 @@ WIDEST_PADDING = 256
 class Source:
     """Pictures are numbered from `number`, so that equal frames stay apart in one stream."""
 
-    def __init__(self, camera: Camera, raw: Layout | None, number: int = 0) -> None:
+    def __init__(
+        self, camera: Camera, raw: Layout | None, size: tuple[int, int] | None, number: int = 0
+    ) -> None:
+        self.size = size
         self.camera = camera
         self.raw = raw
         self.number = number
 
     def streams(self, name: str) -> Iterator[bytes]:
+        if name.lower().endswith(".npy"):
+            yield encode_measurements(Path(name), self.size, self.camera, self.number)
+            self.number += 1
+            return
+        if self.size and not self.raw:
+            raise MotecamError("--size is for --raw frames and for measurements in .npy files")
         frames = _raw_frames(name, self.raw) if self.raw else [read_picture(read_input(name))]
         for frame in frames:
             yield self.camera.encode(frame, self.number, self.raw)
@@ -38,7 +47,8 @@ def _raw_frames(name: str, layout: Layout) -> Iterator[np.ndarray]:
         if length == 0 or length % layout.size:
             raise _misfit(length, layout)
     length = 0
-    with nullcontext(sys.stdin.buffer) if name == STANDARD else Path(name).open("rb") as file:
+    # Python aborts at exit if a thread is still reading sys.stdin itself.
+    with os.fdopen(os.dup(0), "rb") if name == STANDARD else Path(name).open("rb") as file:
         while len(data := file.read(layout.size)) == layout.size:
             length += len(data)
             yield np.frombuffer(data, np.uint8)

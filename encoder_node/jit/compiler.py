@@ -1,6 +1,7 @@
 """Turns a kernel, and the kernels that it calls, into machine code that is cached on disk."""
 
 import inspect
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +15,7 @@ from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from encoder_node import kernels
+from encoder_node.cli import report
 from encoder_node.errors import MotecamError
 from encoder_node.files import private_temporary_folder
 from encoder_node.jit.pointers import PRIMITIVES, Pointer, numba_type
@@ -99,6 +101,7 @@ def cached_jit(function: Any, **options: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def _call_entry(typer: Any, name: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _announce_compiling()
         return _call(context, builder, _ENTRIES[name.literal_value], arguments, args[1])
 
     return types.int64(name, arguments), generate
@@ -121,6 +124,12 @@ def _call(context: Any, builder: Any, kernel: Any, kinds: Any, integers: Any) ->
     if signature.return_type is types.none:
         return context.get_constant(types.int64, 0)
     return context.cast(builder, returned, signature.return_type, types.int64)
+
+
+@cache
+def _announce_compiling() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        report("compiling the encoder for this machine; later runs will start at once")
 
 
 @cache

@@ -60,6 +60,8 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
     size = node.settings.packet_size
     budget = node.settings.budget if node.settings.budget != 0 else NO_CAP
     lanes = clamp(min(LANE_MEMORY // size, budget // (3 * size)), 1, most_lanes)
+    if node.parity_rows != 0:
+        lanes = min(lanes, 2)  # scattering costs bits, and with parity it is seldom needed
     node.lane_count = 1 << floor_log2(lanes) if size >= SMALLEST_SCATTERED else 1
     node.stop_bits = floor_log2(size)
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))

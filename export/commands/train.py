@@ -14,7 +14,7 @@ from encoder_node.errors import MotecamError
 from encoder_node.schemes import SCHEMES
 
 EXTRA = "train"
-PARTS = ("covariance", *SCHEMES, "net")
+PARTS = ("covariance", "unrolled", *SCHEMES, "net")
 FEWEST_PHOTOS = 2  # one is held back
 
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=12000,
         metavar="N",
-        help="of the network's training (default %(default)s, about two hours)",
+        help="of each network's training (default %(default)s; hours on one core)",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N")
     parser.add_argument(

@@ -1,12 +1,15 @@
 """Fits the Gaussian schemes: Eq. 16 on real coded lengths, and the network on F4 (Chen 2020)."""
 
+import zlib
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from decoder_server.colour import to_bytes
 from decoder_server.evaluation.quality import psnr
-from decoder_server.reconstruction import reconstruct
+from decoder_server.methods.table import AUTO, method_for
+from decoder_server.methods.unrolled import UNROLLED_FILE
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
@@ -16,7 +19,7 @@ from encoder_node.kernels.gaussian.passes import PROBE_PER_MILLE
 from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH, SMALLEST_EXTENT
 from encoder_node.kernels.gaussian.state import ONE_ROW
 from encoder_node.options import Options
-from encoder_node.schemes import Scheme
+from encoder_node.schemes import SCHEMES, Scheme
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
@@ -28,9 +31,10 @@ REFERENCES = ((PROBE, 3), (0.4, 8))  # F4 is 0 at the first and 1 at the second 
 PAPERS_SUBRATES = 0.41  # the scores are taken up to here, to compare with the paper's
 HIGHEST_SUBRATE = 0.8
 USUAL_RATES = (0.08, 1.3)
-SUBRATES_PER_DEPTH = 5
-LABELLING_METHOD = "linear"
-SUBRATE, DEPTH, VARIANCE, MEAN, EXTENT, LENGTH, PSNR = range(7)
+SUBRATES_PER_DEPTH = 4
+LABELLED = 128  # the side of the middle part, which alone is reconstructed, to save time
+SUBRATE, DEPTH, VARIANCE, LOG_VARIANCE, MEAN, EXTENT, LENGTH, PSNR = range(8)
+EQ16_TERMS = 7
 
 
 def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) -> Options:
@@ -45,19 +49,25 @@ def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
     arguments = scheme.name, block, bundle.entropy(scheme), bundle.folder
-    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, most=PHOTOS)
+    labeller = zlib.crc32(
+        bundle.path(UNROLLED_FILE).read_bytes()
+    )  # so that old labels are not reused
+    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, labeller, most=PHOTOS)
     fitting, held_back = split(photos)
     rows = np.concatenate(fitting)
     weights = np.concatenate([relevance(photo) for photo in fitting])
     relative = weights / np.maximum(rows[:, LENGTH], 1)  # as the error in a file's size is
     rate = np.linalg.lstsq(terms(rows) * relative[:, None], rows[:, LENGTH] * relative)[0][:, None]
+    plain = terms(rows)[:, :EQ16_TERMS]
+    eq16 = np.linalg.lstsq(plain * relative[:, None], rows[:, LENGTH] * relative)[0]
     targets = relative_psnr(fitting)
     network = fit_mlp(network_inputs(rows, block), targets, collector.seed, np.sqrt(weights))
 
     held_back = [photo[photo[:, SUBRATE] <= PAPERS_SUBRATES] for photo in held_back]
     rows = np.concatenate(held_back)
     scores = {
-        "r2_eq16": r_squared(rows[:, LENGTH], terms(rows) @ rate[:, 0]),
+        "r2_eq16": r_squared(rows[:, LENGTH], terms(rows)[:, :EQ16_TERMS] @ eq16),
+        "r2_eq16_with_logarithms": r_squared(rows[:, LENGTH], terms(rows) @ rate[:, 0]),
         "r2_f4": r_squared(relative_psnr(held_back), network(network_inputs(rows, block))),
     }
     return Planner(
@@ -72,10 +82,12 @@ def sample(
     block: int,
     entropy: NDArray[np.uint16],
     folder: Path,
+    labeller: int,
 ) -> Samples:
     """One row for each trial of one photo, the two references first."""
     crop = random_crop(to_gray(pixels), CROP, random)
     bundle = Bundle(folder)
+    reconstruct = method_for(AUTO, SCHEMES[scheme])
     plans = list(REFERENCES)
     for depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
         places = (np.arange(SUBRATES_PER_DEPTH) + random.random()) / SUBRATES_PER_DEPTH
@@ -87,8 +99,12 @@ def sample(
         trial.call(planning.find_features)
         state = trial.encoder.state
         length = trial.payload_bits() / (subrate * crop.size)
-        quality = psnr(crop, reconstruct(trial.parsed(), LABELLING_METHOD, bundle))
-        rows.append([subrate, depth, state.variance, state.mean_q2, state.extent, length, quality])
+        middle = slice((CROP - LABELLED) // 2 // block, (CROP + LABELLED) // 2 // block)
+        plane = trial.parsed().planes[0].window(middle, middle)
+        original = crop[middle.start * block :, middle.start * block :][:LABELLED, :LABELLED]
+        quality = psnr(original, to_bytes(reconstruct(plane, bundle, None)))
+        features = state.variance, state.log_variance_q8, state.mean_q2, state.extent
+        rows.append([subrate, depth, *features, length, quality])
     return np.array(rows)
 
 
@@ -103,11 +119,12 @@ def relevance(photo: Samples) -> Samples:
 
 
 def terms(rows: Samples) -> Samples:
-    """Eq. 16's, in the order of its coefficients."""
+    """Eq. 16's, in the order of its coefficients, and then two logarithms of Eq. 15."""
     depth, extent = rows[:, DEPTH], rows[:, EXTENT]
     inverse_square = (SMALLEST_EXTENT / np.maximum(extent, SMALLEST_EXTENT)) ** 2
     columns = depth, (2**depth - 1) ** 2, 1 / rows[:, SUBRATE], rows[:, VARIANCE], extent
-    return np.column_stack([*columns, inverse_square, np.ones(len(rows))])
+    logarithms = rows[:, LOG_VARIANCE] / 256, np.log2(np.maximum(extent, SMALLEST_EXTENT))
+    return np.column_stack([*columns, inverse_square, np.ones(len(rows)), *logarithms])
 
 
 def equation_12(rows: Samples) -> Samples:
@@ -120,8 +137,7 @@ def equation_12(rows: Samples) -> Samples:
 def network_inputs(rows: Samples, block: int) -> Samples:
     """As `plan_gaussian` forms them."""
     rates = [log2_q8(round(subrate * block**2 * ONE_ROW)) for subrate in rows[:, SUBRATE]]
-    variances = [log2_q8(int(variance) + 1) for variance in rows[:, VARIANCE]]
-    return np.column_stack([rates, rows[:, DEPTH], variances, rows[:, MEAN]])
+    return np.column_stack([rates, rows[:, DEPTH], rows[:, LOG_VARIANCE], rows[:, MEAN]])
 
 
 def relative_psnr(photos: list[Samples]) -> Samples:
@@ -132,8 +148,15 @@ def relative_psnr(photos: list[Samples]) -> Samples:
 
 def lower_rate(weights: Samples) -> Samples:
     """The table that `plan_gaussian` reads."""
-    c1, c2, c3, c4, c5, c6, c7 = weights[:, 0]
+    c1, c2, c3, c4, c5, c6, c7, *per_logarithm = weights[:, 0]
     depths = np.arange(FIRST_DEPTH, FIRST_DEPTH + DEPTHS)
     finer = 1 << planning.COEFFICIENT_BITS
-    table = [*(c1 * depths + c2 * (2**depths - 1) ** 2 + c7), c3, c4 * finer, c5 * finer, c6]
+    table = [
+        *(c1 * depths + c2 * (2**depths - 1) ** 2 + c7),
+        c3,
+        c4 * finer,
+        c5 * finer,
+        c6,
+        *per_logarithm,
+    ]
     return np.array(table) * (1 << planning.LENGTH_BITS)

@@ -1,7 +1,5 @@
 """Fits scheme `ordered`: each zone's curve of bits, and the network that scores the zones."""
 
-import ctypes
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
@@ -18,7 +16,15 @@ from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import PLANNER_PHOTOS, Planner
-from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
+from export.fitting.samples import (
+    Collector,
+    Samples,
+    Trial,
+    integers_at,
+    r_squared,
+    random_crop,
+    split,
+)
 
 PATCH = 160  # small, so that the fit sees how single blocks differ
 PATCHES_PER_ZONE = 16
@@ -77,7 +83,7 @@ def _sample_bits(
         trial = _trial(random_crop(gray, PATCH, random), entropy, ZONES[index], depth)
         trial.call(planning.count_levels)
         state = trial.encoder.state
-        histogram = (ctypes.c_int32 * BINS).from_address(state.histogram)
+        histogram = integers_at(state.histogram, BINS)
         knots = np.arange(BINS) - (state.step_index + LOWEST_EXCESS >> KNOT_BITS)
         np.add.at(rows[index, patch], knots.clip(0, KNOTS - 1), np.array(histogram))
         rows[index, patch, -1] = trial.payload_bits()

@@ -1,5 +1,6 @@
 """Collects samples from photos, in parallel, keeping each photo's on disk so that a run resumes."""
 
+import ctypes
 import hashlib
 import io
 import pickle
@@ -87,6 +88,11 @@ def random_crop(pixels: Pixels, side: int, random: np.random.Generator, grid: in
 def split(items: list[Any]) -> tuple[list[Any], list[Any]]:
     """For fitting, and for validation."""
     return [item for i, item in enumerate(items) if i % HELD_BACK], items[::HELD_BACK]
+
+
+def integers_at(address: int, count: int) -> list[int]:
+    """From a kernel's I32 buffer."""
+    return list((ctypes.c_int32 * count).from_address(address))
 
 
 def r_squared(actual: Samples, predicted: Samples) -> float:

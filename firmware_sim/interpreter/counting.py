@@ -17,6 +17,7 @@ STAGE_OF_MODULE = {
     "probe": "probe",
     "planning": "planning",
     "sampling": "sampling",
+    "wavelet": "sampling",
     "matrix": "matrix",
     "feedback": "correction",
     "correction": "correction",

@@ -49,7 +49,9 @@ class Machine:
         settings = options.settings(Layout.of(pixels))
         tables = bundle.tables(scheme, settings["block"])
         state = new_struct(scheme.state)
-        node = state.node
+        node = state
+        while not hasattr(node, "settings"):  # every state starts with its node
+            node = next(iter(vars(node).values()))
         vars(node.settings).update(settings)
         node.model.identity = tables.identity
         for name in "entropy", "rate", "network":

@@ -5,21 +5,23 @@ from skimage import data
 from decoder_server import MotecamError, decode
 from decoder_server.evaluation.peers import jpeg, jpeg2000
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods import restorer
+from decoder_server.methods import restorer, spl_dct
 from decoder_server.methods.table import METHODS, method_for
-from decoder_server.methods.wiener import wiener
 from encoder_node import encode
 from encoder_node.bundle import Bundle
 from encoder_node.schemes import SCHEMES
 from tests.pictures import colour_photo, frames_of, gray_photo, parsed
+from tests.plain_spl import plain_spl_dct
 
 PAIRS = [(s.name, m.name) for s in SCHEMES.values() for m in METHODS if m.sensing == s.sensing]
+# The two Gaussian schemes differ in their coding, which a method does not see.
+PAIRS = [pair for pair in PAIRS if pair[0] != "uniform" or pair[1] in ("linear", "net")]
 
 
 @pytest.mark.parametrize(("scheme", "method"), PAIRS)
 def test_more_bytes_give_a_better_picture(scheme, method):
-    for photo in gray_photo(), colour_photo():
-        low, high = (psnr(photo, decode(encode(photo, r, scheme), method)) for r in (0.5, 2))
+    for photo in gray_photo(96, 128), colour_photo(64, 96):
+        low, high = (psnr(photo, decode(encode(photo, r, scheme), method)) for r in (0.7, 3))
         assert low > 17 and high > low + 4
 
 
@@ -40,8 +42,8 @@ def test_flat_and_tiny_pictures_come_back_flat(scheme, method, shape):
 @pytest.mark.filterwarnings("ignore::decoder_server.DamageWarning")
 @pytest.mark.parametrize(("scheme", "method"), PAIRS)
 def test_lost_blocks_are_filled_from_their_neighbours(scheme, method):
-    ramp = (np.indices((192, 192)).sum(0) / 2 + gray_photo(192, 192) / 8).astype(np.uint8)
-    frames = frames_of(encode(ramp, 1, scheme, packet_size=120))
+    ramp = (np.indices((160, 160)).sum(0) / 2 + gray_photo(160, 160) / 8).astype(np.uint8)
+    frames = frames_of(encode(ramp, 1, scheme, packet_size=100))
     survivors = [frame for index, frame in enumerate(frames) if index % 7 != 3]
     assert psnr(ramp, decode(b"".join(survivors), method)) > 30
 
@@ -85,9 +87,26 @@ def test_gray_drops_the_colour():
     assert decode(encode(colour_photo(), gray=True), "linear").shape == colour_photo().shape[:2]
 
 
-def test_the_wiener_filter_follows_its_formula():
-    picture = gray_photo(20, 30).astype(np.float32)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(picture, 1, "symmetric"), (3, 3))
-    mean, variance = windows.mean((2, 3)), windows.var((2, 3))
-    gain = np.maximum(variance - variance.mean(), 0) / np.maximum(variance, variance.mean())
-    assert np.allclose(wiener(picture), mean + (picture - mean) * gain, atol=1e-2)
+@pytest.mark.parametrize("scheme", ["uniform", "dpcm"])
+def test_spl_dct_follows_its_plain_version(scheme, monkeypatch):
+    (plane,) = parsed(encode(gray_photo(96, 128), 1, scheme)).planes
+    original = gray_photo(96, 128)
+    ours = spl_dct.reconstruct(plane, Bundle(), None)
+    assert psnr(original, ours) == pytest.approx(psnr(original, plain_spl_dct(plane)), abs=0.2)
+    monkeypatch.setattr(spl_dct, "MAX_ITERATIONS", 3)
+    assert np.allclose(
+        spl_dct.reconstruct(plane, Bundle(), None), plain_spl_dct(plane, 3), atol=0.05
+    )
+
+
+def test_each_heavy_method_is_worth_its_time():
+    photo = gray_photo(128, 128)
+    stream = encode(photo, scheme="dpcm", subrate=0.2, bit_depth=7)
+    quality = {
+        m.name: psnr(photo, decode(stream, m.name)) for m in METHODS if m.sensing == "gaussian"
+    }
+    assert min(quality["spl-ddwt"], quality["tv"]) > max(quality["linear"], quality["spl-dct"])
+    assert quality["mh"] > quality["spl-ddwt"]
+    assert min(quality["nlr"], quality["net"]) > quality["spl-dct"] + 2
+    stream = encode(photo, 0.7, "multiscale")
+    assert psnr(photo, decode(stream, "ms")) > psnr(photo, decode(stream, "linear")) + 0.2

@@ -48,7 +48,7 @@ def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
 def test_the_default_bundle_is_small_and_credits_its_data():
     assert sum(file.stat().st_size for file in DEFAULT_FOLDER.iterdir()) < 15e6
     parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
-    assert parts.keys() == {"covariance", "net", *SCHEMES}
+    assert parts.keys() == {"covariance", "net", "unrolled", *SCHEMES}
     assert all("non-commercial" in part["credit"] for part in parts.values())
 
 
@@ -61,12 +61,12 @@ def trained(tmp_path_factory):
         Image.fromarray(photo).save(folder / f"{index}.png")
     (folder / "broken.jpg").write_text("not a photo")
     words = ["train", str(folder), "-o", str(folder / "bundle"), "--steps", "2", "--jobs", "1"]
-    words += ["--only", "covariance", "ordered", "dpcm", "net"]
+    words += ["--only", "covariance", "ordered", "multiscale", "dpcm", "net", "unrolled"]
     assert main(words) == 0
     return folder / "bundle", words
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "dpcm"])
+@pytest.mark.parametrize("scheme", ["ordered", "dpcm", "multiscale"])
 def test_a_trained_bundle_works_and_its_streams_ask_for_it(trained, scheme):
     stream = encode(gray_photo(), 1, scheme, model=trained[0])
     assert 3800 < len(stream) <= 4000
@@ -88,7 +88,7 @@ def test_training_resumes_from_its_samples(trained):
     samples[0].unlink()
     kept = {file: file.stat().st_mtime_ns for file in samples[1:]}
     tables = (bundle / "dpcm-16-tables.json").read_text()
-    assert main([*words[:-4], "dpcm"]) == 0
+    assert main([*words[:-6], "dpcm"]) == 0
     assert samples[0].exists() and kept == {file: file.stat().st_mtime_ns for file in kept}
     assert (bundle / "dpcm-16-tables.json").read_text() == tables
 

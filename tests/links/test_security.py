@@ -9,7 +9,7 @@ from encoder_node import MotecamError, encode
 from encoder_node.link.messages import Kind, pack_message, parse_message
 from encoder_node.link.secrets import read_keys
 from encoder_node.wire import Deframer, frame
-from tests.links.processes import decoded, stored, wait_for
+from tests.links.processes import PATIENCE, decoded, stored, wait_for
 from tests.pictures import gray_photo
 from tests.tools import require
 
@@ -118,3 +118,14 @@ def test_a_bad_key_file_is_named(tmp_path, text):
     (tmp_path / "keys").write_text(text)
     with pytest.raises(MotecamError, match="keys"):
         read_keys(tmp_path / "keys")
+
+
+def test_a_sender_with_a_key_stops_cleanly_at_a_server_without_any(run):
+    Path("keys").write_text(f"gate {KEY}")
+    flags = "--keys", "keys", "--raw", "gray8", "--size", "200x160"
+    sender = run.send("-", "--to", run.serve("--listen", "tcp://:0").urls["tcp"], *flags)
+    sender.stdin.write(gray_photo().tobytes())
+    sender.stdin.flush()
+    assert sender.wait(PATIENCE) == 1  # while its input is still open
+    wait_for(lambda: sender.said("without --keys"))
+    assert not stored("")

@@ -53,7 +53,7 @@ function fillCard(card, { node, picture, title, subtitle, target }) {
   }
   if (picture?.plan) {
     const size = `${picture.width}×${picture.height}, ${plural(picture.bytes, "byte")}`;
-    write(".size", `${size}, ${picture.bpp.toFixed(2)} bpp`);
+    write(".size", `${size}, ${picture.bpp.toFixed(2)}\u00a0bpp`);
     write(".loss", describeLoss(picture));
     write(".plan", describePlan(picture));
     part(".loss").classList.toggle("damaged", !picture.complete);

@@ -3,24 +3,18 @@
 from encoder_node.kernels.arithmetic import clamp, divide_up
 from encoder_node.kernels.description import identify_picture
 from encoder_node.kernels.gaussian.coding import PARAMETER_BYTES, put_measurements
-from encoder_node.kernels.gaussian.correction import correct_rate
+from encoder_node.kernels.gaussian.correction import SENT, begin_plan, fixed_rate, next_attempt
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, generate_matrix
 from encoder_node.kernels.gaussian.planning import FIRST_DEPTH, plan_gaussian
 from encoder_node.kernels.gaussian.sampling import BATCH, measure_strip
 from encoder_node.kernels.gaussian.state import ONE_ROW, Gaussian
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.packets import NO_CAP
 from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import NEEDS_FRAME_BUFFER, OK, check_budget, configure
 from encoder_node.kernels.state import carve
-from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
+from encoder_node.kernels.subset import ConstI16, ConstU8, as_i16, as_i32, kernel
 
 PROBE_PER_MILLE = 13  # m0
-
-
-@kernel
-def fixed_rate(state: Gaussian) -> int:
-    return max((state.node.settings.subrate_q16 * state.area + 128) >> 8, ONE_ROW)
 
 
 @kernel
@@ -56,38 +50,40 @@ def prepare_gaussian(state: Gaussian, predictive: int) -> int:
 
 @kernel
 def begin_gaussian(state: Gaussian) -> int:
-    settings = state.node.settings
     generate_matrix(MATRIX_SEED, state.area, state.seed_row, state.shuffle)
+    begin_plan(state)
     state.sampled_rows = 0
-    state.wanted_rows = state.probe_rows
-    state.rate = 0
-    state.corrections = 0
-    state.fitting_rate = 0
-    state.failing_rate = state.most_rows * ONE_ROW + 1
-    if settings.subrate_q16 != 0:
-        state.rate = fixed_rate(state)
-        state.bit_depth = settings.bit_depth
-        state.wanted_rows = state.most_rows
-        state.failing_rate = state.rate + 1
+    state.wanted_rows = state.probe_rows if state.rate == 0 else state.most_rows
     start_pass(state.node)
     return state.node.row
 
 
 @kernel
 def end_gaussian_pass(state: Gaussian) -> None:
-    node = state.node
-    settings = node.settings
     state.sampled_rows = state.wanted_rows
     if state.rate == 0:
         plan_gaussian(state)
-    capped = settings.budget != 0 and settings.open_loop == 0
-    while state.rate <= state.sampled_rows * ONE_ROW:
-        if not capped or not correct_rate(state):
-            # A rehearsed rate is known to fit. Otherwise the packetizer has to hold the cap.
-            put_measurements(state, node.budget if capped and state.fitting_rate == 0 else NO_CAP)
-            return
-    state.wanted_rows = divide_up(state.rate, ONE_ROW)
-    start_pass(node)
+    while next_attempt(state):
+        put_measurements(state, state.cap)
+    if state.stage != SENT:
+        state.wanted_rows = divide_up(state.rate, ONE_ROW)
+        start_pass(state.node)
+
+
+@kernel
+def encode_measured(state: Gaussian, values: ConstI16, rows: int) -> None:
+    """In place of all passes: a grey picture's blocks, with `rows` measurements each."""
+    node = state.node
+    state.most_rows = min(state.most_rows, rows)
+    for block in range(node.blocks):
+        state.plane_of_block[block] = 0
+        for row in range(state.most_rows):
+            state.measurements[block * state.most_rows + row] = values[block * rows + row]
+    begin_plan(state)
+    state.wanted_rows = state.most_rows
+    node.strip.height = 0
+    identify_picture(node)
+    end_gaussian_pass(state)
 
 
 @kernel

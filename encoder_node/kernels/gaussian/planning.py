@@ -11,6 +11,7 @@ DEPTHS = 7
 LENGTH_BITS = 12  # fraction bits of a code length
 SHORTEST_LENGTH = 1 << (LENGTH_BITS - 2)
 MOST_BLOCK_BITS_Q12 = 1 << 26
+QUIET_VARIANCE = 48  # a block that changes less costs no fewer bits, at the usual steps
 POSITIVE = 1 << 15  # added to a measurement, so that sums have no sign
 
 # The rate table: c1 b + c2 (2^b - 1)^2 + c7 for each depth, then Eq. 16's other coefficients.
@@ -18,7 +19,10 @@ PER_SUBRATE = DEPTHS
 PER_VARIANCE = DEPTHS + 1
 PER_EXTENT = DEPTHS + 2
 PER_INVERSE_EXTENT = DEPTHS + 3
-RATE_LENGTH = DEPTHS + 4
+# Eq. 16 drops these two logarithms of Eq. 15. They are cheap here, and cut its error by a quarter.
+PER_LOG_VARIANCE = DEPTHS + 4
+PER_LOG_EXTENT = DEPTHS + 5
+RATE_LENGTH = DEPTHS + 6
 COEFFICIENT_BITS = 16  # further fraction bits of c4 and c5
 SMALLEST_EXTENT = 64  # 1 / extent^2 is taken relative to this, and stops growing below it
 
@@ -50,6 +54,7 @@ def find_mean_and_extent(state: Gaussian) -> None:
 def find_variance(state: Gaussian) -> None:
     """The variance of what will be coded: measurements, or for DPCM their differences."""
     start_mean(state.average, state.node.luma_blocks * state.probe_rows)
+    start_mean(state.log_average, state.node.luma_blocks)
     before = state.measurements
     for block in range(state.node.blocks):
         if state.plane_of_block[block] == 0:
@@ -59,6 +64,7 @@ def find_variance(state: Gaussian) -> None:
                 for row in range(state.probe_rows):
                     change = (probe[row] - before[row]) >> MEASUREMENT_BITS
                     total += change * change
+                add_to_mean(state.log_average, log2_q8(total // state.probe_rows + QUIET_VARIANCE))
             else:
                 for row in range(state.probe_rows):
                     total += (probe[row] >> MEASUREMENT_BITS) * (probe[row] >> MEASUREMENT_BITS)
@@ -66,6 +72,10 @@ def find_variance(state: Gaussian) -> None:
             before = probe
     mean = state.mean_q2 >> MEASUREMENT_BITS if state.predictive == 0 else 0
     state.variance = max(state.average.value - mean * mean, 0)
+    # DPCM's coder follows each block's own variance, so its bits follow their geometric mean.
+    state.log_variance_q8 = state.log_average.value
+    if state.predictive == 0:
+        state.log_variance_q8 = log2_q8(state.variance + 1)
 
 
 @kernel
@@ -92,6 +102,8 @@ def picture_length(state: Gaussian) -> int:
     inverse_square_q16 = (SMALLEST_EXTENT * SMALLEST_EXTENT << 16) // (extent * extent)
     length = mul_shift(table[PER_VARIANCE], state.variance, COEFFICIENT_BITS)
     length += mul_shift(table[PER_EXTENT], state.extent, COEFFICIENT_BITS)
+    length += mul_shift(table[PER_LOG_VARIANCE], state.log_variance_q8, 8)
+    length += mul_shift(table[PER_LOG_EXTENT], log2_q8(extent), 8)
     return length + mul_shift(table[PER_INVERSE_EXTENT], inverse_square_q16, 16)
 
 
@@ -100,7 +112,6 @@ def plan_gaussian(state: Gaussian) -> None:
     find_features(state)
     spendable = min(spendable_bits_q12(state), MOST_BLOCK_BITS_Q12)
     common_length = picture_length(state)
-    log_variance = log2_q8(state.variance + 1)
     signals = state.signals
     best_score = 0
     for bit_depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
@@ -111,7 +122,7 @@ def plan_gaussian(state: Gaussian) -> None:
         rate = clamp(rate, state.probe_rows * ONE_ROW, state.most_rows * ONE_ROW)
         signals[0] = log2_q8(rate)
         signals[1] = bit_depth
-        signals[2] = log_variance
+        signals[2] = state.log_variance_q8
         signals[3] = state.mean_q2
         score = predict_quality(state.node.model.network, signals)
         # At an equal rate the finer quantizer is better, whatever the network says.

@@ -28,8 +28,10 @@ class Gaussian(Struct):
     signals: I32
 
     average: Mean
+    log_average: Mean
     mean_q2: int
     variance: int
+    log_variance_q8: int
     extent: int  # the probe's maximum less its minimum
 
     rate: int
@@ -37,6 +39,8 @@ class Gaussian(Struct):
     fitting_rate: int  # the highest rate known to fit the budget
     failing_rate: int  # the lowest rate known not to
     corrections: int
+    cap: int
+    stage: int
 
     lowest: int
     spread: int

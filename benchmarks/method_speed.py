@@ -1,0 +1,57 @@
+"""Each Gaussian method's time beside the plain BCS-SPL-DCT of the tests, and its memory."""
+
+import argparse
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from common import print_head, print_row
+from methods import ALL
+from skimage import data
+from speed import seconds
+
+from decoder_server import decode
+from encoder_node import encode
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.pictures import parsed
+from tests.plain_spl import plain_spl_dct
+
+
+def peak_megabytes(stream, method):
+    decode(stream, method)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--memory", nargs="*", default=ALL, help="methods to run at 10 times the pixels"
+    )
+    arguments = parser.parse_args()
+    photo = data.camera()[::2, ::2]
+    options = {"scheme": "uniform", "subrate": 0.1, "bit_depth": 10}
+    tiny, small, large = (
+        encode(p, **options) for p in (photo[:64, :64], photo, np.tile(photo, (2, 5)))
+    )
+    peer = min(seconds(lambda: plain_spl_dct(parsed(small).planes[0])) for _ in range(3))
+    print_head("method", "seconds at 256x256", "over the plain version", "peak MB at 1280x512")
+    print_row("plain `spl-dct`", peer, 1.0, "")
+    for method in ALL:
+        decode(tiny, method)
+        taken = min(
+            seconds(lambda m=method: decode(small, m))
+            for _ in range(1 if method in ("mh", "nlr") else 3)
+        )
+        peak = ""
+        if method in arguments.memory:
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                peak = fresh.submit(peak_megabytes, large, method).result()
+        print_row(f"`{method}`", taken, taken / peer, peak)
+
+
+if __name__ == "__main__":
+    main()

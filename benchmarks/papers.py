@@ -1,0 +1,29 @@
+"""Regenerates every table of docs/papers.md. DATA holds the folders bsd68, classic512 and set11."""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+RUNS = (
+    ("planner.py", "bsd68"),
+    ("planner.py", "bsd68", "--scheme", "dpcm"),
+    ("dpcm.py", "classic512"),
+    ("mun.py", "classic512"),
+    ("methods.py", "set11"),
+)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, metavar="DATA")
+    data = parser.parse_args().data
+    for script, folder, *flags in RUNS:
+        print("\n#", script, folder, *flags, flush=True)
+        subprocess.run(
+            [sys.executable, Path(__file__).with_name(script), data / folder, *flags], check=True
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""Method `ms`: MS-BCS-SPL (Fowler, Mun and Tramel 2011), for scheme `multiscale`."""
+
+from decoder_server.measurements import Measurements
+from decoder_server.methods.inverse_transform import invert
+from decoder_server.methods.spl_ddwt import landweber
+from decoder_server.sensing import Floats
+from encoder_node.bundle import Bundle
+
+DEPTH = 4
+STRENGTH = 12.0
+MAX_ITERATIONS = 12
+
+
+def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+    return landweber(plane, invert(plane), DEPTH, STRENGTH, MAX_ITERATIONS)

@@ -1,0 +1,1 @@
+"""The wavelet transforms and filters that the methods share."""

@@ -1,0 +1,9 @@
+"""numba, as the floating-point loops of the methods want it."""
+
+from typing import Any
+
+from encoder_node.jit.compiler import cached_jit
+
+
+def fast_jit(function: Any) -> Any:
+    return cached_jit(function, fastmath=True, error_model="numpy")

@@ -1,0 +1,43 @@
+"""Measurements that a compressive sensor took with the patterns of `motecam patterns`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from encoder_node.encoder import Camera, Encoder
+from encoder_node.errors import MotecamError
+from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS
+from encoder_node.layout import Layout
+from encoder_node.schemes import SCHEMES
+
+LARGEST = 4000  # patterns on pixels of 0 to 255 give no more, and the kernels' sums rely on it
+
+
+def encode_measurements(
+    file: Path, size: tuple[int, int] | None, camera: Camera, number: int
+) -> bytes:
+    options, scheme = camera.options, SCHEMES[camera.options.scheme]
+    if scheme.encode_measured is None:
+        names = " or ".join(name for name, other in SCHEMES.items() if other.encode_measured)
+        raise MotecamError(f"measurements need the scheme of their patterns: --scheme {names}")
+    try:
+        values = np.load(file, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError):
+        raise MotecamError("not a .npy file of numbers") from None
+    if not isinstance(values, np.ndarray) or values.ndim != 3 or values.dtype.kind not in "fiu":
+        raise MotecamError("measurements must be numbers, block rows x block columns x patterns")
+    rows, columns, count = values.shape
+    side = options.block or scheme.blocks[0]
+    width, height = size or (columns * side, rows * side)
+    if (-(-height // side), -(-width // side)) != (rows, columns):
+        raise MotecamError(
+            f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
+        )
+    encoder = Encoder(Layout.packed("gray8", width, height), options, camera.bundle)
+    fewest = round(options.subrate * side**2) if options.subrate else encoder.state.probe_rows
+    if not max(fewest, 1) <= count <= side**2:
+        raise MotecamError(f"each block needs {fewest} to {side**2} measurements, not {count}")
+    if not (np.abs(values.astype(np.float32)) <= LARGEST).all():
+        raise MotecamError(f"measurements must be within ±{LARGEST}; scale pixels from 0 to 255")
+    quarters = np.rint(values.reshape(-1, count) * float(1 << MEASUREMENT_BITS))
+    return encoder.encode_measured(np.ascontiguousarray(quarters, np.int16), number)

@@ -1,0 +1,61 @@
+"""Quantizes and codes multiscale measurements: the baseband by DPCM, and the details as they are.
+
+The quantizer is centred on zero, where most details lie, and not on the range of the values.
+"""
+
+from encoder_node.kernels.description import COMMON_BYTES
+from encoder_node.kernels.framing import put_integer
+from encoder_node.kernels.gaussian.coding import put_residual
+from encoder_node.kernels.gaussian.state import Gaussian, rows_of
+from encoder_node.kernels.multiscale.rows import LEVEL_OF_ROW
+from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.subset import inline, kernel
+
+PARAMETER_BYTES = 5
+RANGE = 2560  # the usual spread; the step is the spread over 2^bit_depth
+KINDS = 4  # the baseband and three levels
+
+
+@inline
+def first_scale_q4(level: int, bit_depth: int) -> int:
+    return (1 << bit_depth) >> (2 * level)
+
+
+@inline
+def next_scale_q4(scale_q4: int, residual: int) -> int:
+    """A running mean of the level's recent magnitudes."""
+    return (7 * scale_q4 + 16 * abs(residual) + 4) >> 3
+
+
+@kernel
+def put_multiscale(state: Gaussian, cap: int) -> None:
+    node = state.node
+    lane = node.lanes[0]
+    put_integer(node.description[COMMON_BYTES:], state.bit_depth << 20 | state.rate, 3)
+    put_integer(node.description[COMMON_BYTES + 3 :], state.spread, 2)
+    start_packets(node, cap)
+    for block in range(node.blocks):
+        values = state.measurements[block * state.most_rows :]
+        plane = state.plane_of_block[block]
+        scales = state.signals[plane * KINDS :]
+        rows = rows_of(state, block)
+        row = 0
+        while row < rows:
+            open_unit(node, lane, block, row, rows)
+            if lane.fresh != 0:
+                for slot in range(node.planes * KINDS):
+                    state.signals[slot] = first_scale_q4(slot % KINDS, state.bit_depth)
+                    state.previous[slot // KINDS] = 0
+            magnitude = ((abs(values[row]) << state.bit_depth) + 2 * state.spread) // (
+                4 * state.spread
+            )
+            index = magnitude if values[row] >= 0 else -magnitude
+            level = LEVEL_OF_ROW[row]
+            residual = index - state.previous[plane] if level == 0 else index
+            put_residual(lane, node.model.entropy, residual, scales[level])
+            scales[level] = next_scale_q4(scales[level], residual)
+            if level == 0:
+                state.previous[plane] = index
+            if keep_unit(node, lane) or lane.fresh != 0:
+                row += 1
+    finish_packets(node)

@@ -1,0 +1,86 @@
+"""The multiscale plan. Most details quantize to zero, so Eq. 16 of Chen 2020 does not hold.
+
+Instead the network scores each bit depth at the budget's rate, and a linear model of the
+logarithms gives the sampling rate that the correction starts from.
+"""
+
+from encoder_node.kernels.arithmetic import add_to_mean, clamp, log2_q8, start_mean
+from encoder_node.kernels.gaussian.correction import REHEARSED, begin_plan
+from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
+from encoder_node.kernels.gaussian.state import ONE_ROW, Gaussian
+from encoder_node.kernels.multiscale.coding import RANGE
+from encoder_node.kernels.network import INPUTS, predict_quality
+from encoder_node.kernels.settings import MAX_BIT_DEPTH
+from encoder_node.kernels.subset import kernel, mul_shift
+
+RATE_LENGTH = INPUTS + 1
+RATE_BITS = 12
+FIRST_DETAIL = 4
+QUIET_SIZE = 4  # a mean magnitude, in quarters, below which a block is as good as flat
+FINER_Q8 = 215  # a quarter of an octave
+
+
+@kernel
+def find_features(state: Gaussian) -> None:
+    """The arithmetic and geometric means, over the luma blocks, of their details' magnitudes."""
+    node = state.node
+    start_mean(state.average, node.luma_blocks)
+    start_mean(state.log_average, node.luma_blocks)
+    for block in range(node.blocks):
+        if state.plane_of_block[block] == 0:
+            values = state.measurements[block * state.area :]
+            total = QUIET_SIZE * state.area
+            for row in range(FIRST_DETAIL, state.area):
+                total += abs(values[row])
+            add_to_mean(state.average, total)
+            add_to_mean(state.log_average, log2_q8(total))
+
+
+@kernel
+def put_inputs(state: Gaussian, bit_depth: int) -> None:
+    node = state.node
+    state.signals[0] = log2_q8(node.budget) - log2_q8(node.luma_blocks + node.blocks)
+    state.signals[1] = bit_depth << 8
+    state.signals[2] = state.log_average.value
+    state.signals[3] = log2_q8(state.average.value) - state.log_average.value
+
+
+@kernel
+def plan_multiscale(state: Gaussian) -> None:
+    find_features(state)
+    model = state.node.model
+    best_score = 0
+    for bit_depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
+        put_inputs(state, bit_depth)
+        score = predict_quality(model.network, state.signals)
+        if bit_depth == FIRST_DEPTH or score > best_score:
+            best_score = score
+            state.bit_depth = bit_depth
+    put_inputs(state, state.bit_depth)
+    log_rate_q8 = model.rate[INPUTS] >> RATE_BITS
+    for index in range(INPUTS):
+        log_rate_q8 += mul_shift(model.rate[index], state.signals[index], RATE_BITS)
+    log_rate_q8 = clamp(
+        log_rate_q8, log2_q8(state.probe_rows * ONE_ROW), log2_q8(state.area * ONE_ROW)
+    )
+    state.rate = (256 + (log_rate_q8 & 255)) << ((log_rate_q8 >> 8) - 8)
+
+
+@kernel
+def refine_if_underfilled(state: Gaussian) -> None:
+    """When every measurement fits with room to spare, the step gets finer."""
+    node = state.node
+    full_rate = state.area * ONE_ROW
+    room = node.spent < node.budget - (node.budget >> 6)
+    if state.stage != REHEARSED or state.rate < full_rate or not room:
+        return
+    bit_depth = state.bit_depth
+    spread = state.spread * FINER_Q8 >> 8
+    if 2 * spread <= RANGE:
+        bit_depth += 1
+        spread *= 2
+    if bit_depth <= MAX_BIT_DEPTH and node.settings.subrate_q16 == 0:
+        begin_plan(state)
+        state.rate = full_rate
+        state.bit_depth = bit_depth
+        state.spread = spread
