@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ class BlockSensing:
     side: int
     matrix: Floats  # measurements x pixels of a block, in raster order
     complete: "BlockSensing | None" = None  # the operator whose first rows these are
+    overlap: ClassVar[int] = 0  # pixels that a block's measurements reach beyond it
 
     def forward(self, picture: Floats) -> Floats:
         """From a picture of whole blocks to rows x columns x measurements."""
@@ -34,6 +36,8 @@ class WaveletSensing(BlockSensing):
 
     So `adjoint` is the inverse transform, which is what a projection needs.
     """
+
+    overlap = 12
 
     def forward(self, picture: Floats) -> Floats:
         return super().forward(cdf97.analyse(picture))

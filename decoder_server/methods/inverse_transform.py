@@ -1,5 +1,7 @@
 """Method `linear` where the measurements are of a transform: its inverse."""
 
+from scipy import ndimage
+
 from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.sensing import Floats
@@ -12,7 +14,11 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
 
 def invert(plane: Measurements) -> Floats:
     picture = plane.sensing.adjoint(plane.values)
-    has_mean = plane.received[..., 0]
+    overlap = plane.sensing.overlap
+    has_mean = plane.whole if overlap else plane.received[..., 0]
     if has_mean.all():
         return picture
-    return plane.project(fill_gaps(picture, plane.pixel_mask(has_mean)))
+    known = plane.pixel_mask(has_mean)
+    if overlap:
+        known = ndimage.minimum_filter(known, 2 * overlap + 1)
+    return plane.project(fill_gaps(picture, known))

@@ -3,14 +3,14 @@
 from encoder_node.kernels.arithmetic import floor_log2
 from encoder_node.kernels.framing import CHECK_MASK, DESCRIPTION, checksum, put_integer
 from encoder_node.kernels.state import Node
-from encoder_node.kernels.subset import kernel
+from encoder_node.kernels.subset import seldom
 
 FORMAT_VERSION = 1
 COMMON_BYTES = 13  # the scheme's parameters follow
 STILL = 0
 
 
-@kernel
+@seldom
 def identify_picture(node: Node) -> None:
     """Mix the first strip into the caller's id, since a counter repeats after a reboot."""
     settings = node.settings
@@ -28,7 +28,7 @@ def identify_picture(node: Node) -> None:
     node.picture_id = checksum(scratch, COMMON_BYTES)
 
 
-@kernel
+@seldom
 def describe(node: Node) -> None:
     """Complete the description, once the scheme has written its parameters."""
     settings = node.settings

@@ -5,7 +5,7 @@ and tanh from 0 to 4.
 """
 
 from encoder_node.kernels.arithmetic import clamp
-from encoder_node.kernels.subset import I32, ConstI32, kernel, mul_shift
+from encoder_node.kernels.subset import I32, ConstI32, kernel, mul_shift, seldom
 
 INPUTS = 4
 HIDDEN = 6
@@ -31,7 +31,7 @@ def neuron(weights: ConstI32, signals: ConstI32, count: int) -> int:
     return (total >> WEIGHT_BITS) + weights[count]
 
 
-@kernel
+@seldom
 def activate(network: ConstI32, value: int) -> int:
     size = min(abs(value), MAX_SIGNAL - 1)
     knot = network[TANH + (size >> TANH_STEP_BITS) :]
@@ -40,7 +40,7 @@ def activate(network: ConstI32, value: int) -> int:
     return result if value >= 0 else -result
 
 
-@kernel
+@seldom
 def predict_quality(network: ConstI32, signals: I32) -> int:
     """The score, with 12 fraction bits, of the first four signals. The rest are scratch."""
     for index in range(INPUTS):

@@ -27,7 +27,7 @@ from encoder_node.kernels.range_coder import (
     start_coder,
 )
 from encoder_node.kernels.state import Lane, Node, carve
-from encoder_node.kernels.subset import inline, kernel
+from encoder_node.kernels.subset import inline, kernel, seldom
 
 NO_CAP = 1 << 30
 LANE_MEMORY = 1024  # as many lanes as fit in this many bytes
@@ -55,7 +55,7 @@ def numbering_bytes(node: Node) -> int:
     return number_bytes(node.settings.budget >> 3) if node.parity_rows != 0 else 0
 
 
-@kernel
+@seldom
 def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
     size = node.settings.packet_size
     budget = node.settings.budget if node.settings.budget != 0 else NO_CAP
@@ -80,7 +80,7 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
             lane.capacity -= numbering_bytes(node) + PARITY_FIELDS
 
 
-@kernel
+@seldom
 def overhead_in(node: Node, size: int) -> int:
     """About how many of a stream's `size` bytes are not the scheme's own."""
     packets = divide_up(size, node.settings.packet_size + 2) + (node.lane_count >> 1)
@@ -92,7 +92,7 @@ def overhead_in(node: Node, size: int) -> int:
     )
 
 
-@kernel
+@seldom
 def start_packets(node: Node, cap: int) -> None:
     describe(node)
     node.cap = cap
@@ -135,7 +135,7 @@ def set_limit(node: Node, lane: Lane) -> None:
     lane.limit = min(room, lane.length + bytes_left(node))
 
 
-@kernel
+@seldom
 def open_packet(node: Node, lane: Lane, block: int, unit: int, units: int) -> None:
     if node.packets_opened == 1 or node.packets_opened % node.description_spacing == 0:
         lane.length = node.description_length
@@ -210,7 +210,7 @@ def keep_unit(node: Node, lane: Lane) -> bool:
     return True
 
 
-@kernel
+@seldom
 def finish_packets(node: Node) -> None:
     last = node.lanes[0]
     for index in range(1, node.lane_count):

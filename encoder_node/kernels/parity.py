@@ -6,7 +6,7 @@ Packets form groups. Any k of a group's k + r packets restore its k data packets
 from encoder_node.kernels.arithmetic import divide_up
 from encoder_node.kernels.framing import PARITY, framing_bytes, put_number, send_packet
 from encoder_node.kernels.state import Node, carve
-from encoder_node.kernels.subset import U8, ConstU8, Table, kernel
+from encoder_node.kernels.subset import U8, ConstU8, Table, kernel, seldom
 
 GROUP_PACKETS = 64  # data and parity together; this bounds the memory
 LARGEST_GROUP = 192  # the field's other 64 elements number the parity
@@ -24,7 +24,7 @@ EXPONENTIALS = Table(ConstU8, _powers_of_two())
 LOGARITHMS = Table(ConstU8, (EXPONENTIALS.values.index(value or 1) for value in range(256)))
 
 
-@kernel
+@seldom
 def parity_needed(packets: int, loss_permille: int) -> int:
     """The mean number lost, plus one and a half deviations; but at least a third stays data."""
     variance = packets * loss_permille * (1000 - loss_permille)
@@ -36,7 +36,7 @@ def parity_needed(packets: int, loss_permille: int) -> int:
     return min(count, 2 * packets // 3)
 
 
-@kernel
+@seldom
 def reserve_parity(node: Node) -> None:
     size = node.settings.packet_size
     packets = node.settings.budget // (size + framing_bytes(size))
@@ -45,7 +45,7 @@ def reserve_parity(node: Node) -> None:
     node.parity = carve(node, node.parity_rows * size)
 
 
-@kernel
+@seldom
 def share_budget(node: Node) -> None:
     """Parity takes its share first, but leaves the picture its smallest budget."""
     size = node.settings.packet_size
@@ -80,7 +80,7 @@ def add_to_parity(node: Node, content: ConstU8, length: int) -> None:
                 sums[index] ^= EXPONENTIALS[factor + LOGARITHMS[content[index]]]
 
 
-@kernel
+@seldom
 def send_parity(node: Node, buffer: U8, front: int) -> None:
     """`buffer` is free, and has `front` bytes of room for the number and the framing."""
     for row in range(node.parity_rows):

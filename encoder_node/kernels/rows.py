@@ -4,7 +4,7 @@ A scheme calls `take_rows`, handles `node.strip` while `next_strip` is true, the
 """
 
 from encoder_node.kernels.state import RGB888, Node, Strip, carve
-from encoder_node.kernels.subset import U8, ConstU8, i32, inline, kernel, vector
+from encoder_node.kernels.subset import U8, ConstU8, i32, inline, kernel, seldom, vector
 
 
 @inline
@@ -12,7 +12,7 @@ def chroma_width(node: Node) -> int:
     return (node.settings.width + 1) >> 1
 
 
-@kernel
+@seldom
 def reserve_rows(node: Node) -> None:
     settings = node.settings
     node.luma = carve(

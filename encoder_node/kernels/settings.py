@@ -11,7 +11,7 @@ from encoder_node.kernels.packets import (
 from encoder_node.kernels.parity import reserve_parity, share_budget
 from encoder_node.kernels.rows import reserve_rows
 from encoder_node.kernels.state import GRAY8, YUV420, Node, Settings
-from encoder_node.kernels.subset import kernel
+from encoder_node.kernels.subset import seldom
 
 MAX_SIDE = 65535
 MAX_PIXELS = 1 << 26
@@ -39,7 +39,7 @@ STATE_TOO_SMALL = -11
 BAD_LOSS = -12
 
 
-@kernel
+@seldom
 def check_settings(settings: Settings) -> int:
     if settings.width < 1 or settings.height < 1:
         return BAD_SIZE
@@ -64,7 +64,7 @@ def check_settings(settings: Settings) -> int:
     return OK
 
 
-@kernel
+@seldom
 def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     """Check the settings and lay out the shared state, for a scheme's `prepare`."""
     settings = node.settings
@@ -87,7 +87,7 @@ def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     return OK
 
 
-@kernel
+@seldom
 def check_budget(node: Node, least_payload: int) -> int:
     """Refuse a budget that cannot hold `least_payload` bytes in packets."""
     settings = node.settings

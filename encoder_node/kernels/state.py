@@ -1,7 +1,15 @@
 """The state that every scheme shares, and the carving of the caller's workspace."""
 
 from encoder_node.kernels.sink import Sink
-from encoder_node.kernels.subset import U8, ConstI32, ConstU8, ConstU16, Four, Struct, kernel
+from encoder_node.kernels.subset import (
+    U8,
+    ConstI32,
+    ConstU8,
+    ConstU16,
+    Four,
+    Struct,
+    seldom,
+)
 
 GRAY8 = 0
 RGB888 = 1
@@ -110,7 +118,7 @@ class Node(Struct):
     parity: U8
 
 
-@kernel
+@seldom
 def carve(node: Node, size: int) -> U8:
     """Take bytes from the workspace. With no room this only counts, which sizes the workspace."""
     start = node.workspace_used

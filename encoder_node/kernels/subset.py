@@ -102,6 +102,12 @@ def vector(function: Function) -> Function:
     return kernel(function)
 
 
+def seldom(function: Function) -> Function:
+    """A kernel that runs about once for a picture, so its size matters more than its speed."""
+    function.seldom = True  # type: ignore[attr-defined]
+    return kernel(function)
+
+
 def is_kernel(value: object) -> bool:
     return callable(value) and hasattr(value, "inline")
 

@@ -41,7 +41,8 @@ class _Function:
         listed = ", ".join(
             kinds.declare(k, kinds.identifier(p)) for p, k in self.parameters.items()
         )
-        storage = "static INLINE" if self.kernel.inline else "static OUTLINE"
+        storage = "static SELDOM" if hasattr(self.kernel, "seldom") else "static OUTLINE"
+        storage = "static INLINE" if self.kernel.inline else storage
         prototype = f"{storage} {kinds.declare(self.result, name)}({listed or 'void'})"
         inside = _indented([*unused, *self.hoisted, *body])
         return prototype, [*block_comment(documentation), prototype, "{", *inside, "}"]

@@ -24,7 +24,7 @@ from export.fitting.mlp import fit_mlp
 from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
 
-PHOTOS = 110  # the paper fits on 100
+PHOTOS = 110  # for a scheme's own block size; the paper fits on 100
 CROP = 256
 PROBE = PROBE_PER_MILLE / 1000
 REFERENCES = ((PROBE, 3), (0.4, 8))  # F4 is 0 at the first and 1 at the second (Eq. 21)
@@ -52,7 +52,13 @@ def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle
     labeller = zlib.crc32(
         bundle.path(UNROLLED_FILE).read_bytes()
     )  # so that old labels are not reused
-    photos = collector.collect(f"{scheme.name}-{block}", sample, *arguments, labeller, most=PHOTOS)
+    photos = collector.collect(
+        f"{scheme.name}-{block}",
+        sample,
+        *arguments,
+        labeller,
+        most=PHOTOS if block == scheme.blocks[0] else PHOTOS // 3,
+    )
     fitting, held_back = split(photos)
     rows = np.concatenate(fitting)
     weights = np.concatenate([relevance(photo) for photo in fitting])

@@ -47,7 +47,8 @@ def test_every_measurement_comes_back_within_its_interval(
     padded = pad_to(picture.astype(np.float32), plane.pixel_mask(plane.whole).shape)
     truth = plane.sensing.forward(padded - plane.offset)
     lowest, highest = plane.intervals()
-    slack = 0.2 if scheme != "ordered" else 1.5 + 0.04 * plane.step.max()
+    # The integer transforms round as they go; the Gaussian products are exact.
+    slack = 0.2 if plane.offset == 0 else 2.5 + 0.04 * plane.step.max()
     assert plane.whole.all()
     assert (lowest - slack <= truth).all() and (truth <= highest + slack).all()
 

@@ -3,7 +3,6 @@
 from encoder_node.kernels.arithmetic import divide_up
 from encoder_node.kernels.description import identify_picture
 from encoder_node.kernels.gaussian.correction import begin_plan, next_attempt
-from encoder_node.kernels.gaussian.planning import FIRST_DEPTH
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
 from encoder_node.kernels.multiscale.coding import PARAMETER_BYTES, RANGE, put_multiscale
 from encoder_node.kernels.multiscale.planning import plan_multiscale, refine_if_underfilled
@@ -77,7 +76,7 @@ def prepare_multiscale(state: Multiscale) -> int:
     common.signals = as_i32(carve(node, SIGNAL_BYTES))
     state.planes = as_i16(carve(node, 2 * AREA * node.blocks))
     state.corners = as_i32(carve(node, 4 * node.blocks))
-    least_bits = max(PROBE_ROWS * FIRST_DEPTH, node.settings.bit_depth + 2)
+    least_bits = max(2 * PROBE_ROWS, node.settings.bit_depth + 2)
     return check_budget(node, divide_up(node.blocks * least_bits, 8))
 
 

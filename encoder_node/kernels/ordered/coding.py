@@ -38,7 +38,7 @@ from encoder_node.kernels.range_coder import (
     put_zero,
 )
 from encoder_node.kernels.state import Lane
-from encoder_node.kernels.subset import ConstU16, inline, kernel, unrolled
+from encoder_node.kernels.subset import ConstU16, inline, kernel, seldom, unrolled
 
 LEVEL_BITS = 19
 RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
@@ -170,7 +170,7 @@ def put_head(state: Ordered, lane: Lane, track: Track) -> None:
     put_mean(state, lane, track, put_first_row(state, lane) if state.rows > 0 else 0)
 
 
-@kernel
+@seldom
 def restart_track(state: Ordered, lane: Lane, track: Track, row: int) -> None:
     """What a packet says first: its step and, inside a block, what it cannot know of that block."""
     put_value(state, lane, STEP_TABLE, state.step_index - state.first_step_index)

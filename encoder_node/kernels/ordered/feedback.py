@@ -10,7 +10,7 @@ from encoder_node.kernels.ordered.rate_model import KNOT_BITS, block_bits_q4, pr
 from encoder_node.kernels.ordered.state import Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
 from encoder_node.kernels.packets import bytes_left, overhead_in
-from encoder_node.kernels.subset import inline, kernel, mul_shift
+from encoder_node.kernels.subset import inline, kernel, mul_shift, seldom
 
 INTERVAL = 8  # blocks between looks, except near the two ends of the picture
 TOLERANCE_Q8 = 28  # a forecast this near changes nothing, since a new step costs bits
@@ -31,7 +31,7 @@ def payload_bits(state: Ordered, size: int) -> int:
     return mul_shift(max(size, 0), state.payload_share_q12, 9)
 
 
-@kernel
+@seldom
 def start_feedback(state: Ordered) -> None:
     node = state.node
     budget = max(node.budget, 1)
@@ -90,7 +90,7 @@ def is_time_to_steer(state: Ordered) -> bool:
     return done % INTERVAL == 0 or min(done, left) < 2 * INTERVAL
 
 
-@kernel
+@seldom
 def finish_feedback(state: Ordered) -> None:
     """Keep log2 of real over predicted bits, for the next picture's plan."""
     real = payload_bits(state, state.node.budget - bytes_left(state.node))

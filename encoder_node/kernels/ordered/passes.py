@@ -32,7 +32,7 @@ from encoder_node.kernels.packets import (
 from encoder_node.kernels.rows import advance, gather_block, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import Node, carve
-from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel
+from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
 
 PARAMETER_BYTES = 2
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
@@ -47,7 +47,7 @@ def is_capped(node: Node) -> bool:
     return node.settings.budget != 0 and node.settings.open_loop == 0
 
 
-@kernel
+@seldom
 def prepare_ordered(state: Ordered) -> int:
     node = state.node
     status = configure(node, PARAMETER_BYTES, 4)
@@ -68,7 +68,7 @@ def prepare_ordered(state: Ordered) -> int:
     return check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
 
 
-@kernel
+@seldom
 def begin_ordered(state: Ordered) -> int:
     node = state.node
     state.probing = 1 if node.settings.one_pass == 0 else 0
@@ -81,7 +81,7 @@ def begin_ordered(state: Ordered) -> int:
     return node.row
 
 
-@kernel
+@seldom
 def start_coding(state: Ordered) -> None:
     node = state.node
     count_levels(state)

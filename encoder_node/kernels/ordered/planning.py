@@ -7,7 +7,7 @@ from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, ZONE_COUNT,
 from encoder_node.kernels.ordered.state import AREA, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
 from encoder_node.kernels.packets import overhead_in
-from encoder_node.kernels.subset import kernel
+from encoder_node.kernels.subset import kernel, seldom
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
 # this many 4096ths of it, so that a near tie goes to the zone that takes less work.
@@ -26,7 +26,7 @@ def count_levels(state: Ordered) -> None:
         histogram[state.levels[block] >> KNOT_BITS] += 1
 
 
-@kernel
+@seldom
 def find_features(state: Ordered) -> None:
     """The mean and the variance of the blocks' levels, in bins."""
     total = 0
@@ -52,13 +52,13 @@ def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int
     return low
 
 
-@kernel
+@seldom
 def spendable_q8(state: Ordered) -> int:
     budget = state.node.budget
     return log2_q8(8 * max(budget - overhead_in(state.node, budget), 1)) - state.misfit_q8
 
 
-@kernel
+@seldom
 def plan_ordered(state: Ordered) -> None:
     signals = state.signals
     bits_q8 = spendable_q8(state)
@@ -87,7 +87,7 @@ def plan_ordered(state: Ordered) -> None:
     state.zone = ZONES[best_zone]
 
 
-@kernel
+@seldom
 def plan_fixed(state: Ordered) -> None:
     """The smallest zone that holds the subrate, and the step that spans 4096 in that many bits."""
     settings = state.node.settings

@@ -7,8 +7,10 @@ typedef char needs_shifts_that_keep_the_sign[(-2 >> 1) == -1 ? 1 : -1];
 #if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
 #define INLINE inline __attribute__((always_inline))
 #define OUTLINE __attribute__((noinline)) /* in one function, the loops run out of registers */
+#define SELDOM __attribute__((cold))
 #else
 #define INLINE inline
+#define SELDOM
 #define OUTLINE
 #endif
 #if (__GNUC__ >= 8 || __clang_major__ >= 13) && !defined(__OPTIMIZE_SIZE__)
@@ -66,7 +68,7 @@ union motecam {
     $states
 };
 
-static int32_t prepare(motecam *encoder, const Settings *settings, int32_t workspace_size)
+static SELDOM int32_t prepare(motecam *encoder, const Settings *settings, int32_t workspace_size)
 {
     Node *node = &encoder->node;
     int32_t status = MOTECAM_BAD_SCHEME;
