@@ -25,11 +25,11 @@ UNDER_EMPTY_ROW = 51
 BESIDE_NEIGHBOUR = 26
 NEIGHBOUR = 154
 FIRST_ROW_REACH = 3
-QUIET_ROW = 400  # under an empty row, a row with a smaller norm is not even transformed
+QUIET_ROW = 460  # under an empty row, a row with a smaller norm is not even transformed
 LARGEST_NORM = 46340
 
 
-SMOOTH_EXCESS = 10  # of a block's level over the step index
+SMOOTH_EXCESS = 14  # of a block's level over the step index
 HALF_REACH = 7  # half resolution is not enough for a block that reaches beyond this frequency
 
 

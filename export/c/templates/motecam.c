@@ -21,7 +21,7 @@ typedef char needs_shifts_that_keep_the_sign[(-2 >> 1) == -1 ? 1 : -1];
 
 /* On a core with few registers, this pass spills the transform's values to the stack. */
 #if defined(__GNUC__) && !defined(__clang__) && defined(__thumb__)
-#pragma GCC optimize("no-schedule-insns")
+#pragma GCC optimize("no-schedule-insns", "live-range-shrinkage")
 #endif
 
 #define as_i16(buffer) ((int16_t *)(void *)(buffer))
