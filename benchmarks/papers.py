@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 RUNS = (
-    ("planner.py", "bsd68"),
-    ("planner.py", "bsd68", "--scheme", "dpcm"),
+    ("rate_control.py", "bsd68"),
+    ("planner.py", "bsd68", "--every", "4"),
+    ("planner.py", "bsd68", "--every", "4", "--scheme", "dpcm"),
     ("dpcm.py", "classic512"),
     ("mun.py", "classic512"),
     ("methods.py", "set11"),

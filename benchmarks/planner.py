@@ -1,9 +1,8 @@
-"""Chen 2020, Tables 5 and 6 and Figure 4: a Gaussian scheme's planner on 256x256 centre crops."""
+"""Chen 2020, Table 6 and Figure 4: a Gaussian scheme's planner on 256x256 centre crops."""
 
 import numpy as np
-from common import load_pictures, picture_parser, print_head, print_row, rate_of, round_trip
+from common import load_pictures, picture_parser, print_head, print_row, round_trip
 
-from encoder_node import encode
 from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
 
 SUBRATES = (0.1, 0.2, 0.3, 0.4)
@@ -34,20 +33,14 @@ def main():
     pictures, scheme = load_pictures(arguments, crop=256).values(), arguments.scheme
     curves = [fixed_subrate_curve(pictures, scheme, subrate) for subrate in SUBRATES]
     fixed_names = (f"subrate {subrate}" for subrate in SUBRATES)
-    print_head("bpp", "fill %", "open-loop error %", "PSNR", "lost to the best", *fixed_names)
+    print_head("bpp", "PSNR", "lost to the best", *fixed_names)
     for bpp in arguments.bpp:
         rates, qualities = np.transpose([round_trip(p, scheme=scheme, bpp=bpp) for p in pictures])
         assert rates.max() <= bpp
-        open_rates = np.array(
-            [rate_of(encode(p, bpp, scheme, open_loop=True), p) for p in pictures]
-        )
         best = np.mean([best_candidate(p, scheme, bpp) for p in pictures])
         fixed = (np.interp(bpp, *curve) if bpp >= curve[0, 0] else "-" for curve in curves)
-        error = 100 * np.abs(open_rates / bpp - 1).mean()
         print_row(
             str(bpp),
-            100 * rates.mean() / bpp,
-            error,
             qualities.mean(),
             best - qualities.mean(),
             *fixed,

@@ -25,6 +25,7 @@ from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
 
 PHOTOS = 110  # for a scheme's own block size; the paper fits on 100
+RIDGE = 0.2  # strong, since an unusual picture must not get a wild plan
 CROP = 256
 PROBE = PROBE_PER_MILLE / 1000
 REFERENCES = ((PROBE, 3), (0.4, 8))  # F4 is 0 at the first and 1 at the second (Eq. 21)
@@ -67,7 +68,7 @@ def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle
     plain = terms(rows)[:, :EQ16_TERMS]
     eq16 = np.linalg.lstsq(plain * relative[:, None], rows[:, LENGTH] * relative)[0]
     targets = relative_psnr(fitting)
-    network = fit_mlp(network_inputs(rows, block), targets, collector.seed, np.sqrt(weights))
+    network = fit_mlp(network_inputs(rows, block), targets, collector.seed, RIDGE, np.sqrt(weights))
 
     held_back = [photo[photo[:, SUBRATE] <= PAPERS_SUBRATES] for photo in held_back]
     rows = np.concatenate(held_back)

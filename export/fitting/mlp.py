@@ -19,7 +19,6 @@ SHAPES = ((HIDDEN, INPUTS + 1), (HIDDEN, HIDDEN + 1), (1, HIDDEN + 1))  # the bi
 INPUT_LIMIT = MAX_SIGNAL / (1 << SIGNAL_BITS)
 WEIGHT_LIMIT = (MAX_WEIGHT - 1) / (1 << WEIGHT_BITS)
 SMALLEST_DEVIATION = 0.5  # inputs are integers
-RIDGE = 0.015
 STARTS = 3
 EVALUATIONS = 60
 
@@ -37,14 +36,20 @@ class Mlp:
         return _forward(self.layers, self.standardise(inputs))[1]
 
 
-def fit_mlp(inputs: Samples, targets: Samples, seed: int, emphasis: Samples | None = None) -> Mlp:
+def fit_mlp(
+    inputs: Samples,
+    targets: Samples,
+    seed: int,
+    ridge: float = 0.015,
+    emphasis: Samples | None = None,
+) -> Mlp:
     scales = np.ones(len(targets)) if emphasis is None else emphasis
     offsets, gains = inputs.mean(0).round(), 1 / np.maximum(inputs.std(0), SMALLEST_DEVIATION)
     standard = Mlp(offsets, gains, []).standardise(inputs)
 
     def residuals(weights: Samples) -> Samples:
         return np.concatenate(
-            [(_forward(_layers(weights), standard)[1] - targets) * scales, RIDGE * weights]
+            [(_forward(_layers(weights), standard)[1] - targets) * scales, ridge * weights]
         )
 
     def jacobian(weights: Samples) -> Samples:
@@ -55,7 +60,7 @@ def fit_mlp(inputs: Samples, targets: Samples, seed: int, emphasis: Samples | No
         for layer, signal in zip(layers[::-1], signals[::-1], strict=True):
             columns.append((slope[:, :, None] * signal[:, None, :]).reshape(len(standard), -1))
             slope = slope @ layer[:, :-1] * (1 - signal[:, :-1] ** 2)
-        return np.vstack([np.hstack(columns[::-1]), RIDGE * np.eye(len(weights))])
+        return np.vstack([np.hstack(columns[::-1]), ridge * np.eye(len(weights))])
 
     count = sum(rows * columns for rows, columns in SHAPES)
     starts = np.random.default_rng(seed).normal(0, 0.3, (STARTS, count))
