@@ -1,7 +1,8 @@
 """Method `mh`: MH-BCS-SPL (Chen, Tramel and Fowler 2011).
 
 Each block is predicted from shifted patches of the current picture, weighted to fit its
-measurements. Three measurements of each block are held out, to judge whether a round helped.
+measurements. Three measurements of each block are held out, to find which rounds help;
+those rounds are then run on all the measurements.
 """
 
 from dataclasses import replace
@@ -22,32 +23,40 @@ FEWEST_TO_HOLD_OUT = 4 * HELD_OUT
 DEPTH = 3
 START_ITERATIONS = 40
 MAX_ROUNDS = 20
-SETTLED = 0.002  # the relative fall in held-out error that still counts as progress
+SETTLED = 0.01  # the relative fall in held-out error that still counts as progress
 QUADRANT_REACH, BLOCK_REACH = 6, 10
 BLOCK_REGULARISATION = 3.0
 CHUNK_PIXELS = 4096
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+    picture = spl_ddwt.reconstruct(plane, bundle, luma)
+    for quadrants in with_progress(_choose_rounds(plane, bundle), "mh"):
+        picture = _round(plane, picture, quadrants)
+    return picture
+
+
+def _choose_rounds(plane: Measurements, bundle: Bundle) -> list[bool]:
+    """For each round that helps, whether it splits blocks into quadrants."""
     held = _hold_out(plane)
     rest = replace(plane, received=plane.received & (held == 0))
-    start = covariance.reconstruct(rest, bundle, luma)
+    start = covariance.reconstruct(rest, bundle, None)
     picture = spl_ddwt.landweber(rest, start, DEPTH, spl_ddwt.STRENGTH, START_ITERATIONS)
     errors = _held_out_errors(plane, held, picture)
+    rounds = []
     quadrants = True
-    for _ in with_progress(range(MAX_ROUNDS), "mh"):
+    for _ in with_progress(range(MAX_ROUNDS), "mh, held out"):
         trial = _round(rest, picture, quadrants)
         trial_errors = _held_out_errors(plane, held, trial)
         accepted = (trial_errors < errors).sum() >= 2
         progress = accepted and trial_errors.sum() < (1 - SETTLED) * errors.sum()
         if accepted:
             picture, errors = trial, trial_errors
+            rounds.append(quadrants)
         if not progress and not quadrants:
             break
         quadrants = quadrants and progress
-    for quadrants in True, False:  # with the held-out measurements too
-        picture = _round(plane, plane.project(picture), quadrants)
-    return picture
+    return rounds if False in rounds else [*rounds, False]
 
 
 def _hold_out(plane: Measurements) -> NDArray[np.int8]:
@@ -123,6 +132,8 @@ def _weights(
 ) -> Floats:
     """(A'A + lambda G)^-1 A'y, as G^-1 A' (A G^-1 A' + lambda I)^-1 y, which is smaller."""
     distances = np.square(sensed - values).sum(2, keepdims=True) + 1e-2
+    if not quadrants:  # squared again, which leans harder on the best matches
+        distances *= distances / np.median(distances, axis=1, keepdims=True)
     regularisation = np.full((len(sensed), 1, 1), BLOCK_REGULARISATION)
     if quadrants:
         spreads, own = (v.std(2, keepdims=True, where=received) for v in (sensed, values))

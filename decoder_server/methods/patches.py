@@ -1,5 +1,7 @@
 """Groups of similar patches: finding them, reading them and putting them back."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +26,7 @@ def match(picture: Floats, corners: Places) -> Places:
     """For each corner, the corners of the nearest patches, itself among them."""
     span = 2 * REACH + 1
     distances = _distances(picture, corners).reshape(len(corners), -1)
-    count = min(GROUP, np.prod(np.minimum(np.subtract(picture.shape, PATCH - 1), REACH + 1)))
+    count = min(GROUP, math.prod(min(n - PATCH, REACH) + 1 for n in picture.shape))
     nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
     return (corners[:, None] + np.stack(np.divmod(nearest, span), axis=2) - REACH).astype(np.int32)
 

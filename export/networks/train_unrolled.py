@@ -105,7 +105,7 @@ class Examples:
         plane = Measurements(
             sensing,
             target.shape,
-            values * received,
+            (values * received).astype(np.float32),
             received,
             whole,
             np.full(whole.shape, step, np.float32),
