@@ -1,7 +1,7 @@
 """Mun 2012, Table 1: three reconstructions at 0.5 bpp, with and without DPCM.
 
 The paper's rates are entropies of the quantizer's indices, and it searches over step and subrate.
-Here each of three bit depths gets the subrate that makes the entropy 0.5 bpp, and the best counts.
+Here each bit depth gets the subrate that makes the entropy 0.5 bpp, and the best counts.
 """
 
 import numpy as np
@@ -17,8 +17,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.kernels.multiscale.rows import LEVEL_OF_ROW
 
 BPP = 0.5
-METHODS = {"spl-ddwt": "dpcm", "ms": "multiscale", "mh": "dpcm"}
-DEPTHS = {"dpcm": (5, 6, 7), "multiscale": (6, 7, 8)}
+METHODS = {"spl-ddwt": ("dpcm", (5, 6, 7)), "ms": ("multiscale", (6, 7, 8)), "mh": ("dpcm", (5, 6))}
 
 
 def entropy_bpp(stream, predictive):
@@ -53,6 +52,12 @@ def stream_at_entropy(pixels, scheme, depth, predictive):
     return encode(pixels, scheme=scheme, subrate=low, bit_depth=depth)
 
 
+def best_at_entropy(pixels, method, predictive):
+    scheme, depths = METHODS[method]
+    streams = (stream_at_entropy(pixels, scheme, depth, predictive) for depth in depths)
+    return max(psnr(pixels, decode(stream, method)) for stream in streams)
+
+
 def main():
     parser = picture_parser(__doc__)
     parser.add_argument("--only", nargs="+", default=["lenna", "barbara", "man"])
@@ -60,24 +65,10 @@ def main():
     pictures = load_pictures(arguments)
     print_head("picture", "method", "SQ, entropy", "DPCM, entropy", "DPCM, real bytes")
     for name in arguments.only:
-        pixels = pictures[name]
-        searched = {}
-        for method, scheme in METHODS.items():
-            row = []
-            for predictive in False, True:
-                if (scheme, predictive) in searched:  # mh is slow, so it takes spl-ddwt's choice
-                    streams = [searched[scheme, predictive]]
-                else:
-                    streams = [
-                        stream_at_entropy(pixels, scheme, d, predictive) for d in DEPTHS[scheme]
-                    ]
-                quality, searched[scheme, predictive] = max(
-                    (psnr(pixels, decode(s, method)), s) for s in streams
-                )
-                row.append(quality)
-            print_row(
-                name, f"`{method}`", *row, round_trip(pixels, method, bpp=BPP, scheme=scheme)[1]
-            )
+        for method, (scheme, _) in METHODS.items():
+            entropies = (best_at_entropy(pictures[name], method, dpcm) for dpcm in (False, True))
+            real = round_trip(pictures[name], method, bpp=BPP, scheme=scheme)[1]
+            print_row(name, f"`{method}`", *entropies, real)
 
 
 if __name__ == "__main__":
