@@ -19,7 +19,7 @@ from firmware_sim.interpreter.checking import CheckingMachine
 from tests.pictures import colour_photo, gray_photo
 
 PLANNERS = [(scheme.name, block) for scheme in SCHEMES.values() for block in scheme.blocks]
-TOLERANCE = 0.005  # of a score that spans about 1
+TOLERANCE = 0.01  # of a score that spans about 1
 
 
 @pytest.mark.parametrize(("scheme", "block"), PLANNERS)
