@@ -29,13 +29,14 @@ class Decoded:
 def decode_picture(picture: Received, method: str, bundle: Bundle) -> Decoded:
     method_for(method, describe(picture).scheme)  # refuse before parsing
     parsed = parse_picture(picture, bundle)
+    missing = parsed.share_missing
     damage = None
-    if not picture.complete and parsed.share_missing > 0:
+    if not picture.complete and missing > 0:
         damage = (
-            f"packets are missing or damaged; {parsed.share_missing:.1%} of the blocks were "
+            f"packets are missing or damaged; {missing:.1%} of the blocks were "
             "filled in from their neighbours"
         )
-    return Decoded(reconstruct(parsed, method, bundle), damage, parsed.share_missing)
+    return Decoded(reconstruct(parsed, method, bundle), damage, missing)
 
 
 def reconstruct(parsed: Parsed, method: str, bundle: Bundle) -> NDArray[np.uint8]:

@@ -59,7 +59,7 @@ class Backlog:
             except FileNotFoundError:
                 pass  # someone has cleared the picture away
             except OSError as error:
-                self.status.trouble("disk", f"cannot store pictures: {explain(error)}")
+                self.status.disk_trouble(error)
                 await asyncio.sleep(RETRY_SECONDS)
                 self.add(node, name)
             self.size -= 1

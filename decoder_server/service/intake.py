@@ -12,7 +12,6 @@ from decoder_server.service.status import Status
 from decoder_server.stream.assembly import picture_in
 from decoder_server.stream.description import parse_description
 from decoder_server.stream.received import Received
-from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
 from encoder_node.link.messages import Kind
 from encoder_node.wire import Packet, frame, parse_packet
@@ -123,7 +122,7 @@ class Intake:
         try:
             self.folder.journal(node.name, entry.name, b"".join(frame(p.raw) for p in added))
         except OSError as error:
-            self._disk_trouble(error)  # the packets stay in memory, and storing will try again
+            self.status.disk_trouble(error)  # the packets stay in memory; storing tries again
         self._count(entry)
         entry.deadline = time.monotonic() + self.timeout
         if entry.cost > limits.PICTURE_BYTES:
@@ -201,7 +200,7 @@ class Intake:
                 twin = earlier.name if earlier else None
                 is_new = await asyncio.to_thread(self._write, node.name, entry, twin)
             except OSError as error:
-                self._disk_trouble(error)
+                self.status.disk_trouble(error)
                 entry.storing, entry.deadline = None, time.monotonic() + RETRY_SECONDS
                 return
             self.status.recovered("disk")
@@ -225,6 +224,3 @@ class Intake:
                 return False
         self.folder.store(node, entry.name, entry.picture.stream())
         return True
-
-    def _disk_trouble(self, error: OSError) -> None:
-        self.status.trouble("disk", f"cannot store pictures: {explain(error)}")

@@ -4,7 +4,7 @@ import time
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from encoder_node.cli import report
+from encoder_node.cli import explain, report
 
 REPEAT_SECONDS = 60
 
@@ -41,6 +41,9 @@ class Status:
     def trouble(self, cause: str, message: str) -> None:
         self.troubles[cause] = message
         self.note(cause, message)
+
+    def disk_trouble(self, error: OSError) -> None:
+        self.trouble("disk", f"cannot store pictures: {explain(error)}")
 
     def recovered(self, cause: str) -> None:
         if self.troubles.pop(cause, None):

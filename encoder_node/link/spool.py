@@ -74,12 +74,13 @@ class Spool:
 def default_spool(destination: str, most_bytes: int) -> Spool:
     """One for each destination, in the user's state folder or else among temporary files."""
     name = hashlib.sha256(destination.encode()).hexdigest()[:12]
-    for attempt in itertools.count():
+    parent = _state_folder()
+    attempt = 0
+    while True:
         try:
-            return Spool(_state_folder() / f"spool-{name}-{attempt}", most_bytes)
+            return Spool(parent / f"spool-{name}-{attempt}", most_bytes)
         except FolderInUse:
-            continue
-    raise AssertionError
+            attempt += 1
 
 
 def _state_folder() -> Path:
