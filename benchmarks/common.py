@@ -8,7 +8,10 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
+from decoder_server.stream.assembly import split_stream
+from decoder_server.stream.parsers import parse_picture
 from encoder_node import encode
+from encoder_node.bundle import Bundle
 from encoder_node.inputs.pictures import SUFFIXES
 
 
@@ -32,6 +35,10 @@ def centre(pixels, side):
 
 def rate_of(stream, pixels):
     return 8 * len(stream) / (pixels.shape[0] * pixels.shape[1])
+
+
+def parse(stream):
+    return parse_picture(split_stream(stream)[0][0], Bundle())
 
 
 def round_trip(pixels, method="auto", **options):

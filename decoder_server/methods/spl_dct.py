@@ -1,7 +1,7 @@
 """Method `spl-dct`: smoothed projected Landweber with a block DCT (Mun and Fowler 2009).
 
-The DCT is orthonormal, so both projections are made on its coefficients. The few that survive
-the threshold make the second projection cheap.
+The DCT is orthonormal, so the first projection is made on its coefficients. The few that survive
+the threshold make the inverse DCT and the second projection cheap.
 """
 
 import math
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.work import with_progress
-from decoder_server.sensing import Floats, dct_matrix
+from decoder_server.sensing import Floats, dct_matrix, from_blocks
 from decoder_server.transforms.jit import fast_jit
 from decoder_server.transforms.shrinkage import MEDIAN_OF_GAUSSIAN
 from decoder_server.transforms.wiener import wiener
@@ -45,11 +45,10 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
         median = _median_size(coefficients, median)
         threshold = FIRST_STRENGTH * STRENGTH_FACTOR**reductions * universal * median
         errors = values.copy()
-        dropped = _threshold(coefficients, np.float32(threshold), transposed, errors)
+        dropped = _threshold(coefficients, np.float32(threshold), transposed, dct, errors)
         errors *= received
-        coefficients += errors @ matrix
-        np.matmul(dct.T, coefficients.reshape(rows, columns, side, side), out=across.swapaxes(1, 2))
-        picture = (across.reshape(-1, side) @ dct).reshape(picture.shape)
+        coefficients += errors @ plane.sensing.matrix
+        picture = from_blocks(coefficients.reshape(rows, columns, -1), side)
         # The projection gives back a part of what was dropped, at right angles to the rest.
         change = math.sqrt(max(dropped - float(np.vdot(errors, errors)), 0) / picture.size)
         if abs(change - previous_change) < SETTLED:
@@ -93,20 +92,46 @@ def _bracket(values: Floats, low: Any, high: Any) -> tuple[int, NDArray[np.float
 
 
 @fast_jit
-def _threshold(coefficients: Floats, threshold: Any, transposed: Floats, errors: Floats) -> float:
-    """Zero the small ones, and take the rest's measurements off `errors`. Gives the energy lost."""
+def _threshold(
+    coefficients: Floats, threshold: Any, transposed: Floats, dct: Floats, errors: Floats
+) -> float:
+    """Zero the small ones, take the rest's measurements off `errors`, and leave their pixels in
+    `coefficients`. Gives the energy lost."""
+    side = len(dct)
     dropped = 0.0
+    lines = np.empty((side, side), np.float32)
+    used = np.empty(side, np.uint32)
     for block in range(len(coefficients)):
-        own, error = coefficients[block], errors[block]
-        energy = np.float32(0)
-        for index in range(len(own)):
-            small = own[index] if abs(own[index]) < threshold else np.float32(0)
-            energy += small * small
-            own[index] -= small
-        dropped += float(energy)
-        for index in range(len(own)):
-            if own[index] != 0:
-                value, column = own[index], transposed[index]
-                for row in range(len(error)):
-                    error[row] -= value * column[row]
+        own, error = coefficients[block].reshape(side, side), errors[block]
+        count = 0
+        for down in range(side):
+            energy = np.float32(0)
+            kept = np.int32(0)
+            for across in range(side):
+                small = abs(own[down, across]) < threshold
+                energy += own[down, across] ** 2 if small else np.float32(0)
+                kept = np.int32(kept + (not small))
+            dropped += float(energy)
+            if kept == 0:
+                continue
+            lines[count] = 0
+            for across in range(side):
+                value = own[down, across]
+                if abs(value) >= threshold:
+                    _add_multiple(error, -value, transposed[down * side + across])
+                    _add_multiple(lines[count], value, dct[across])
+            used[count] = down
+            count += 1
+        own[:] = 0
+        for index in range(count):
+            for y in range(side):
+                weight = dct[used[index], y]
+                for x in range(side):
+                    own[y, x] += weight * lines[index, x]
     return dropped
+
+
+@fast_jit
+def _add_multiple(total: Floats, factor: Any, values: Floats) -> None:
+    for index in range(len(total)):
+        total[index] += factor * values[index]

@@ -7,7 +7,11 @@ from decoder_server.transforms.jit import fast_jit
 
 
 def wiener(picture: Floats) -> Floats:
-    return _filter(np.pad(picture, 1, mode="edge"))
+    padded = np.empty(np.add(picture.shape, 2), np.float32)  # np.pad is slower than the filter
+    padded[1:-1, 1:-1] = picture
+    padded[0], padded[-1] = padded[1], padded[-2]
+    padded[:, 0], padded[:, -1] = padded[:, 1], padded[:, -2]
+    return _filter(padded)
 
 
 @fast_jit
