@@ -8,7 +8,7 @@ demo: .venv/server.installed
 	$(BIN)/motecam demo
 
 test: .venv/dev.installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """What a reconstruction method sees of one plane. It sees nothing of the bitstream."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ class Measurements:
     # How many steps the truth may lie towards zero, away from it, and around a value of zero.
     reach: tuple[float, float, float] = (0.5, 0.5, 0.5)
     bounded: NDArray[np.bool_] | bool = True  # false for measurements that were never taken
+    means: Floats | None = None  # of the blocks, roughly, where the stream says them
 
     def intervals(self) -> tuple[Floats, Floats]:
         """The lowest and the highest that each true measurement can be."""
@@ -34,21 +35,23 @@ class Measurements:
             below[..., 0] = above[..., 0] = outward
         return self.values - below * step, self.values + above * step
 
-    def project(self, picture: Floats) -> Floats:
-        """The nearest picture that has exactly the received values."""
+    def project(self, picture: Floats, slack: float = 0) -> Floats:
+        """The nearest picture that has the received values, to within `slack` steps."""
         error = (self.values - self.sensing.forward(picture)) * self.received
+        if slack:
+            error -= error.clip(-slack * self.step[..., None], slack * self.step[..., None])
         return picture + self.sensing.adjoint(error)
 
     def window(self, rows: slice, columns: slice) -> Self:
         step = self.step[rows, columns]
         return replace(
             self,
-            shape=(step.shape[0] * self.sensing.side, step.shape[1] * self.sensing.side),
+            shape=self.sensing.extent(step.shape),
             values=self.values[rows, columns],
             received=self.received[rows, columns],
             whole=self.whole[rows, columns],
             step=step,
         )
 
-    def pixel_mask(self, blocks: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        return blocks.repeat(self.sensing.side, 0).repeat(self.sensing.side, 1)
+    def per_pixel(self, blocks: NDArray[Any]) -> NDArray[Any]:
+        return blocks.repeat(self.sensing.block[0], 0).repeat(self.sensing.block[1], 1)

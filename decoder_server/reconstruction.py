@@ -44,7 +44,6 @@ def reconstruct(parsed: Parsed, method: str, bundle: Bundle) -> NDArray[np.uint8
     planes: list[NDArray[np.float32]] = []
     for plane in parsed.planes:
         height, width = plane.shape
-        rows, columns = (count * plane.sensing.side for count in plane.step.shape)
-        luma = pad_to(halve(planes[0]), (rows, columns)) if planes else None
+        luma = pad_to(halve(planes[0]), plane.sensing.extent(plane.step.shape)) if planes else None
         planes.append(run(plane, bundle, luma)[:height, :width] + np.float32(plane.offset))
     return merge_planes(planes)

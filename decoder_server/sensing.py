@@ -1,34 +1,45 @@
 """Sensing operators: one matrix with orthonormal rows, applied to every block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.transforms import cdf97
+from encoder_node.kernels.abcs import sampling as abcs
 from encoder_node.kernels.multiscale import rows
 from encoder_node.patterns import gaussian_matrix
 
 Floats = NDArray[np.float32]
+Shape = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class BlockSensing:
-    side: int
+    block: Shape
     matrix: Floats  # measurements x pixels of a block, in raster order
     complete: "BlockSensing | None" = None  # the operator whose first rows these are
     overlap: ClassVar[int] = 0  # pixels that a block's measurements reach beyond it
 
+    @property
+    def side(self) -> int:
+        """For the methods that take square blocks only."""
+        return self.block[0]
+
+    def extent(self, grid: tuple[int, ...]) -> Shape:
+        """Of a picture of that many rows and columns of blocks."""
+        return grid[0] * self.block[0], grid[1] * self.block[1]
+
     def forward(self, picture: Floats) -> Floats:
         """From a picture of whole blocks to rows x columns x measurements."""
-        blocks = to_blocks(picture, self.side)
-        return (blocks.reshape(-1, self.side**2) @ self.matrix.T).reshape(*blocks.shape[:2], -1)
+        blocks = to_blocks(picture, self.block)
+        return (blocks.reshape(-1, blocks.shape[2]) @ self.matrix.T).reshape(*blocks.shape[:2], -1)
 
     def adjoint(self, values: Floats) -> Floats:
         blocks = values.reshape(-1, len(self.matrix)) @ self.matrix
-        return from_blocks(blocks.reshape(*values.shape[:2], -1), self.side)
+        return from_blocks(blocks.reshape(*values.shape[:2], -1), self.block)
 
 
 class WaveletSensing(BlockSensing):
@@ -46,14 +57,21 @@ class WaveletSensing(BlockSensing):
         return cdf97.synthesise(super().adjoint(values))
 
 
-def to_blocks(picture: Floats, side: int) -> Floats:
-    rows, columns = picture.shape[0] // side, picture.shape[1] // side
-    return picture.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
+@dataclass(frozen=True, eq=False)
+class ScannedSensing(BlockSensing):
+    """Comes with the basis that suits its scan: one atom to a row, in raster order."""
+
+    basis: Floats = field(kw_only=True)
 
 
-def from_blocks(blocks: Floats, side: int) -> Floats:
+def to_blocks(picture: Floats, block: Shape) -> Floats:
+    cut = picture.reshape(picture.shape[0] // block[0], block[0], -1, block[1]).swapaxes(1, 2)
+    return cut.reshape(*cut.shape[:2], -1)
+
+
+def from_blocks(blocks: Floats, block: Shape) -> Floats:
     rows, columns = blocks.shape[:2]
-    return blocks.reshape(rows, columns, side, side).swapaxes(1, 2).reshape(rows * side, -1)
+    return blocks.reshape(rows, columns, *block).swapaxes(1, 2).reshape(rows * block[0], -1)
 
 
 def dct_matrix(side: int) -> Floats:
@@ -65,11 +83,11 @@ def dct_matrix(side: int) -> Floats:
 
 @cache
 def dct_sensing(side: int) -> BlockSensing:
-    return BlockSensing(side, np.kron(dct_matrix(side), dct_matrix(side)))
+    return BlockSensing((side, side), np.kron(dct_matrix(side), dct_matrix(side)))
 
 
 def wavelet_sensing(count: int) -> BlockSensing:
-    return WaveletSensing(rows.SIDE, _multiscale_matrix()[:count])
+    return WaveletSensing((rows.SIDE, rows.SIDE), _multiscale_matrix()[:count])
 
 
 @cache
@@ -87,11 +105,26 @@ def _multiscale_matrix() -> Floats:
     return matrix
 
 
+@cache
+def toeplitz_sensing(shape: int, scan: int) -> ScannedSensing:
+    """Algorithm 1 of Zhu 2020: the 2-D DCT for a straight scan, and the 1-D DCT for a zigzag."""
+    block = 1 << shape, abcs.AREA >> shape
+    places: Any = bytearray(abcs.AREA)
+    abcs.fill_scan(shape, scan, places)
+    order = np.argsort(np.array(places))
+    shifts = (np.arange(abcs.AREA) - np.array(abcs.ROW_ORDER.values)[:, None]) % abcs.AREA
+    matrix = np.array(abcs.TOEPLITZ.values, np.float32)[shifts] / (1 << abcs.TOEPLITZ_BITS)
+    basis = np.kron(*map(dct_matrix, block))
+    if scan >= abcs.RISING:
+        basis = dct_matrix(abcs.AREA)[:, order]
+    return ScannedSensing(block, matrix[:, order], basis=basis)
+
+
 def gaussian_sensing(side: int, seed: int, count: int) -> BlockSensing:
     complete = _complete_gaussian(side, seed)
-    return BlockSensing(side, complete.matrix[:count], complete)
+    return BlockSensing((side, side), complete.matrix[:count], complete)
 
 
 @lru_cache(maxsize=4)
 def _complete_gaussian(side: int, seed: int) -> BlockSensing:
-    return BlockSensing(side, gaussian_matrix(side, seed))
+    return BlockSensing((side, side), gaussian_matrix(side, seed))

@@ -7,7 +7,7 @@ when later releases add schemes.
 import json
 import os
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.range_coder import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.schemes import Scheme
 
@@ -24,23 +23,39 @@ DEFAULT_FOLDER = Path(__file__).parent / "default_bundle"
 BUNDLE_FORMAT = 1
 CARD = "card.json"
 MAX_TABLE_FILE = 1 << 22
+NOTHING = np.zeros(0, np.int32)
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """What both ends must share. A scheme has entropy tables, or a learned quantizer."""
+
+    entropy: NDArray[np.uint16]
+    quantizer: NDArray[np.int32] = field(default_factory=NOTHING.copy)
+    dequantizer: Path | None = None
+
+    @property
+    def identity(self) -> int:
+        content = self.entropy.astype("<u2").tobytes() + self.quantizer.astype("<i4").tobytes()
+        return zlib.crc32(content) & 0xFFFF
 
 
 @dataclass(frozen=True)
 class Tables:
     """All that the node needs for one scheme at one block size."""
 
-    entropy: NDArray[np.uint16]
+    codebook: Codebook
     rate: NDArray[np.int32]
     network: NDArray[np.int32]
 
-    @property
-    def identity(self) -> int:
-        return identity_of(self.entropy)
-
-
-def identity_of(entropy: NDArray[np.uint16]) -> int:
-    return zlib.crc32(entropy.astype("<u2").tobytes()) & 0xFFFF
+    def arrays(self) -> dict[str, NDArray[np.integer]]:
+        """By their names in the kernels' Model."""
+        return {
+            "entropy": self.codebook.entropy.ravel(),
+            "quantizer": self.codebook.quantizer,
+            "rate": self.rate,
+            "network": self.network,
+        }
 
 
 def cumulative(frequencies: NDArray[np.integer]) -> NDArray[np.uint16]:
@@ -49,6 +64,14 @@ def cumulative(frequencies: NDArray[np.integer]) -> NDArray[np.uint16]:
 
 def entropy_file(scheme: Scheme) -> str:
     return f"{scheme.name}-entropy.json"
+
+
+def quantizer_file(scheme: Scheme) -> str:
+    return f"{scheme.name}-quantizer.json"
+
+
+def dequantizer_file(scheme: Scheme) -> str:
+    return f"{scheme.name}-dequantizer.onnx"
 
 
 def planner_file(scheme: Scheme, block: int) -> str:
@@ -81,32 +104,30 @@ class Bundle:
             raise MotecamError(f"{file} links outside its bundle; copy the file in instead")
         return file
 
-    def entropy(self, scheme: Scheme) -> NDArray[np.uint16]:
+    def codebook(self, scheme: Scheme) -> Codebook:
+        if scheme.quantizer_length:
+            file = self.path(quantizer_file(scheme))
+            quantizer = _table(file, "quantizer", scheme.quantizer_length)
+            no_tables = np.zeros((0, TABLE_LENGTH), np.uint16)
+            return Codebook(no_tables, quantizer, self.path(dequantizer_file(scheme)))
         file = self.path(entropy_file(scheme))
-        return _entropy(file, file.stat().st_mtime_ns, scheme.entropy_tables)
+        frequencies = _table(file, "frequencies", scheme.entropy_tables, TABLE_LENGTH - 1)
+        if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
+            raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
+        return Codebook(cumulative(frequencies))
 
     def tables(self, scheme: Scheme, block: int) -> Tables:
         file = self.path(planner_file(scheme, block))
-        planner = _planner(file, file.stat().st_mtime_ns, scheme.rate_length)
-        return Tables(self.entropy(scheme), *planner)
+        rate = _table(file, "rate", scheme.rate_length)
+        return Tables(self.codebook(scheme), rate, _table(file, "network", scheme.network_length))
 
 
-@lru_cache(maxsize=32)
-def _entropy(file: Path, modified: int, count: int) -> NDArray[np.uint16]:
-    frequencies = _integers(file, "frequencies", (count, TABLE_LENGTH - 1))
-    if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
-        raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
-    return cumulative(frequencies)
+def _table(file: Path, key: str, *shape: int) -> NDArray[np.int32]:
+    return _integers(file, file.stat().st_mtime_ns, key, shape) if shape[0] else NOTHING
 
 
-@lru_cache(maxsize=32)
-def _planner(
-    file: Path, modified: int, rate_length: int
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    return _integers(file, "rate", (rate_length,)), _integers(file, "network", (NETWORK_LENGTH,))
-
-
-def _integers(file: Path, key: str, shape: tuple[int, ...]) -> NDArray[np.int32]:
+@lru_cache(maxsize=64)
+def _integers(file: Path, modified: int, key: str, shape: tuple[int, ...]) -> NDArray[np.int32]:
     content = _read(file)
     try:
         return np.array(content[key], np.int32).reshape(shape)

@@ -36,9 +36,9 @@ class Encoder:
         node = self.node = layout_of(Node).from_address(self.address)  # every state starts with it
         for name, value in self.settings.items():
             setattr(node.settings, name, value)
-        node.model.identity = model.identity
-        for name in "entropy", "rate", "network":
-            setattr(node.model, name, getattr(model, name).ctypes.data)
+        node.model.identity = model.codebook.identity
+        for name, table in model.arrays().items():
+            setattr(node.model, name, table.ctypes.data)
 
         prepare = entry_point(self.scheme.prepare)
         raise_for_status(prepare(self.address), self.settings, node.smallest_budget)

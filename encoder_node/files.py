@@ -1,5 +1,7 @@
 """Inputs and outputs of the commands: naming, whole-or-nothing writes, and batches."""
 
+import io
+import json
 import os
 import sys
 import tempfile
@@ -7,10 +9,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from encoder_node.cli import explain, report
 from encoder_node.errors import MotecamError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 STANDARD = "-"
 UNFINISHED = ".partial"
@@ -51,6 +56,18 @@ def read_input(source: str) -> bytes:
 def write_output(target: str | Path, data: bytes, durable: bool = False) -> None:
     with open_output(target, durable) as write:
         write(data)
+
+
+def write_array(target: str | Path, array: "NDArray[Any]") -> None:
+    import numpy as np
+
+    file = io.BytesIO()
+    np.save(file, array)
+    write_output(target, file.getvalue())
+
+
+def write_json(target: Path, content: dict[str, Any], indent: int | None = None) -> None:
+    write_output(target, (json.dumps(content, indent=indent) + "\n").encode())
 
 
 @contextmanager

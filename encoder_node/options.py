@@ -27,7 +27,8 @@ class Options:
     one_pass: bool = False
 
     def __post_init__(self) -> None:
-        blocks = scheme_named(self.scheme).blocks
+        scheme = scheme_named(self.scheme)
+        blocks, depths = scheme.blocks, scheme.bit_depths
         if self.block is not None and self.block not in blocks:
             sides = " or ".join(map(str, sorted(blocks)))
             raise MotecamError(f"scheme {self.scheme} takes blocks of {sides}, not {self.block}")
@@ -47,7 +48,7 @@ class Options:
             )
         if self.expect_loss and self.subrate and self.bpp is None and self.budget is None:
             raise MotecamError("parity is a share of the budget, so expecting loss needs a budget")
-        _check_range("the bit depth", self.bit_depth, limits.MIN_BIT_DEPTH, limits.MAX_BIT_DEPTH)
+        _check_range("the bit depth", self.bit_depth, depths[0], depths[-1])
         _check_range("the packet size", self.packet_size, limits.MIN_PACKET, limits.MAX_PACKET)
 
     def settings(self, layout: Layout) -> Settings:

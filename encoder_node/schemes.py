@@ -5,14 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.abcs import coding as abcs_coding
+from encoder_node.kernels.abcs import passes as abcs
+from encoder_node.kernels.abcs import planning as abcs_planning
 from encoder_node.kernels.gaussian import coding as gaussian_coding
 from encoder_node.kernels.gaussian import passes as gaussian
 from encoder_node.kernels.gaussian import planning as gaussian_planning
+from encoder_node.kernels.learned import passes as learned
+from encoder_node.kernels.learned import state as learned_state
 from encoder_node.kernels.multiscale import passes as multiscale
 from encoder_node.kernels.multiscale import planning as multiscale_planning
+from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.ordered import contexts as ordered_contexts
 from encoder_node.kernels.ordered import passes as ordered
 from encoder_node.kernels.ordered import rate_model as ordered_rate
+from encoder_node.kernels.settings import MAX_BIT_DEPTH, MIN_BIT_DEPTH
 
 
 @dataclass(frozen=True)
@@ -21,14 +28,18 @@ class Scheme:
 
     name: str
     number: int  # in the stream
-    sensing: str  # the family, which decides the parser and the methods that fit
+    sensing: str  # the family, which decides the methods that fit
     blocks: tuple[int, ...]  # the default comes first
-    entropy_tables: int
-    rate_length: int
     prepare: Callable[[Any], int]
     begin: Callable[[Any], int]
     feed: Callable[[Any, Any, int], int]
     encode_measured: Callable[[Any, Any, int], None] | None = None  # for compressive sensors
+    bit_depths: range = range(MIN_BIT_DEPTH, MAX_BIT_DEPTH + 1)
+    # The sizes of its tables in a model bundle.
+    entropy_tables: int = 0
+    quantizer_length: int = 0
+    rate_length: int = 0
+    network_length: int = NETWORK_LENGTH
 
     @property
     def state(self) -> Any:
@@ -41,12 +52,12 @@ def _gaussian(name: str, number: int, blocks: tuple[int, ...], prepare: Any) -> 
         number,
         "gaussian",
         blocks,
-        gaussian_coding.GAUSSIAN_TABLES,
-        gaussian_planning.RATE_LENGTH,
         prepare,
         gaussian.begin_gaussian,
         gaussian.feed_gaussian,
         gaussian.encode_measured,
+        entropy_tables=gaussian_coding.GAUSSIAN_TABLES,
+        rate_length=gaussian_planning.RATE_LENGTH,
     )
 
 
@@ -58,11 +69,11 @@ SCHEMES = {
             0,
             "dct",
             (16,),
-            ordered_contexts.ORDERED_TABLES,
-            ordered_rate.ZONE_COUNT * ordered_rate.KNOTS,
             ordered.prepare_ordered,
             ordered.begin_ordered,
             ordered.feed_ordered,
+            entropy_tables=ordered_contexts.ORDERED_TABLES,
+            rate_length=ordered_rate.ZONE_COUNT * ordered_rate.KNOTS,
         ),
         _gaussian("uniform", 1, (32, 16, 8), gaussian.prepare_uniform),
         _gaussian("dpcm", 2, (16, 32, 8), gaussian.prepare_dpcm),
@@ -71,11 +82,35 @@ SCHEMES = {
             3,
             "wavelet",
             (16,),
-            gaussian_coding.GAUSSIAN_TABLES,
-            multiscale_planning.RATE_LENGTH,
             multiscale.prepare_multiscale,
             multiscale.begin_multiscale,
             multiscale.feed_multiscale,
+            entropy_tables=gaussian_coding.GAUSSIAN_TABLES,
+            rate_length=multiscale_planning.RATE_LENGTH,
+        ),
+        Scheme(
+            "learned",
+            4,
+            "gaussian",
+            (16,),
+            learned.prepare_learned,
+            learned.begin_learned,
+            learned.feed_learned,
+            learned.encode_learned_measured,
+            bit_depths=range(learned_state.FIRST_DEPTH, learned_state.LAST_DEPTH + 1),
+            quantizer_length=learned_state.QUANTIZER_LENGTH,
+        ),
+        Scheme(
+            "abcs",
+            5,
+            "toeplitz",
+            (8,),
+            abcs.prepare_abcs,
+            abcs.begin_abcs,
+            abcs.feed_abcs,
+            entropy_tables=abcs_coding.ABCS_TABLES,
+            rate_length=abcs_planning.RATE_LENGTH,
+            network_length=0,
         ),
     )
 }

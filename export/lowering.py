@@ -22,24 +22,24 @@ LARGEST = 1 << 29  # leaves the kernels room to add a few entries
 
 def lower_network(file: Path) -> list[int]:
     """In the order that encoder_node.kernels.network reads."""
-    constants = _constants(file)
+    constants = constants_of(file)
     one = 1 << SIGNAL_BITS
     parts = [constants["offsets"], constants["gains"] * (one << GAIN_BITS)]
     for index in range(len(SHAPES)):
         weights = constants[f"weights{index}"] * (1 << WEIGHT_BITS)
         parts.append(np.column_stack([weights, constants[f"biases{index}"] * one]).ravel())
     parts.append(np.tanh(np.arange(0, MAX_SIGNAL + 1, 1 << TANH_STEP_BITS) / one) * one)
-    return _integers(np.concatenate(parts))
+    return to_integers(np.concatenate(parts))
 
 
 def lower_rate(file: Path, arrange: Callable[[Samples], Samples]) -> list[int]:
-    return _integers(arrange(_constants(file)["weights"]))
+    return to_integers(arrange(constants_of(file)["weights"]))
 
 
-def _constants(file: Path) -> dict[str, Samples]:
+def constants_of(file: Path) -> dict[str, Samples]:
     graph = onnx.load(file, load_external_data=False).graph
     return {item.name: numpy_helper.to_array(item).astype(float) for item in graph.initializer}
 
 
-def _integers(values: Samples) -> list[int]:
+def to_integers(values: Samples) -> list[int]:
     return np.rint(values.clip(-LARGEST, LARGEST)).astype(int).tolist()

@@ -12,7 +12,11 @@ from encoder_node.schemes import SCHEMES
 from firmware_sim.interpreter.counting import CountingMachine
 
 # What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).
-PAPER_BUDGETS = {"uniform": {"planning_multiply_percent": 0.81, "planning_add_percent": 0.82}}
+# What the learned quantizer may add to sampling (Entropy 26(6):468, at a subrate of 0.1).
+PAPER_BUDGETS = {
+    "uniform": {"planning_multiply_percent": 0.81, "planning_add_percent": 0.82},
+    "learned": {"quantizer_multiply_percent": 9.92},
+}
 ADDITIONS_PER_COMPARISON = 2  # as that section counts them
 
 
@@ -37,7 +41,10 @@ def operation_costs(pixels: Pixels, options: Options, bundle: Bundle) -> dict[st
         additions = (
             planning.additions + ADDITIONS_PER_COMPARISON * planning.comparisons
         ) / probe.additions
+    sampling = sum(stages[s].multiplications for s in ("probe", "sampling") if s in stages)
+    quantizer = stages["quantize and code"].multiplications
     return {
+        "quantizer_multiply_percent": 100 * quantizer / max(sampling, 1),
         "stages": {stage: operations._asdict() for stage, operations in stages.items()},
         "planning_multiply_percent": 100 * multiplications,
         "planning_add_percent": 100 * additions,

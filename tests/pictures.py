@@ -7,6 +7,7 @@ from skimage import data
 from decoder_server.stream.assembly import split_stream
 from decoder_server.stream.parsers import parse_picture
 from encoder_node.bundle import Bundle
+from encoder_node.schemes import SCHEMES
 
 
 def gray_photo(height=160, width=200):
@@ -38,6 +39,11 @@ def extremes(height, width):
         "blue and yellow": np.where((x // 16 % 2 == 0)[..., None], (0, 0, 255), (255, 255, 0)),
     }
     return {name: picture.astype(np.uint8) for name, picture in pictures.items()}
+
+
+def depth_for(scheme, wanted):
+    """The nearest bit depth that the scheme has."""
+    return min(SCHEMES[scheme].bit_depths, key=lambda depth: abs(depth - wanted))
 
 
 def frames_of(stream):

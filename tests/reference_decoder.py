@@ -1,6 +1,6 @@
 """A decoder written from docs/format.md alone, to show that the page is enough.
 
-It shares nothing with the product but the entropy tables. It takes undamaged streams.
+It shares nothing with the product but the model bundle. It takes undamaged streams.
 """
 
 import json
@@ -11,6 +11,7 @@ from collections import defaultdict
 from itertools import accumulate
 
 import numpy as np
+import onnxruntime
 from cobs import cobs
 from scipy.fft import idctn
 from scipy.linalg import hadamard
@@ -21,6 +22,9 @@ LC = [0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8]
 BC = [0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4]
 NC = [0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7, 7] + [8] * 4 + [9] * 8 + [10] * 16 + [11] * 99
 NEIGHBOURS = {(0, 1): 2, (0, 2): 1, (1, -1): 1, (1, 0): 2, (1, 1): 1, (2, 0): 1}
+SHIFTS = [16, 36, 27, 8, 44, 23, 53, 4, 58, 50, 10, 2, 42, 34, 19, 47, 11, 57, 37, 20, 18, 61]
+SHIFTS += [3, 1, 30, 24, 17, 46, 21, 35, 28, 43, 0, 6, 22, 26, 51, 48, 62, 32, 25, 55, 9]
+SHIFTS += [38, 59, 52, 40, 13, 12, 7, 45, 39, 63, 5, 49, 14, 54, 29, 41, 60, 56, 33, 15, 31]
 START, BITS = [12, 16, 24, 32, 48, 64, 128, 256], [2, 3, 3, 4, 4, 6, 7, 13]
 
 
@@ -80,12 +84,12 @@ class Reader:
             negative = magnitude > 0 and self.uniform(2) == 1
         return -magnitude if negative else magnitude
 
-    def residual(self, size):
+    def residual(self, size, first=0):
         k = log2_q8(max(size, 1)) >> 6
         if k < 24:
-            return self.signed(k)
+            return self.signed(first + k)
         bits = (k - 20) >> 2
-        high, low = self.magnitude(24 + k % 4), self.uniform(2 << bits)
+        high, low = self.magnitude(first + 24 + k % 4), self.uniform(2 << bits)
         return -1 - (high << bits) - (low >> 1) if low % 2 else (high << bits) + (low >> 1)
 
 
@@ -109,6 +113,26 @@ def multiscale_rows():
     for pattern, (_, _, y, x, d, weights) in zip(matrix, rows, strict=True):
         np.add.at(pattern, ([y, y, y + d, y + d], [x, x + d, x, x + d]), weights)
     return [row[1] for row in rows], matrix.reshape(256, 256)
+
+
+def nearest(value, divisor):
+    return (abs(value) + divisor // 2) // divisor * (1 if value >= 0 else -1)
+
+
+def toeplitz_rows(down, across, scan):
+    golay, mate = [1], [1]
+    while len(golay) < 32:
+        golay, mate = golay + mate, golay + [-sign for sign in mate]
+    t = np.rint(32768 * np.fft.ifft([*golay, 1, *golay[:0:-1]]).real) / 32768
+    places = [(y, x) for y in range(down) for x in range(across)]
+    if scan == 1:
+        places.sort(key=lambda place: place[::-1])
+    elif scan > 1:
+        places.sort(key=lambda place: (sum(place), place[0] if sum(place) % 2 else place[1]))
+    matrix = np.zeros((64, down, across))
+    for k, (y, x) in enumerate(places):
+        matrix[:, y, across - 1 - x if scan == 3 else x] = t[(k - np.array(SHIFTS)) % 64]
+    return matrix.reshape(64, 64)
 
 
 def inverse_wavelet(plane):
@@ -143,17 +167,25 @@ class Picture:
             if any(rest) and rest[0] < 128:
                 bodies.append(rest)
         assert keys == {crc(text)} and text[1] >> 5 == 1
-        self.scheme = ["ordered", "uniform", "dpcm", "multiscale"][text[1] & 31]
+        self.scheme = ["ordered", "uniform", "dpcm", "multiscale", "learned", "abcs"][text[1] & 31]
         self.side, self.lanes, self.parameters = 1 << (text[2] & 15), 1 << (text[3] >> 4), text[13:]
         width, height, identity = struct.unpack(">HHH", text[4:10])
-        file = json.loads((DEFAULT_FOLDER / f"{self.scheme}-entropy.json").read_text())
-        tables = [[0, *accumulate(frequencies)] for frequencies in file["frequencies"]]
-        assert zlib.crc32(np.array(tables, "<u2").tobytes()) & 0xFFFF == identity
+        if self.scheme == "learned":
+            file = json.loads((DEFAULT_FOLDER / "learned-quantizer.json").read_text())
+            tables = np.array(file["quantizer"], "<i4")
+            assert zlib.crc32(tables.tobytes()) & 0xFFFF == identity
+        else:
+            file = json.loads((DEFAULT_FOLDER / f"{self.scheme}-entropy.json").read_text())
+            tables = [[0, *accumulate(frequencies)] for frequencies in file["frequencies"]]
+            assert zlib.crc32(np.array(tables, "<u2").tobytes()) & 0xFFFF == identity
 
         self.shapes = [(height, width)] + [((height + 1) // 2, (width + 1) // 2)] * (
             text[2] >> 3 & 2
         )
-        grids = [[-(-length // self.side) for length in shape] for shape in self.shapes]
+        down = across = self.side
+        if self.scheme == "abcs":
+            down, across = 1 << (self.parameters[0] >> 4), 64 >> (self.parameters[0] >> 4)
+        grids = [(-(-rows // down), -(-columns // across)) for rows, columns in self.shapes]
         self.blocks = [
             (plane, strip, column)
             for pair in range(grids[0][0])
@@ -161,7 +193,10 @@ class Picture:
             if plane < len(grids) and strip < grids[plane][0]
             for column in range(grids[plane][1])
         ]
+        if self.scheme == "abcs":
+            self.blocks.sort()
         self.values = np.zeros((len(self.blocks), self.side**2))
+        self.windows = np.zeros(len(self.blocks), int)
         for body in bodies:
             reader = Reader(body, tables, text[3] & 15)
             count = len(self.blocks)
@@ -172,13 +207,19 @@ class Picture:
 
         if self.scheme == "ordered":
             pixels = idctn(self.values.reshape(-1, 16, 16), axes=(1, 2), norm="ortho") + 128
+        elif self.scheme == "abcs":
+            pixels = self.values @ toeplitz_rows(down, across, self.parameters[0] & 15) + 128
+        elif self.scheme == "multiscale":
+            pixels = self.values @ multiscale_rows()[1]
         else:
-            matrix = multiscale_rows()[1] if self.scheme == "multiscale" else self.matrix()
-            pixels = (self.values @ matrix).reshape(-1, self.side, self.side)
-        self.planes = [np.zeros((rows, self.side, columns, self.side)) for rows, columns in grids]
+            pixels = (
+                self.dequantized() if self.scheme == "learned" else self.values
+            ) @ self.matrix()
+        pixels = pixels.reshape(-1, down, across)
+        self.planes = [np.zeros((rows, down, columns, across)) for rows, columns in grids]
         for (plane, strip, column), block in zip(self.blocks, pixels, strict=True):
             self.planes[plane][strip, :, column] = block
-        self.planes = [plane.reshape(len(plane) * self.side, -1) for plane in self.planes]
+        self.planes = [plane.reshape(len(plane) * down, -1) for plane in self.planes]
         if self.scheme == "multiscale":
             self.planes = [inverse_wavelet(plane) + 128 for plane in self.planes]
 
@@ -280,6 +321,68 @@ class Picture:
                 self.values[block, row] = (lowest + latest[place] * spread / (2**depth - 1)) / 4
                 yield
             first, prior = 0, expected(sizes)
+
+    def learned(self, reader, start):
+        depth, rate = divmod(int.from_bytes(self.parameters[1:4]), 1 << 20)
+        first = reader.uniform(self.count_of(start, rate))
+        window = reader.uniform(64)
+        for block in range(start, len(self.blocks)):
+            window = (4 * window + reader.uniform(4)) % 64 if block > start else window
+            self.windows[block] = window
+            for row in range(first, self.count_of(block, rate)):
+                self.values[block, row] = reader.uniform(2**depth)
+                yield
+            first = 0
+
+    def dequantized(self):
+        depth, rate = divmod(int.from_bytes(self.parameters[1:4]), 1 << 20)
+        network = onnxruntime.InferenceSession(DEFAULT_FOLDER / "learned-dequantizer.onnx")
+        values, sums = np.zeros_like(self.values), self.matrix().sum(1)
+        for plane in range(len(self.shapes)):
+            blocks = [j for j, place in enumerate(self.blocks) if place[0] == plane]
+            for row in range(max(self.count_of(j, rate) for j in blocks)):
+                have = [j for j in blocks if self.count_of(j, rate) > row]
+                taken = [have[max(bisect_right(have, j) - 1, 0)] for j in blocks]
+                bits = [
+                    [self.windows[taken] >> (k + side) & 1 for k in (4, 2, 0)] for side in (0, 1)
+                ]
+                inputs = {
+                    "indices": np.float32(self.values[taken, row])[None, None],
+                    "windows": np.float32(bits)[None, :, :, None],
+                    "depths": np.array([depth - 2]),
+                }
+                signals = network.run(None, inputs)[0][0, 0, np.isin(blocks, have)]
+                values[have, row] = 127.5 * sums[row] + (64 if sums[row] >= 0 else -64) * signals
+        return values
+
+    def abcs(self, reader, start):
+        first, kind, mean, prior, size = reader.uniform(64), 12, 0, 16, None
+        for block in range(start, len(self.blocks)):
+            kind = reader.symbol(56 + kind)
+            count = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64)[kind]
+            root = round(32 * count**0.5)
+            step = max(2**24 // int.from_bytes(self.parameters[2:4]) * root >> 8, 128)
+            size = 2**17 // step if size is None else size
+            change = reader.residual(size, 28)
+            mean, size = (
+                (nearest(mean, step) + change) * step,
+                (7 * size + 16 * abs(change) + 4) >> 3,
+            )
+            row, total = first, 0
+            while row < count:
+                e = min(max((3 * prior + 16 * total) // (3 + row - first), 1), 65535)
+                left = min(max((count - row + 1).bit_length() - 2, 0), 3)
+                run = reader.magnitude(69 + 4 * min(e.bit_length() - 1, 6) + left) if kind else 0
+                end = row + run - 1 if run else count
+                self.values[block, row:end] = mean / 256
+                if run:
+                    value = reader.residual(e)
+                    self.values[block, end], total = (mean + value * step) / 256, total + abs(value)
+                row = end + 1
+                yield
+            if kind:
+                prior = min(max((3 * prior + 16 * total) // (3 + count - first), 1), 65535)
+            first = 0
 
     def matrix(self):
         area = self.side**2

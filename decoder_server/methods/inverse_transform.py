@@ -18,7 +18,7 @@ def invert(plane: Measurements) -> Floats:
     has_mean = plane.whole if overlap else plane.received[..., 0]
     if has_mean.all():
         return picture
-    known = plane.pixel_mask(has_mean)
+    known = plane.per_pixel(has_mean)
     if overlap:
         known = ndimage.minimum_filter(known, 2 * overlap + 1)
     return plane.project(fill_gaps(picture, known))

@@ -21,8 +21,9 @@ ROUNDS = 5  # each sharpens textures but smooths the rest, so the later ones are
 REACH = 10
 MARGIN = 4
 DISTANCE_POWER = 1.5
-MISFIT, MISFIT_PER_NOISE = 80.0, 2.5  # the variance that no hypothesis need explain
-DEPTH, STRENGTH = 3, 3.0
+MISFIT, MISFIT_PER_NOISE = 80.0, 1.5  # the variance that no hypothesis need explain
+DEPTH, STRENGTH = 3, 1.5
+SLACK = 0.25  # steps; a measurement nearer than this to its quantized value is left alone
 CHUNK_PIXELS = 4096
 SHIFTS = np.delete(np.indices((2 * REACH + 1,) * 2).reshape(2, -1), 2 * REACH * (REACH + 1), 1)
 
@@ -31,10 +32,10 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
     picture = spl_ddwt.reconstruct(plane, bundle, luma)
     total = np.zeros_like(picture)
     for index in with_progress(range(ROUNDS), "mh"):
-        prediction = plane.project(_predict(plane, picture))
-        picture = plane.project(shrink(prediction, DEPTH, STRENGTH, False))
+        prediction = plane.project(_predict(plane, picture), SLACK)
+        picture = plane.project(shrink(prediction, DEPTH, STRENGTH, False), SLACK)
         total += picture * (index > 0)
-    return total / (ROUNDS - 1)
+    return total / np.float32(ROUNDS - 1)
 
 
 def _predict(plane: Measurements, picture: Floats) -> Floats:

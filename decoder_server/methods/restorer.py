@@ -21,7 +21,7 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
     for tile in tiles_of(plane, TILE, HALO):
         guide = None if luma is None else luma[tile.pixels]
         inputs = network_inputs(tile.plane, start[tile.pixels], guide)
-        values = network({name: array[None] for name, array in inputs.items()})[0]
+        values = network({name: array[None] for name, array in inputs.items()})[0][0]
         consistent = np.clip(values.transpose(1, 2, 0), *tile.plane.intervals())
         picture[tile.own] = plane.sensing.adjoint(consistent)[tile.inner]
     return picture

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import onnxruntime
 
@@ -10,7 +11,7 @@ from decoder_server.methods.work import thread_count
 from decoder_server.sensing import Floats
 from encoder_node.errors import MotecamError
 
-Network = Callable[[dict[str, Floats]], Floats]
+Network = Callable[[dict[str, Any]], list[Floats]]
 FATAL_ONLY = 4
 
 
@@ -30,4 +31,4 @@ def _open(file: Path, modified: int) -> Network:
         session = onnxruntime.InferenceSession(file.read_bytes(), options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no other base
         raise MotecamError(f"{file} is not a usable ONNX model: {error}") from None
-    return lambda inputs: session.run(None, inputs)[0]
+    return lambda inputs: session.run(None, inputs)

@@ -48,7 +48,7 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
         dropped = _threshold(coefficients, np.float32(threshold), transposed, dct, errors)
         errors *= received
         coefficients += errors @ plane.sensing.matrix
-        picture = from_blocks(coefficients.reshape(rows, columns, -1), side)
+        picture = from_blocks(coefficients.reshape(rows, columns, -1), (side, side))
         # The projection gives back a part of what was dropped, at right angles to the rest.
         change = math.sqrt(max(dropped - float(np.vdot(errors, errors)), 0) / picture.size)
         if abs(change - previous_change) < SETTLED:
@@ -63,7 +63,7 @@ def _conceal(plane: Measurements, picture: Floats) -> Floats:
     """Smoothing alone is too slow to cross a block that has lost its measurements."""
     if plane.whole.all():
         return picture
-    return plane.project(fill_gaps(picture, plane.pixel_mask(plane.whole)))
+    return plane.project(fill_gaps(picture, plane.per_pixel(plane.whole)))
 
 
 def _median_size(coefficients: Floats, guess: float) -> float:

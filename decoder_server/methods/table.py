@@ -38,6 +38,9 @@ METHODS = (
     Method("nlr", "gaussian", "nlr"),
     Method("ms", "wavelet", "ms"),
     Method("linear", "wavelet", "inverse_transform"),
+    Method("tv", "toeplitz", "tv"),
+    Method("linear", "toeplitz", "covariance"),
+    Method("omp", "toeplitz", "omp"),
 )
 AUTO = "auto"
 METHOD_NAMES = (AUTO, *dict.fromkeys(method.name for method in METHODS))

@@ -22,7 +22,9 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
     picture = np.empty_like(start)
     for tile in tiles_of(plane, TILE, HALO):
         inputs = estimator.inputs(tile.plane, start[tile.pixels])
-        restored = network({name: array[None] for name, array in inputs.items()} | estimator.shared)
+        (restored,) = network(
+            {name: array[None] for name, array in inputs.items()} | estimator.shared
+        )
         picture[tile.own] = restored.reshape(start[tile.pixels].shape)[tile.inner]
     return picture
 
@@ -35,7 +37,8 @@ class Estimator:
     """
 
     def __init__(self, sensing: BlockSensing, step: float, bundle: Bundle) -> None:
-        cross, gram = covariance.moments(sensing, step, bundle)
+        cross, gram = covariance.moments(sensing, bundle)
+        gram = covariance.with_noise(gram, step)
         self.whiten = dtrtri(cholesky(gram, lower=True), lower=True)[0]
         self.shared = {
             "analysis": (self.whiten @ sensing.matrix).astype(np.float32),

@@ -26,6 +26,11 @@ class Description:
     tables: int
     parameters: bytes  # the scheme's own
 
+    def first_parameters(self, count: int) -> bytes:
+        if len(self.parameters) < count:
+            raise invalid("its description is cut short")
+        return self.parameters[:count]
+
     def plane_shape(self, plane: int) -> tuple[int, int]:
         if plane == 0:
             return self.height, self.width

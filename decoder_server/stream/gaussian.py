@@ -20,12 +20,13 @@ from decoder_server.stream.range_decoder import (
     helper,
     open_reader,
 )
+from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
 from encoder_node.kernels.gaussian import coding
 from encoder_node.kernels.gaussian.coding import PARAMETER_BYTES, UNKNOWN
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, ONE_ROW, rows_in_block
-from encoder_node.kernels.settings import MAX_BIT_DEPTH, MIN_BIT_DEPTH
 
+next_scale_q4 = callable_from_numba(coding.next_scale_q4)
 plain_bits = callable_from_numba(coding.plain_bits)
 running_scale = callable_from_numba(coding.running_scale)
 scale_class = callable_from_numba(coding.scale_class)
@@ -54,13 +55,13 @@ def gaussian_plan(description: Description) -> dict[str, float]:
 
 
 def parse_gaussian(
-    description: Description, bodies: list[bytes], entropy: NDArray[np.uint16], tally: Any
+    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
 ) -> list[Measurements]:
     parameters = _parameters(description)
     plane_of, counts = block_counts(description, parameters.rate)
     indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
     for body in bodies:
-        reader = open_reader(body, entropy, tally)
+        reader = open_reader(body, codebook.entropy, tally)
         _parse_packet(reader, tuple(parameters), description.stop_bits, plane_of, counts, indices)
 
     planes = []
@@ -94,7 +95,7 @@ def block_counts(
 
 def depth_and_rate(description: Description, plan: int) -> tuple[int, int]:
     bit_depth, rate = plan >> 20 & 15, plan & 0xFFFFF
-    if not MIN_BIT_DEPTH <= bit_depth <= MAX_BIT_DEPTH:
+    if bit_depth not in description.scheme.bit_depths:
         raise invalid("its bit depth is impossible")
     if not ONE_ROW <= rate <= ONE_ROW * description.block**2:
         raise invalid("its sampling rate is impossible")
@@ -102,9 +103,7 @@ def depth_and_rate(description: Description, plan: int) -> tuple[int, int]:
 
 
 def _parameters(description: Description) -> Parameters:
-    if len(description.parameters) < PARAMETER_BYTES:
-        raise invalid("its description is cut short")
-    plan, *quantizer = struct.unpack_from(">IhHHH", description.parameters)
+    plan, *quantizer = struct.unpack(">IhHHH", description.first_parameters(PARAMETER_BYTES))
     if quantizer[1] == 0:
         raise invalid("its quantizer has no range")
     bit_depth, rate = depth_and_rate(description, plan)
@@ -113,12 +112,13 @@ def _parameters(description: Description) -> Parameters:
 
 
 @helper
-def get_residual(reader: Reader, scale_q4: int) -> int:
+def get_residual(reader: Reader, scale_q4: int, first_table: int = 0) -> int:
     size_class = scale_class(scale_q4)
+    table = first_table + table_of_class(size_class)
     bits = plain_bits(size_class)
     if bits == 0:
-        return get_signed(reader, table_of_class(size_class))
-    high = get_magnitude(reader, table_of_class(size_class))
+        return get_signed(reader, table)
+    high = get_magnitude(reader, table)
     low = get_bits(reader, bits + 1)
     folded = high << bits | low >> 1
     return -1 - folded if low & 1 else folded

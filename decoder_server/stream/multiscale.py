@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder_server.measurements import Measurements
 from decoder_server.sensing import wavelet_sensing
 from decoder_server.stream.description import Description, invalid
-from decoder_server.stream.gaussian import block_counts, depth_and_rate, get_residual
+from decoder_server.stream.gaussian import block_counts, depth_and_rate, get_residual, next_scale_q4
 from decoder_server.stream.range_decoder import (
     Reader,
     get_block_address,
@@ -16,6 +15,7 @@ from decoder_server.stream.range_decoder import (
     goes_on,
     open_reader,
 )
+from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
 from encoder_node.kernels.gaussian.state import ONE_ROW
 from encoder_node.kernels.multiscale import coding, rows
@@ -23,7 +23,6 @@ from encoder_node.kernels.multiscale.coding import KINDS, PARAMETER_BYTES
 
 LEVEL_OF_ROW = np.array(rows.LEVEL_OF_ROW.values)
 first_scale_q4 = callable_from_numba(coding.first_scale_q4)
-next_scale_q4 = callable_from_numba(coding.next_scale_q4)
 
 
 def multiscale_plan(description: Description) -> dict[str, float]:
@@ -33,13 +32,13 @@ def multiscale_plan(description: Description) -> dict[str, float]:
 
 
 def parse_multiscale(
-    description: Description, bodies: list[bytes], entropy: NDArray[np.uint16], tally: Any
+    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
 ) -> list[Measurements]:
     bit_depth, rate, step = _parameters(description)
     plane_of, counts = block_counts(description, rate)
     indices = np.full((len(counts), counts.max()), np.nan, np.float32)
     for body in bodies:
-        reader = open_reader(body, entropy, tally)
+        reader = open_reader(body, codebook.entropy, tally)
         _parse_packet(reader, bit_depth, description.stop_bits, plane_of, counts, indices)
     planes = []
     for plane in range(description.planes):
@@ -60,10 +59,9 @@ def parse_multiscale(
 
 
 def _parameters(description: Description) -> tuple[int, int, float]:
-    if len(description.parameters) < PARAMETER_BYTES:
-        raise invalid("its description is cut short")
-    bit_depth, rate = depth_and_rate(description, int.from_bytes(description.parameters[:3]))
-    spread = int.from_bytes(description.parameters[3:PARAMETER_BYTES])
+    parameters = description.first_parameters(PARAMETER_BYTES)
+    bit_depth, rate = depth_and_rate(description, int.from_bytes(parameters[:3]))
+    spread = int.from_bytes(parameters[3:])
     if spread == 0:
         raise invalid("its quantizer has no range")
     return bit_depth, rate, spread / 2**bit_depth

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder_server.measurements import Measurements
 from decoder_server.sensing import dct_sensing
@@ -18,6 +17,7 @@ from decoder_server.stream.range_decoder import (
     helper,
     open_reader,
 )
+from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
 from encoder_node.kernels import packets
 from encoder_node.kernels.ordered import coding, contexts, sampling, steps
@@ -56,7 +56,7 @@ def ordered_plan(description: Description) -> dict[str, float]:
 
 
 def parse_ordered(
-    description: Description, bodies: list[bytes], entropy: NDArray[np.uint16], tally: Any
+    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
 ) -> list[Measurements]:
     first_step_index, zone = _parameters(description)
     order = description.block_order()
@@ -67,7 +67,9 @@ def parse_ordered(
     step = np.zeros(len(order), np.float32)
     layout = description.lanes, description.stop_bits, first_step_index
     for body in bodies:
-        _parse_packet(open_reader(body, entropy, tally), layout, order, inside, values, known, step)
+        _parse_packet(
+            open_reader(body, codebook.entropy, tally), layout, order, inside, values, known, step
+        )
     step[step == 0] = steps.step_q8_of(first_step_index) / 256
     in_zone = (np.indices((SIDE, SIDE)).max(0) < zone).ravel()
 
@@ -92,9 +94,7 @@ def parse_ordered(
 
 
 def _parameters(description: Description) -> tuple[int, int]:
-    if len(description.parameters) < PARAMETER_BYTES:
-        raise invalid("its description is cut short")
-    first_step_index, zone = description.parameters[:PARAMETER_BYTES]
+    first_step_index, zone = description.first_parameters(PARAMETER_BYTES)
     if first_step_index > MAX_STEP_INDEX or not 1 <= zone <= SIDE:
         raise invalid("its step or its zone is impossible")
     return first_step_index, zone

@@ -1,4 +1,4 @@
-"""The table of parsers, by sensing family, and the one way into them."""
+"""The table of parsers, by scheme, and the one way into them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.measurements import Measurements
+from decoder_server.stream.abcs import abcs_plan, parse_abcs
 from decoder_server.stream.description import Description, parse_description
 from decoder_server.stream.gaussian import gaussian_plan, parse_gaussian
+from decoder_server.stream.learned import learned_plan, parse_learned
 from decoder_server.stream.multiscale import multiscale_plan, parse_multiscale
 from decoder_server.stream.ordered import ordered_plan, parse_ordered
 from decoder_server.stream.received import Received
-from encoder_node.bundle import Bundle, identity_of
+from encoder_node.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.range_coder import SYMBOLS
 
@@ -24,9 +26,12 @@ class Parser(NamedTuple):
 
 
 PARSERS = {
-    "dct": Parser(parse_ordered, ordered_plan),
-    "gaussian": Parser(parse_gaussian, gaussian_plan),
-    "wavelet": Parser(parse_multiscale, multiscale_plan),
+    "ordered": Parser(parse_ordered, ordered_plan),
+    "uniform": Parser(parse_gaussian, gaussian_plan),
+    "dpcm": Parser(parse_gaussian, gaussian_plan),
+    "multiscale": Parser(parse_multiscale, multiscale_plan),
+    "learned": Parser(parse_learned, learned_plan),
+    "abcs": Parser(parse_abcs, abcs_plan),
 }
 
 
@@ -47,20 +52,20 @@ def describe(picture: Received) -> Description:
     return parse_description(picture.description)
 
 
-def parse_picture(picture: Received, tables: Bundle | NDArray[np.uint16]) -> Parsed:
+def parse_picture(picture: Received, model: Bundle | Codebook) -> Parsed:
     description = describe(picture)
-    entropy = _find_tables(description, tables) if isinstance(tables, Bundle) else tables
-    tally = np.zeros((len(entropy), SYMBOLS), np.int64)
-    parse = PARSERS[description.scheme.sensing].parse
-    return Parsed(description, parse(description, picture.bodies(), entropy, tally), tally)
+    codebook = _find_codebook(description, model) if isinstance(model, Bundle) else model
+    tally = np.zeros((len(codebook.entropy), SYMBOLS), np.int64)
+    parse = PARSERS[description.scheme.name].parse
+    return Parsed(description, parse(description, picture.bodies(), codebook, tally), tally)
 
 
-def _find_tables(description: Description, bundle: Bundle) -> NDArray[np.uint16]:
+def _find_codebook(description: Description, bundle: Bundle) -> Codebook:
     for candidate in bundle, Bundle():
-        entropy = candidate.entropy(description.scheme)
-        if identity_of(entropy) == description.tables:
-            return entropy
+        codebook = candidate.codebook(description.scheme)
+        if codebook.identity == description.tables:
+            return codebook
     raise MotecamError(
-        f"the stream was coded with entropy tables {description.tables:04x}, which this bundle "
+        f"the stream was coded with tables {description.tables:04x}, which this bundle "
         "lacks; give the encoder's bundle with --model"
     )

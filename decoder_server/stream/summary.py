@@ -18,7 +18,7 @@ def summarise(picture: Received) -> dict[str, Any]:
         "colour": description.planes == 3,
         "block": description.block,
         "tables": f"{description.tables:04x}",
-        "plan": PARSERS[description.scheme.sensing].plan(description),
+        "plan": PARSERS[description.scheme.name].plan(description),
         "bytes": size,
         "bpp": 8 * size / (description.width * description.height),
         "packets": len(picture.packets),

@@ -5,9 +5,8 @@ The array is patterns x block rows x block columns. Apply each pattern to every 
 """
 
 import argparse
-import io
 
-from encoder_node.files import write_output
+from encoder_node.files import write_array
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 
@@ -36,6 +35,4 @@ def run(arguments: argparse.Namespace) -> None:
     )
     side = options.block or SCHEMES[options.scheme].blocks[0]
     count = int(np.ceil(arguments.subrate * side**2))
-    file = io.BytesIO()
-    np.save(file, gaussian_matrix(side)[:count].reshape(count, side, side))
-    write_output(arguments.output, file.getvalue())
+    write_array(arguments.output, gaussian_matrix(side)[:count].reshape(count, side, side))

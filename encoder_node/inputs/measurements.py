@@ -6,7 +6,8 @@ import numpy as np
 
 from encoder_node.encoder import Camera, Encoder
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS
+from encoder_node.jit.layout import layout_of
+from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
 from encoder_node.layout import Layout
 from encoder_node.schemes import SCHEMES
 
@@ -34,8 +35,9 @@ def encode_measurements(
             f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
         )
     encoder = Encoder(Layout.packed("gray8", width, height), options, camera.bundle)
-    fewest = round(options.subrate * side**2) if options.subrate else encoder.state.probe_rows
-    if not max(fewest, 1) <= count <= side**2:
+    gaussian = layout_of(Gaussian).from_address(encoder.address)
+    fewest = gaussian.most_rows if options.subrate else gaussian.probe_rows
+    if not fewest <= count <= side**2:
         raise MotecamError(f"each block needs {fewest} to {side**2} measurements, not {count}")
     if not (np.abs(values.astype(np.float32)) <= LARGEST).all():
         raise MotecamError(f"measurements must be within ±{LARGEST}; scale pixels from 0 to 255")

@@ -36,6 +36,13 @@ def divide_up(value: int, divisor: int) -> int:
     return (value + divisor - 1) // divisor
 
 
+@inline
+def divide_nearest(value: int, divisor: int) -> int:
+    """Halves go away from zero."""
+    size = (abs(value) + (divisor >> 1)) // divisor
+    return size if value >= 0 else -size
+
+
 @kernel
 def floor_log2(value: int) -> int:
     exponent = 0

@@ -39,6 +39,11 @@ TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 
 
 @inline
+def is_capped(node: Node) -> bool:
+    return node.settings.budget != 0 and node.settings.open_loop == 0
+
+
+@inline
 def front_room(node: Node) -> int:
     return 2 * MAX_NUMBER_BYTES + framing_bytes(node.settings.packet_size)
 

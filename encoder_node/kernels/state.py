@@ -38,8 +38,9 @@ class Settings(Struct):
 class Model(Struct):
     """One scheme's tables, from a model bundle."""
 
-    identity: int  # names the entropy tables in the stream
+    identity: int  # names the first two tables in the stream, since parsing depends on them
     entropy: ConstU16
+    quantizer: ConstI32
     rate: ConstI32
     network: ConstI32
 

@@ -48,14 +48,20 @@ def _defines(values: dict[str, int]) -> str:
 
 def _models(schemes: list[Scheme], bundle: Bundle) -> str:
     lines, rows = [], []
+    names = {b"": "NULL"}  # by content, so that a scheme's block sizes share their codebook
     for scheme in schemes:
-        prefix = scheme.name.upper()
-        lines += array_lines("H", f"{prefix}_ENTROPY", bundle.entropy(scheme).ravel().tolist())
+        prefix = _constant(scheme.name)
         for block in scheme.blocks:
             tables = bundle.tables(scheme, block)
-            lines += array_lines("i", f"{prefix}_{block}_RATE", tables.rate.tolist())
-            lines += array_lines("i", f"{prefix}_{block}_NETWORK", tables.network.tolist())
-            parts = f"{prefix}_ENTROPY, {prefix}_{block}_RATE, {prefix}_{block}_NETWORK"
-            model = f"{tables.identity:#06x}, {parts}"
-            rows.append(f"{INDENT}{{MOTECAM_{prefix}, {block}, {{{model}}}}},")
+            model = [f"{tables.codebook.identity:#06x}"]
+            for part, table in tables.arrays().items():
+                if table.tobytes() not in names:
+                    name = names[table.tobytes()] = f"{prefix}_{block}_{part.upper()}"
+                    lines += array_lines(table.dtype.char, name, table.tolist())
+                model.append(names[table.tobytes()])
+            rows.append(f"{INDENT}{{MOTECAM_{prefix}, {block}, {{{', '.join(model)}}}}},")
     return "\n".join([*lines, "", "static const Choice CHOICES[] = {", *rows, "};"])
+
+
+def _constant(name: str) -> str:
+    return name.upper().replace("-", "_")

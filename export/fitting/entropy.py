@@ -1,12 +1,16 @@
 """Entropy tables, from the symbols of real streams."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.bundle import cumulative
+from encoder_node.bundle import Codebook, cumulative, entropy_file
 from encoder_node.encoder import Pixels
+from encoder_node.files import write_json
 from encoder_node.kernels.range_coder import PROBABILITY_BITS, SYMBOLS
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
@@ -20,9 +24,23 @@ PRIOR = 2 * 0.75 ** np.arange(SYMBOLS)  # for symbols that the photos never gave
 DrawOptions = Callable[[Scheme, int, np.random.Generator], Options]
 
 
-def count_symbols(collector: Collector, scheme: Scheme, draw: DrawOptions) -> Samples:
-    tallies = collector.collect(f"{scheme.name}-symbols", _tally, scheme.name, draw)
-    return np.sum(split(tallies)[0], axis=0) + PRIOR
+@dataclass(frozen=True)
+class EntropyFitter:
+    draw_options: DrawOptions
+    complete_counts: Callable[[Samples], None] | None = None
+
+    def __call__(
+        self, collector: Collector, scheme: Scheme, folder: Path, steps: int
+    ) -> dict[str, Any]:
+        name = scheme.name
+        tallies = collector.collect(f"{name}-symbols", _tally, name, self.draw_options)
+        counts = np.sum(split(tallies)[0], axis=0) + PRIOR
+        if self.complete_counts:
+            self.complete_counts(counts)
+        write_json(
+            folder / entropy_file(scheme), {"frequencies": frequencies_from(counts).tolist()}
+        )
+        return {}
 
 
 def frequencies_from(counts: Samples) -> NDArray[np.int64]:
@@ -36,7 +54,8 @@ def frequencies_from(counts: Samples) -> NDArray[np.int64]:
 
 def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOptions) -> Samples:
     scheme = SCHEMES[name]
-    untrained = cumulative(frequencies_from(np.tile(PRIOR**3, (scheme.entropy_tables, 1))))
+    guessed = frequencies_from(np.tile(PRIOR**3, (scheme.entropy_tables, 1)))
+    untrained = Codebook(cumulative(guessed))
     total = np.zeros((scheme.entropy_tables, SYMBOLS))
     for packet_size in PACKET_SIZES:
         # The offset leaves the grid of any earlier JPEG coding; the gain fills in between depths.

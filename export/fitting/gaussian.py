@@ -4,13 +4,12 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder_server.colour import to_bytes
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.table import AUTO, method_for
 from decoder_server.methods.unrolled import UNROLLED_FILE
-from encoder_node.bundle import Bundle
+from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.kernels.arithmetic import log2_q8
@@ -22,7 +21,15 @@ from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import Planner
-from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, split
+from export.fitting.samples import (
+    Collector,
+    Samples,
+    Trial,
+    r_squared,
+    random_crop,
+    split,
+    spread_over,
+)
 
 PHOTOS = 110  # for a scheme's own block size; the paper fits on 100
 RIDGE = 0.2  # strong, since an unusual picture must not get a wild plan
@@ -49,7 +56,7 @@ def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) 
 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
-    arguments = scheme.name, block, bundle.entropy(scheme), bundle.folder
+    arguments = scheme.name, block, bundle.codebook(scheme), bundle.folder
     labeller = zlib.crc32(
         bundle.path(UNROLLED_FILE).read_bytes()
     )  # so that old labels are not reused
@@ -87,7 +94,7 @@ def sample(
     random: np.random.Generator,
     scheme: str,
     block: int,
-    entropy: NDArray[np.uint16],
+    codebook: Codebook,
     folder: Path,
     labeller: int,
 ) -> Samples:
@@ -97,12 +104,14 @@ def sample(
     reconstruct = method_for(AUTO, SCHEMES[scheme])
     plans = list(REFERENCES)
     for depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
-        places = (np.arange(SUBRATES_PER_DEPTH) + random.random()) / SUBRATES_PER_DEPTH
-        plans += [(PROBE ** (1 - place) * HIGHEST_SUBRATE**place, depth) for place in places]
+        subrates = spread_over((PROBE, HIGHEST_SUBRATE), SUBRATES_PER_DEPTH, random)
+        plans += [(subrate, depth) for subrate in subrates]
     rows = []
     for subrate, depth in plans:
         subrate = max(round(subrate * block**2), round(PROBE * block**2)) / block**2
-        trial = Trial(crop, entropy, Options(scheme, block=block, subrate=subrate, bit_depth=depth))
+        trial = Trial(
+            crop, codebook, Options(scheme, block=block, subrate=subrate, bit_depth=depth)
+        )
         trial.call(planning.find_features)
         state = trial.encoder.state
         length = trial.payload_bits() / (subrate * crop.size)

@@ -1,12 +1,11 @@
 """Fits scheme `ordered`: each zone's curve of bits, and the network that scores the zones."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from decoder_server.evaluation.quality import psnr
 from decoder_server.reconstruction import reconstruct
-from encoder_node.bundle import Bundle
+from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.kernels.ordered import contexts, planning
@@ -49,14 +48,14 @@ def complete_counts(counts: Samples) -> None:
 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
-    entropy = bundle.entropy(scheme)
-    patches = collector.collect("ordered-bits", _sample_bits, entropy)
+    codebook = bundle.codebook(scheme)
+    patches = collector.collect("ordered-bits", _sample_bits, codebook)
     fitting, held_back = (np.concatenate(part, axis=1) for part in split(patches))
     curves = np.column_stack([_fit_curve(zone[:, :-1], zone[:, -1]) for zone in fitting])
     predicted = np.einsum("zpk,kz->zp", held_back[..., :-1], curves)
     scores = {"r2_log_bits": r_squared(np.log(held_back[..., -1]), np.log(predicted + 1))}
 
-    losses = collector.collect("ordered-zones", _sample_zones, entropy, most=PLANNER_PHOTOS)
+    losses = collector.collect("ordered-zones", _sample_zones, codebook, most=PLANNER_PHOTOS)
     fitting, held_back = map(np.concatenate, split(losses))
     network = fit_mlp(fitting[:, :-1], fitting[:, -1], collector.seed)
     scores["r2_zone_score"] = r_squared(held_back[:, -1], network(held_back[:, :-1]))
@@ -68,19 +67,17 @@ def lower_rate(weights: Samples) -> Samples:
     return weights.T.ravel() * 16
 
 
-def _trial(pixels: Pixels, entropy: NDArray[np.uint16], zone: int, depth: int) -> Trial:
-    return Trial(pixels, entropy, Options("ordered", subrate=zone**2 / AREA, bit_depth=depth))
+def _trial(pixels: Pixels, codebook: Codebook, zone: int, depth: int) -> Trial:
+    return Trial(pixels, codebook, Options("ordered", subrate=zone**2 / AREA, bit_depth=depth))
 
 
-def _sample_bits(
-    pixels: Pixels, random: np.random.Generator, entropy: NDArray[np.uint16]
-) -> Samples:
+def _sample_bits(pixels: Pixels, random: np.random.Generator, codebook: Codebook) -> Samples:
     """For each zone and patch: its number of blocks at each knot, and then its bits."""
     gray = to_gray(pixels)
     rows = np.zeros((len(ZONES.values), PATCHES_PER_ZONE, KNOTS + 1))
     for index, patch in np.ndindex(rows.shape[:2]):
         depth = int(random.integers(2, 12) if patch % 4 == 0 else random.integers(5, 9))
-        trial = _trial(random_crop(gray, PATCH, random), entropy, ZONES[index], depth)
+        trial = _trial(random_crop(gray, PATCH, random), codebook, ZONES[index], depth)
         trial.call(planning.count_levels)
         state = trial.encoder.state
         histogram = integers_at(state.histogram, BINS)
@@ -102,15 +99,13 @@ def _fit_curve(blocks: Samples, bits: Samples) -> Samples:
     return from_rises @ rises
 
 
-def _sample_zones(
-    pixels: Pixels, random: np.random.Generator, entropy: NDArray[np.uint16]
-) -> Samples:
+def _sample_zones(pixels: Pixels, random: np.random.Generator, codebook: Codebook) -> Samples:
     """Rows of the network's inputs, as `plan_ordered` forms them, and the score it should give."""
     crop = random_crop(to_gray(pixels), CROP, random)
     log_rates = random.uniform(-5.5, 1.5, RATES_PER_PHOTO)
     qualities = []
     for zone in ZONES.values:
-        trials = [_trial(crop, entropy, zone, depth) for depth in CURVE_DEPTHS]
+        trials = [_trial(crop, codebook, zone, depth) for depth in CURVE_DEPTHS]
         rates = np.log2([trial.payload_bits() / crop.size for trial in trials])
         curve = [psnr(crop, reconstruct(trial.parsed(), "linear", Bundle())) for trial in trials]
         qualities.append(np.interp(log_rates, rates, curve))

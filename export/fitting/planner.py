@@ -10,6 +10,6 @@ PLANNER_PHOTOS = 200  # a planner has about a hundred numbers; more photos add o
 
 @dataclass(frozen=True)
 class Planner:
-    rate: Samples  # the weights of a linear model, one column for each of its outputs
-    network: Mlp
+    rate: Samples | None  # the weights of a linear model, one column for each of its outputs
+    network: Mlp | None
     scores: dict[str, float]  # on the photos held back

@@ -2,7 +2,6 @@
 
 import ctypes
 import hashlib
-import io
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, as_completed
@@ -17,12 +16,11 @@ from tqdm import tqdm
 
 from decoder_server.stream.assembly import split_stream
 from decoder_server.stream.parsers import Parsed, parse_picture
-from encoder_node.bundle import Tables
+from encoder_node.bundle import Codebook, Tables
 from encoder_node.encoder import Encoder, Pixels
-from encoder_node.files import write_output
+from encoder_node.files import write_array
 from encoder_node.inputs.pictures import read_picture
 from encoder_node.jit.compiler import entry_point
-from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.packets import overhead_in
 from encoder_node.layout import Layout
 from encoder_node.options import Options
@@ -41,7 +39,7 @@ class Collector:
     seed: int
 
     def collect(
-        self, name: str, sample: Callable[..., Samples], *arguments: Any, most: int | None = None
+        self, name: str, sample: Callable[..., Any], *arguments: Any, most: int | None = None
     ) -> list[Samples]:
         """`sample(pixels, random, *arguments)` for each photo, or for `most` of them."""
         count = min(most or len(self.photos), len(self.photos))
@@ -57,14 +55,12 @@ class Collector:
                 task = self.pool.submit(_sample_photo, sample, photo, [self.seed, index], arguments)
                 futures[task] = files[-1]
         for task in tqdm(as_completed(futures), name, count, initial=count - len(futures)):
-            saved = io.BytesIO()
-            np.save(saved, task.result())
-            write_output(futures[task], saved.getvalue())
+            write_array(futures[task], task.result())
         return [np.load(file) for file in files]
 
 
 def _sample_photo(
-    sample: Callable[..., Samples], photo: Path, seed: list[int], arguments: Any
+    sample: Callable[..., Any], photo: Path, seed: list[int], arguments: Any
 ) -> Samples:
     return sample(load_photo(photo), np.random.default_rng(seed), *arguments)
 
@@ -85,6 +81,12 @@ def random_crop(pixels: Pixels, side: int, random: np.random.Generator, grid: in
     return np.pad(crop, shortfall[: crop.ndim], "symmetric")
 
 
+def spread_over(ends: tuple[float, float], count: int, random: np.random.Generator) -> Samples:
+    """Values at equal ratios, from a random start."""
+    places = (np.arange(count) + random.random()) / count
+    return ends[0] ** (1 - places) * ends[1] ** places
+
+
 def split(items: list[Any]) -> tuple[list[Any], list[Any]]:
     """For fitting, and for validation."""
     return [item for i, item in enumerate(items) if i % HELD_BACK], items[::HELD_BACK]
@@ -102,9 +104,10 @@ def r_squared(actual: Samples, predicted: Samples) -> float:
 class Trial:
     """One picture through the real kernels at a fixed subrate and depth, which needs no planner."""
 
-    def __init__(self, pixels: Pixels, entropy: NDArray[np.uint16], options: Options) -> None:
-        rate = np.zeros(scheme_named(options.scheme).rate_length, np.int32)
-        tables = Tables(entropy, rate, np.zeros(NETWORK_LENGTH, np.int32))
+    def __init__(self, pixels: Pixels, codebook: Codebook, options: Options) -> None:
+        scheme = scheme_named(options.scheme)
+        blank = (np.zeros(n, np.int32) for n in (scheme.rate_length, scheme.network_length))
+        tables = Tables(codebook, *blank)
         self.encoder = Encoder(Layout.of(pixels), options, tables)
         self.stream = self.encoder.encode(pixels)
 
@@ -118,4 +121,4 @@ class Trial:
 
     def parsed(self) -> Parsed:
         (picture,), _ = split_stream(self.stream)
-        return parse_picture(picture, self.encoder.tables.entropy)
+        return parse_picture(picture, self.encoder.tables.codebook)

@@ -11,8 +11,12 @@ OPSET = 18
 
 
 def to_onnx(
-    network: nn.Module, inputs: dict[str, Tensor], free_axes: dict[str, dict[int, Any]]
+    network: nn.Module,
+    inputs: dict[str, Tensor],
+    free_axes: dict[str, dict[int, Any]],
+    keep_weights: bool = False,
 ) -> bytes:
+    """With `keep_weights`, the graph is not optimised, so each weight stays under its own name."""
     network.eval().to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
@@ -22,6 +26,7 @@ def to_onnx(
             input_names=list(inputs),
             dynamic_shapes=free_axes,
             opset_version=OPSET,
+            optimize=not keep_weights,
             verbose=False,
         )
     assert program is not None

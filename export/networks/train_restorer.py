@@ -53,7 +53,7 @@ def train_restorer(collector: Collector, bundle: Bundle, steps: int) -> dict[str
 class Examples:
     def __init__(self, photos: list[Path], bundle: Bundle, seed: int) -> None:
         self.crops = Crops(photos, seed)
-        self.entropy = bundle.entropy(SCHEMES["ordered"])
+        self.codebook = bundle.codebook(SCHEMES["ordered"])
 
     def batch(self, random: np.random.Generator) -> dict[str, Tensor]:
         examples = [self._example(random) for _ in range(BATCH)]
@@ -74,7 +74,7 @@ class Examples:
         # A bit depth gives whole octaves only, so the crop is dimmed and the result scaled back.
         gain = np.float32(2 ** (octaves % 1))
         dimmed = to_bytes((crop - np.float32(128)) / gain + 128)
-        trial = Trial(dimmed, self.entropy, Options(subrate=1, bit_depth=12 - int(octaves)))
+        trial = Trial(dimmed, self.codebook, Options(subrate=1, bit_depth=12 - int(octaves)))
         planes = [
             replace(p, values=p.values * gain, step=p.step * gain) for p in trial.parsed().planes
         ]

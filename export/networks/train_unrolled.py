@@ -114,7 +114,8 @@ class Examples:
         analysis, synthesis = (estimator.shared[name][:count] for name in ("analysis", "synthesis"))
         change = (inputs["innovations"][..., :count] - MID_GRAY * analysis.sum(1)) @ synthesis
         start = fill_gaps(
-            MID_GRAY + from_blocks(change * whole[..., None], block), plane.pixel_mask(whole)
+            MID_GRAY + from_blocks(change * whole[..., None], sensing.block),
+            plane.per_pixel(whole),
         )
         return inputs | {"start": start.reshape(inputs["start"].shape)}
 

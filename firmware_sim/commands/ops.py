@@ -11,6 +11,15 @@ from firmware_sim.targets.toolchain import TARGETS
 
 EXTRA = "sim"
 PROFILE_LINES = 8
+CHEN = "Chen 2020, at 256x256"
+SHARES = {
+    "planning_multiply_percent": ("planning adds {:.2f}% to the probe's multiplications", CHEN),
+    "planning_add_percent": ("planning adds {:.2f}% to the probe's additions", CHEN),
+    "quantizer_multiply_percent": (
+        "quantizing and coding add {:.2f}% to the sampling's multiplications",
+        "Entropy 2024, at a subrate of 0.1",
+    ),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,13 +59,9 @@ def _print_operations(costs: dict[str, Any]) -> None:
             + "{additions:14,}{multiplications:17,}{comparisons:14,}".format(**counts)
         )
     print()
-    for key, noun in (
-        ("planning_multiply_percent", "multiplications"),
-        ("planning_add_percent", "additions"),
-    ):
+    for key, (sentence, paper) in SHARES.items():
         budget = costs["paper_budgets"].get(key)
-        beside = f" (Chen 2020, at 256x256: {budget}%)" if budget else ""
-        print(f"planning adds {costs[key]:.2f}% to the probe's {noun}{beside}")
+        print(sentence.format(costs[key]) + (f" ({paper}: {budget}%)" if budget else ""))
 
 
 def _print_target(costs: dict[str, Any]) -> None:

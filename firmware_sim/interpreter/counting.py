@@ -16,6 +16,8 @@ STAGE_OF_MODULE = {
     "rows": "input",
     "probe": "probe",
     "planning": "planning",
+    "depths": "planning",
+    "adaptation": "planning",
     "sampling": "sampling",
     "wavelet": "sampling",
     "matrix": "matrix",

@@ -53,9 +53,9 @@ class Machine:
         while not hasattr(node, "settings"):  # every state starts with its node
             node = next(iter(vars(node).values()))
         vars(node.settings).update(settings)
-        node.model.identity = tables.identity
-        for name in "entropy", "rate", "network":
-            setattr(node.model, name, getattr(tables, name).ravel().data)
+        node.model.identity = tables.codebook.identity
+        for name, table in tables.arrays().items():
+            setattr(node.model, name, table.data)
 
         node.workspace = memoryview(bytearray(4))
         raise_for_status(scheme.prepare(state), settings, node.smallest_budget)

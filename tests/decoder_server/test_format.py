@@ -14,7 +14,7 @@ from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
 from encoder_node.schemes import SCHEMES
-from tests.pictures import colour_photo, extremes, frames_of, parsed
+from tests.pictures import colour_photo, depth_for, extremes, frames_of, parsed
 from tests.reference_decoder import Picture
 
 GOLDEN = Path(__file__).parents[1] / "golden"
@@ -32,10 +32,22 @@ def test_the_documented_format_is_the_real_one(scheme):
         encode(colour_photo(97, 131), 2, scheme, packet_size=51, expect_loss=0.1)
     )
     assert_reads_as_documented(
-        encode(extremes(33, 50)["binary noise"], None, scheme, subrate=0.5, bit_depth=11)
+        encode(
+            extremes(33, 50)["binary noise"],
+            None,
+            scheme,
+            subrate=0.5,
+            bit_depth=depth_for(scheme, 11),
+        )
     )
     assert_reads_as_documented(
-        encode(extremes(33, 50)["whole blocks"], None, scheme, subrate=0.5, bit_depth=1)
+        encode(
+            extremes(33, 50)["whole blocks"],
+            None,
+            scheme,
+            subrate=0.5,
+            bit_depth=depth_for(scheme, 1),
+        )
     )
 
 

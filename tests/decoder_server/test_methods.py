@@ -14,8 +14,8 @@ from tests.pictures import colour_photo, frames_of, gray_photo, parsed
 from tests.plain_spl import plain_spl_dct
 
 PAIRS = [(s.name, m.name) for s in SCHEMES.values() for m in METHODS if m.sensing == s.sensing]
-# The two Gaussian schemes differ in their coding, which a method does not see.
-PAIRS = [pair for pair in PAIRS if pair[0] != "uniform" or pair[1] in ("linear", "net")]
+# The Gaussian schemes differ in their coding, which a method does not see.
+PAIRS = [p for p in PAIRS if p[0] not in ("uniform", "learned") or p[1] in ("linear", "net")]
 
 
 @pytest.mark.parametrize(("scheme", "method"), PAIRS)
@@ -31,12 +31,9 @@ def test_more_bytes_give_a_better_picture(scheme, method):
 def test_flat_and_tiny_pictures_come_back_flat(scheme, method, shape):
     for level in 0, 200:
         picture = np.full(shape, level, np.uint8)
-        assert (
-            np.abs(
-                decode(encode(picture, budget=20000, scheme=scheme), method) - float(level)
-            ).max()
-            <= 6
-        )
+        decoded = decode(encode(picture, budget=20000, scheme=scheme), method)
+        # `learned` stops at 8 bits, and black lies far out in its tails.
+        assert np.abs(decoded - float(level)).max() <= (10 if scheme == "learned" else 6)
 
 
 @pytest.mark.filterwarnings("ignore::decoder_server.DamageWarning")

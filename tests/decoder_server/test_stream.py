@@ -29,7 +29,7 @@ def forge(stream, description=None, body=None):
 
 @settings(max_examples=60)
 @given(
-    scheme=st.sampled_from(list(SCHEMES)),
+    scheme=st.sampled_from([name for name in SCHEMES if name != "learned"]),  # it has none
     height=st.integers(1, 100),
     width=st.integers(1, 100),
     source=st.sampled_from(["photo", "noise", "text", "half blocks"]),
@@ -44,7 +44,7 @@ def test_every_measurement_comes_back_within_its_interval(
         picture, scheme=scheme, subrate=0.3, bit_depth=bit_depth, packet_size=packet_size
     )
     (plane,) = parsed(stream).planes
-    padded = pad_to(picture.astype(np.float32), plane.pixel_mask(plane.whole).shape)
+    padded = pad_to(picture.astype(np.float32), plane.per_pixel(plane.whole).shape)
     truth = plane.sensing.forward(padded - plane.offset)
     lowest, highest = plane.intervals()
     # The integer transforms round as they go; the Gaussian products are exact.
@@ -81,7 +81,12 @@ def test_any_one_packet_may_be_lost(scheme, packet_size):
     whole = parsed(b"".join(frames)).planes[0]
     for lost in range(len(frames)):
         plane = parsed(b"".join(frames[:lost] + frames[lost + 1 :])).planes[0]
-        assert np.array_equal(plane.values, whole.values * plane.received)
+        if scheme == "learned":  # whose correction reads the neighbours
+            assert (
+                np.abs(plane.values - whole.values * plane.received).mean() < plane.step.max() / 8
+            )
+        else:
+            assert np.array_equal(plane.values, whole.values * plane.received)
         assert (~plane.whole).mean() < 4 / len(frames)
 
 

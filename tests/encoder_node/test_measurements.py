@@ -20,7 +20,7 @@ def sense(motecam, scheme):
     np.save("taken.npy", np.einsum("ryxz,pyz->rxp", blocks.astype(float), patterns))
 
 
-@pytest.mark.parametrize("scheme", ["uniform", "dpcm"])
+@pytest.mark.parametrize("scheme", ["uniform", "dpcm", "learned"])
 def test_measurements_give_the_picture_that_pixels_give(motecam, scheme):
     sense(motecam, scheme)
     words = "encode", "taken.npy", "-o", "a.mote", "--scheme", scheme, "--size", "190x150"

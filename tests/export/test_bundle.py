@@ -19,25 +19,28 @@ from firmware_sim.interpreter.checking import CheckingMachine
 from tests.pictures import colour_photo, gray_photo
 
 PLANNERS = [(scheme.name, block) for scheme in SCHEMES.values() for block in scheme.blocks]
+TRAINED = [name for name in SCHEMES if name != "uniform"]
 TOLERANCE = 0.01  # of a score that spans about 1
 
 
 @pytest.mark.parametrize(("scheme", "block"), PLANNERS)
 def test_the_shipped_tables_are_lowered_from_the_shipped_onnx(scheme, block):
     tables = Bundle().tables(SCHEMES[scheme], block)
-    arrange = FITTERS[SCHEMES[scheme].sensing].arrange_rate
     stem = DEFAULT_FOLDER / f"{scheme}-{block}"
-    assert tables.network.tolist() == lowering.lower_network(f"{stem}-network.onnx")
-    assert tables.rate.tolist() == lowering.lower_rate(f"{stem}-rate.onnx", arrange)
+    if SCHEMES[scheme].network_length:
+        assert tables.network.tolist() == lowering.lower_network(f"{stem}-network.onnx")
+    if SCHEMES[scheme].rate_length:
+        arrange = FITTERS[scheme].arrange_rate
+        assert tables.rate.tolist() == lowering.lower_rate(f"{stem}-rate.onnx", arrange)
 
 
-@pytest.mark.parametrize(("scheme", "block"), PLANNERS)
+@pytest.mark.parametrize(("scheme", "block"), [p for p in PLANNERS if SCHEMES[p[0]].network_length])
 def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
     table = Bundle().tables(SCHEMES[scheme], block).network
     deviations = 2**24 / table[4:8]
     inputs = np.rint(np.random.default_rng(0).normal(table[:4], 2 * deviations, (500, 4)))
     network = open_network(DEFAULT_FOLDER / f"{scheme}-{block}-network.onnx")
-    expected = network({"inputs": inputs.astype(np.float32)})[:, 0]
+    expected = network({"inputs": inputs.astype(np.float32)})[0][:, 0]
     predict = CheckingMachine().load(predict_quality)
     signals = (memoryview(array("i", [*map(int, row), *[0] * 12])) for row in inputs)
     fixed = np.array([predict(table.data, row) for row in signals]) / 4096
@@ -61,12 +64,11 @@ def trained(tmp_path_factory):
         Image.fromarray(photo).save(folder / f"{index}.png")
     (folder / "broken.jpg").write_text("not a photo")
     words = ["train", str(folder), "-o", str(folder / "bundle"), "--steps", "2", "--jobs", "1"]
-    words += ["--only", "covariance", "ordered", "multiscale", "dpcm", "net", "unrolled"]
-    assert main(words) == 0
+    assert main([*words, "--only", "covariance", "net", "unrolled", *TRAINED]) == 0
     return folder / "bundle", words
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "dpcm", "multiscale"])
+@pytest.mark.parametrize("scheme", TRAINED)
 def test_a_trained_bundle_works_and_its_streams_ask_for_it(trained, scheme):
     stream = encode(gray_photo(), 1, scheme, model=trained[0])
     assert 3800 < len(stream) <= 4000
@@ -88,7 +90,7 @@ def test_training_resumes_from_its_samples(trained):
     samples[0].unlink()
     kept = {file: file.stat().st_mtime_ns for file in samples[1:]}
     tables = (bundle / "dpcm-16-tables.json").read_text()
-    assert main([*words[:-6], "dpcm"]) == 0
+    assert main([*words, "--only", "dpcm"]) == 0
     assert samples[0].exists() and kept == {file: file.stat().st_mtime_ns for file in kept}
     assert (bundle / "dpcm-16-tables.json").read_text() == tables
 

@@ -10,7 +10,7 @@ from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
-from tests.pictures import colour_photo, extremes
+from tests.pictures import colour_photo, depth_for, extremes
 
 MACHINE = CheckingMachine()
 PICTURES = extremes(30, 50) | {"photo": colour_photo(33, 35)}
@@ -24,12 +24,15 @@ def assert_same_as_compiled(picture, options):
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("name", PICTURES)
 def test_every_value_fits_32_bits(scheme, name):
-    subrate = 1 if scheme == "ordered" else 0.02
+    subrate = 0.02 if SCHEMES[scheme].sensing in ("gaussian", "wavelet") else 1
     assert_same_as_compiled(PICTURES[name], Options(scheme, budget=110))
     assert_same_as_compiled(
-        PICTURES[name], Options(scheme, subrate=subrate, bit_depth=12, packet_size=51)
+        PICTURES[name],
+        Options(scheme, subrate=subrate, bit_depth=depth_for(scheme, 12), packet_size=51),
     )
-    assert_same_as_compiled(PICTURES[name], Options(scheme, subrate=subrate, bit_depth=1))
+    assert_same_as_compiled(
+        PICTURES[name], Options(scheme, subrate=subrate, bit_depth=depth_for(scheme, 1))
+    )
 
 
 @pytest.mark.parametrize("scheme", ["uniform", "dpcm"])

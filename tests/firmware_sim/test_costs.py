@@ -41,6 +41,11 @@ def test_planning_is_within_the_papers_budget(motecam):
     assert 0 < found["planning_add_percent"] <= 0.82
 
 
+def test_the_learned_quantizer_is_within_the_papers_budget(motecam):
+    flags = "--scheme", "learned", "--subrate", 0.1, "--bit-depth", 8
+    assert 1 < costs(motecam, data.camera()[::4, ::4], *flags)["quantizer_multiply_percent"] <= 9.92
+
+
 def test_the_default_scheme_fits_a_cortex_m4(motecam):
     require(GCC)
     pixels = np.asarray(Image.fromarray(data.coffee()).convert("L").resize((320, 240)))

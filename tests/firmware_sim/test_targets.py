@@ -15,7 +15,7 @@ from encoder_node.schemes import SCHEMES
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
 from firmware_sim.targets.toolchain import GCC
-from tests.pictures import colour_photo, extremes, gray_photo
+from tests.pictures import colour_photo, depth_for, extremes, gray_photo
 from tests.tools import require
 
 HOSTED = {
@@ -75,7 +75,7 @@ def cases(scheme):
         yield gray_photo(70, 90), Options(scheme, bpp=1, block=block)
     for picture in extremes(40, 70).values():
         yield picture, Options(scheme, budget=200)
-        yield picture, Options(scheme, subrate=0.6, bit_depth=12, packet_size=51)
+        yield picture, Options(scheme, subrate=0.6, bit_depth=depth_for(scheme, 12), packet_size=51)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

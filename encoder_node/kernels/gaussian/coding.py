@@ -43,6 +43,12 @@ def running_scale(prior_q4: int, total: int, count: int) -> int:
     return clamp((PRIOR_WEIGHT * prior_q4 + 16 * total) // (PRIOR_WEIGHT + count), 1, 65535)
 
 
+@inline
+def next_scale_q4(scale_q4: int, residual: int) -> int:
+    """A running mean of recent magnitudes."""
+    return (7 * scale_q4 + 16 * abs(residual) + 4) >> 3
+
+
 @kernel
 def put_residual(lane: Lane, entropy: ConstU16, residual: int, scale_q4: int) -> None:
     size_class = scale_class(scale_q4)
@@ -60,7 +66,7 @@ def put_residual(lane: Lane, entropy: ConstU16, residual: int, scale_q4: int) ->
 def put_parameters(state: Gaussian) -> None:
     target = state.node.description[COMMON_BYTES:]
     target[0] = MATRIX_SEED
-    put_integer(target[1:], state.bit_depth << 20 | state.rate, 3)
+    put_integer(target[1:], state.bit_depth << 20 | state.correction.rate, 3)
     put_integer(target[4:], state.lowest, 2)
     put_integer(target[6:], state.spread, 2)
     put_integer(target[8:], state.centre, 2)
@@ -68,12 +74,12 @@ def put_parameters(state: Gaussian) -> None:
 
 
 @kernel
-def put_measurements(state: Gaussian, cap: int) -> None:
+def put_measurements(state: Gaussian) -> None:
     node = state.node
     lane = node.lanes[0]
     fit_quantizer(state)
     put_parameters(state)
-    start_packets(node, cap)
+    start_packets(node, state.correction.cap)
     prior_q4 = 0
     for block in range(node.blocks):
         values = state.measurements[block * state.most_rows :]

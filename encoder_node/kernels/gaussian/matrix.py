@@ -5,7 +5,7 @@ random signs. Each g is a sum of N signs, so it is Gaussian; its spectrum is fla
 are exactly orthonormal.
 """
 
-from encoder_node.kernels.subset import I16, inline, kernel
+from encoder_node.kernels.subset import I16, I32, ConstI16, inline, kernel
 
 # Brightness reaches a measurement through its row's sum. With this seed the range of those sums
 # grows most evenly with the number of rows, which is what Eq. 16 assumes.
@@ -41,3 +41,13 @@ def generate_matrix(seed: int, area: int, seed_row: I16, shuffle: I16) -> None:
                 seed_row[index + half] = seed_row[index] - upper
                 seed_row[index] += upper
         half *= 2
+
+
+@kernel
+def sum_rows(area: int, seed_row: ConstI16, shuffle: ConstI16, sums: I32, rows: int) -> None:
+    """N times the sum of each of the first rows."""
+    for row in range(rows):
+        total = 0
+        for place in range(area):
+            total += -seed_row[row ^ place] if shuffle[place] & 1 != 0 else seed_row[row ^ place]
+        sums[row] = total

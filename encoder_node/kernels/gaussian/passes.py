@@ -1,9 +1,9 @@
 """The passes over a picture: probe, second sampling, and more rows if the correction wants them."""
 
 from encoder_node.kernels.arithmetic import clamp, divide_up
+from encoder_node.kernels.correction import SENT, begin_correction, next_attempt
 from encoder_node.kernels.description import identify_picture
 from encoder_node.kernels.gaussian.coding import PARAMETER_BYTES, put_measurements
-from encoder_node.kernels.gaussian.correction import SENT, begin_plan, fixed_rate, next_attempt
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, generate_matrix
 from encoder_node.kernels.gaussian.planning import FIRST_DEPTH, plan_gaussian
 from encoder_node.kernels.gaussian.sampling import BATCH, measure_strip
@@ -18,18 +18,36 @@ PROBE_PER_MILLE = 13  # m0
 
 
 @kernel
-def prepare_gaussian(state: Gaussian, predictive: int) -> int:
+def fixed_rate(state: Gaussian) -> int:
+    return max((state.node.settings.subrate_q16 * state.area + 128) >> 8, ONE_ROW)
+
+
+@kernel
+def begin_plan(state: Gaussian) -> None:
+    """The rate stays 0 if it is for the planner to choose."""
+    settings = state.node.settings
+    highest = state.most_rows * ONE_ROW
+    state.correction.rate = 0
+    if settings.subrate_q16 != 0:
+        highest = min(fixed_rate(state), highest)
+        state.correction.rate = highest
+        state.bit_depth = settings.bit_depth
+    begin_correction(state.correction, state.node, ONE_ROW, highest)
+
+
+@kernel
+def reserve_gaussian(state: Gaussian, parameter_bytes: int, least_rows: int) -> int:
+    """`least_rows` are sampled even when a fixed subrate sends fewer."""
     node = state.node
     settings = node.settings
-    status = configure(node, PARAMETER_BYTES, 1)
+    status = configure(node, parameter_bytes, 1)
     if status != OK:
         return status
     area = settings.block * settings.block
-    state.predictive = predictive
     state.area = area
-    state.probe_rows = area * PROBE_PER_MILLE // 1000 | 1
+    state.probe_rows = max(area * PROBE_PER_MILLE // 1000 | 1, least_rows)
     if settings.subrate_q16 != 0:
-        state.most_rows = divide_up(fixed_rate(state), ONE_ROW)
+        state.most_rows = max(divide_up(fixed_rate(state), ONE_ROW), least_rows)
     elif settings.one_pass != 0:
         return NEEDS_FRAME_BUFFER
     else:
@@ -42,9 +60,19 @@ def prepare_gaussian(state: Gaussian, predictive: int) -> int:
     state.shuffled = as_i16(carve(node, 2 * area * BATCH))
     state.measurements = as_i16(carve(node, 2 * node.blocks * state.most_rows))
     state.plane_of_block = carve(node, node.blocks)
-    state.previous = as_i16(carve(node, 2 * node.planes * state.most_rows))
     state.signals = as_i32(carve(node, SIGNAL_BYTES))
-    least_bits = max(state.probe_rows * FIRST_DEPTH, max(settings.bit_depth + 2, 6))
+    return OK
+
+
+@kernel
+def prepare_gaussian(state: Gaussian, predictive: int) -> int:
+    node = state.node
+    status = reserve_gaussian(state, PARAMETER_BYTES, 1)
+    if status != OK:
+        return status
+    state.predictive = predictive
+    state.previous = as_i16(carve(node, 2 * node.planes * state.most_rows))
+    least_bits = max(state.probe_rows * FIRST_DEPTH, max(node.settings.bit_depth + 2, 6))
     return check_budget(node, divide_up(node.blocks * least_bits, 8))
 
 
@@ -53,25 +81,47 @@ def begin_gaussian(state: Gaussian) -> int:
     generate_matrix(MATRIX_SEED, state.area, state.seed_row, state.shuffle)
     begin_plan(state)
     state.sampled_rows = 0
-    state.wanted_rows = state.probe_rows if state.rate == 0 else state.most_rows
+    state.wanted_rows = state.probe_rows if state.correction.rate == 0 else state.most_rows
     start_pass(state.node)
     return state.node.row
 
 
 @kernel
-def end_gaussian_pass(state: Gaussian) -> None:
+def sample_rows(state: Gaussian, rows: ConstU8, stride: int) -> bool:
+    """True at the end of a pass."""
+    node = state.node
+    take_rows(node, rows, stride)
+    if node.row == 0 and state.sampled_rows == 0:
+        identify_picture(node)
+    while next_strip(node):
+        measure_strip(state)
+    if advance(node):
+        return False
     state.sampled_rows = state.wanted_rows
-    if state.rate == 0:
-        plan_gaussian(state)
-    while next_attempt(state):
-        put_measurements(state, state.cap)
-    if state.stage != SENT:
-        state.wanted_rows = divide_up(state.rate, ONE_ROW)
-        start_pass(state.node)
+    return True
 
 
 @kernel
-def encode_measured(state: Gaussian, values: ConstI16, rows: int) -> None:
+def is_ready_to_write(state: Gaussian) -> bool:
+    """When it turns false, either the stream is sent or another pass has been asked for."""
+    if next_attempt(state.correction, state.node, state.sampled_rows * ONE_ROW):
+        return True
+    if state.correction.stage != SENT:
+        state.wanted_rows = divide_up(state.correction.rate, ONE_ROW)
+        start_pass(state.node)
+    return False
+
+
+@kernel
+def end_gaussian_pass(state: Gaussian) -> None:
+    if state.correction.rate == 0:
+        plan_gaussian(state)
+    while is_ready_to_write(state):
+        put_measurements(state)
+
+
+@kernel
+def take_measured(state: Gaussian, values: ConstI16, rows: int) -> None:
     """In place of all passes: a grey picture's blocks, with `rows` measurements each."""
     node = state.node
     state.most_rows = min(state.most_rows, rows)
@@ -80,23 +130,22 @@ def encode_measured(state: Gaussian, values: ConstI16, rows: int) -> None:
         for row in range(state.most_rows):
             state.measurements[block * state.most_rows + row] = values[block * rows + row]
     begin_plan(state)
-    state.wanted_rows = state.most_rows
+    state.sampled_rows = state.most_rows
     node.strip.height = 0
     identify_picture(node)
+
+
+@kernel
+def encode_measured(state: Gaussian, values: ConstI16, rows: int) -> None:
+    take_measured(state, values, rows)
     end_gaussian_pass(state)
 
 
 @kernel
 def feed_gaussian(state: Gaussian, rows: ConstU8, stride: int) -> int:
-    node = state.node
-    take_rows(node, rows, stride)
-    if node.row == 0 and state.sampled_rows == 0:
-        identify_picture(node)
-    while next_strip(node):
-        measure_strip(state)
-    if not advance(node):
+    if sample_rows(state, rows, stride):
         end_gaussian_pass(state)
-    return node.row
+    return state.node.row
 
 
 @kernel

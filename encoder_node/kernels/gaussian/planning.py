@@ -126,7 +126,7 @@ def plan_gaussian(state: Gaussian) -> None:
         signals[3] = state.mean_q2
         score = predict_quality(state.node.model.network, signals)
         # At an equal rate the finer quantizer is better, whatever the network says.
-        if bit_depth == FIRST_DEPTH or score > best_score or rate >= state.rate:
+        if bit_depth == FIRST_DEPTH or score > best_score or rate >= state.correction.rate:
             best_score = score
-            state.rate = rate
+            state.correction.rate = rate
             state.bit_depth = bit_depth

@@ -1,6 +1,7 @@
 """The state of the Gaussian schemes, and how many measurements each block has."""
 
 from encoder_node.kernels.arithmetic import Mean
+from encoder_node.kernels.correction import Correction
 from encoder_node.kernels.state import Node
 from encoder_node.kernels.subset import I16, I32, U8, Struct, inline, kernel
 
@@ -34,13 +35,8 @@ class Gaussian(Struct):
     log_variance_q8: int
     extent: int  # the probe's maximum less its minimum
 
-    rate: int
+    correction: Correction
     bit_depth: int
-    fitting_rate: int  # the highest rate known to fit the budget
-    failing_rate: int  # the lowest rate known not to
-    corrections: int
-    cap: int
-    stage: int
 
     lowest: int
     spread: int
@@ -58,4 +54,4 @@ def rows_in_block(rate: int, block: int, plane: int) -> int:
 
 @kernel
 def rows_of(state: Gaussian, block: int) -> int:
-    return rows_in_block(state.rate, block & (ONE_ROW - 1), state.plane_of_block[block])
+    return rows_in_block(state.correction.rate, block & (ONE_ROW - 1), state.plane_of_block[block])

@@ -5,7 +5,7 @@ The quantizer is centred on zero, where most details lie, and not on the range o
 
 from encoder_node.kernels.description import COMMON_BYTES
 from encoder_node.kernels.framing import put_integer
-from encoder_node.kernels.gaussian.coding import put_residual
+from encoder_node.kernels.gaussian.coding import next_scale_q4, put_residual
 from encoder_node.kernels.gaussian.state import Gaussian, rows_of
 from encoder_node.kernels.multiscale.rows import LEVEL_OF_ROW
 from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
@@ -21,19 +21,13 @@ def first_scale_q4(level: int, bit_depth: int) -> int:
     return (1 << bit_depth) >> (2 * level)
 
 
-@inline
-def next_scale_q4(scale_q4: int, residual: int) -> int:
-    """A running mean of the level's recent magnitudes."""
-    return (7 * scale_q4 + 16 * abs(residual) + 4) >> 3
-
-
 @kernel
-def put_multiscale(state: Gaussian, cap: int) -> None:
+def put_multiscale(state: Gaussian) -> None:
     node = state.node
     lane = node.lanes[0]
-    put_integer(node.description[COMMON_BYTES:], state.bit_depth << 20 | state.rate, 3)
+    put_integer(node.description[COMMON_BYTES:], state.bit_depth << 20 | state.correction.rate, 3)
     put_integer(node.description[COMMON_BYTES + 3 :], state.spread, 2)
-    start_packets(node, cap)
+    start_packets(node, state.correction.cap)
     for block in range(node.blocks):
         values = state.measurements[block * state.most_rows :]
         plane = state.plane_of_block[block]

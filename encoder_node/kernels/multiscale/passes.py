@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.arithmetic import divide_up
 from encoder_node.kernels.description import identify_picture
-from encoder_node.kernels.gaussian.correction import begin_plan, next_attempt
+from encoder_node.kernels.gaussian.passes import begin_plan, is_ready_to_write
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
 from encoder_node.kernels.multiscale.coding import PARAMETER_BYTES, RANGE, put_multiscale
 from encoder_node.kernels.multiscale.planning import plan_multiscale, refine_if_underfilled
@@ -144,9 +144,9 @@ def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
         )
     common.sampled_rows = AREA
     common.spread = RANGE
-    if common.rate == 0:
+    if common.correction.rate == 0:
         plan_multiscale(common)
-    while next_attempt(common):
-        put_multiscale(common, common.cap)
+    while is_ready_to_write(common):
+        put_multiscale(common)
         refine_if_underfilled(common)
     return node.row

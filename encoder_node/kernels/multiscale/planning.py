@@ -5,11 +5,13 @@ logarithms gives the sampling rate that the correction starts from.
 """
 
 from encoder_node.kernels.arithmetic import add_to_mean, clamp, log2_q8, start_mean
-from encoder_node.kernels.gaussian.correction import REHEARSED, begin_plan
-from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
+from encoder_node.kernels.correction import REHEARSED
+from encoder_node.kernels.gaussian.depths import choose_depth, put_inputs
+from encoder_node.kernels.gaussian.passes import begin_plan
+from encoder_node.kernels.gaussian.planning import FIRST_DEPTH
 from encoder_node.kernels.gaussian.state import ONE_ROW, Gaussian
 from encoder_node.kernels.multiscale.coding import RANGE
-from encoder_node.kernels.network import INPUTS, predict_quality
+from encoder_node.kernels.network import INPUTS
 from encoder_node.kernels.settings import MAX_BIT_DEPTH
 from encoder_node.kernels.subset import kernel, mul_shift
 
@@ -37,25 +39,10 @@ def find_features(state: Gaussian) -> None:
 
 
 @kernel
-def put_inputs(state: Gaussian, bit_depth: int) -> None:
-    node = state.node
-    state.signals[0] = log2_q8(node.budget) - log2_q8(node.luma_blocks + node.blocks)
-    state.signals[1] = bit_depth << 8
-    state.signals[2] = state.log_average.value
-    state.signals[3] = log2_q8(state.average.value) - state.log_average.value
-
-
-@kernel
 def plan_multiscale(state: Gaussian) -> None:
     find_features(state)
     model = state.node.model
-    best_score = 0
-    for bit_depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
-        put_inputs(state, bit_depth)
-        score = predict_quality(model.network, state.signals)
-        if bit_depth == FIRST_DEPTH or score > best_score:
-            best_score = score
-            state.bit_depth = bit_depth
+    choose_depth(state, FIRST_DEPTH)
     put_inputs(state, state.bit_depth)
     log_rate_q8 = model.rate[INPUTS] >> RATE_BITS
     for index in range(INPUTS):
@@ -63,7 +50,7 @@ def plan_multiscale(state: Gaussian) -> None:
     log_rate_q8 = clamp(
         log_rate_q8, log2_q8(state.probe_rows * ONE_ROW), log2_q8(state.area * ONE_ROW)
     )
-    state.rate = (256 + (log_rate_q8 & 255)) << ((log_rate_q8 >> 8) - 8)
+    state.correction.rate = (256 + (log_rate_q8 & 255)) << ((log_rate_q8 >> 8) - 8)
 
 
 @kernel
@@ -72,7 +59,7 @@ def refine_if_underfilled(state: Gaussian) -> None:
     node = state.node
     full_rate = state.area * ONE_ROW
     room = node.spent < node.budget - (node.budget >> 6)
-    if state.stage != REHEARSED or state.rate < full_rate or not room:
+    if state.correction.stage != REHEARSED or state.correction.rate < full_rate or not room:
         return
     bit_depth = state.bit_depth
     spread = state.spread * FINER_Q8 >> 8
@@ -81,6 +68,6 @@ def refine_if_underfilled(state: Gaussian) -> None:
         spread *= 2
     if bit_depth <= MAX_BIT_DEPTH and node.settings.subrate_q16 == 0:
         begin_plan(state)
-        state.rate = full_rate
+        state.correction.rate = full_rate
         state.bit_depth = bit_depth
         state.spread = spread

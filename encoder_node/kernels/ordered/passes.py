@@ -26,13 +26,14 @@ from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_offset, step
 from encoder_node.kernels.packets import (
     NO_CAP,
     finish_packets,
+    is_capped,
     lane_of_block,
     start_packets,
 )
 from encoder_node.kernels.rows import advance, gather_block, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
-from encoder_node.kernels.state import Node, carve
-from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
+from encoder_node.kernels.state import carve
+from encoder_node.kernels.subset import ConstU8, as_i32, kernel, seldom
 
 PARAMETER_BYTES = 2
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
@@ -40,11 +41,6 @@ SLIVER = 64
 SLIVER_LEVELS = 6
 LEAST_BLOCK_BITS = 4
 TYPICAL_LEVEL = 56  # stands in for a previous picture, until there is one
-
-
-@inline
-def is_capped(node: Node) -> bool:
-    return node.settings.budget != 0 and node.settings.open_loop == 0
 
 
 @seldom

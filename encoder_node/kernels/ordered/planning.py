@@ -6,7 +6,7 @@ from encoder_node.kernels.network import predict_quality
 from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, ZONE_COUNT, ZONES, predict_bits
 from encoder_node.kernels.ordered.state import AREA, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
-from encoder_node.kernels.packets import overhead_in
+from encoder_node.kernels.packets import is_capped, overhead_in
 from encoder_node.kernels.subset import kernel, seldom
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
@@ -99,5 +99,5 @@ def plan_fixed(state: Ordered) -> None:
         state.zone_index += 1
     state.finest_step_index = 8 * (12 - settings.bit_depth)
     state.step_index = state.finest_step_index
-    if settings.budget != 0 and settings.open_loop == 0:
+    if is_capped(state.node):
         state.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)

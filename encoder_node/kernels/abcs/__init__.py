@@ -1,0 +1,1 @@
+"""Scheme `abcs`: JPEG-ABCS (Zhu, Liu, Shen, Wu and Bao 2020)."""

@@ -1,0 +1,40 @@
+"""Writes the indices as plain bits, one measurement to a unit."""
+
+from encoder_node.kernels.description import COMMON_BYTES
+from encoder_node.kernels.framing import put_integer
+from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
+from encoder_node.kernels.gaussian.state import rows_of
+from encoder_node.kernels.learned.quantizer import quantize, window_of
+from encoder_node.kernels.learned.state import Learned
+from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.range_coder import put_bits
+from encoder_node.kernels.subset import kernel
+
+PARAMETER_BYTES = 4
+SIDE_BITS = 2
+WINDOW_BITS = 3 * SIDE_BITS
+
+
+@kernel
+def put_learned(state: Learned) -> None:
+    common = state.gaussian
+    node = common.node
+    lane = node.lanes[0]
+    node.description[COMMON_BYTES] = MATRIX_SEED
+    plan = common.bit_depth << 20 | common.correction.rate
+    put_integer(node.description[COMMON_BYTES + 1 :], plan, 3)
+    start_packets(node, common.correction.cap)
+    for block in range(node.blocks):
+        window = window_of(state, block)
+        rows = rows_of(common, block)
+        row = 0
+        while row < rows:
+            open_unit(node, lane, block, row, rows)
+            if lane.fresh != 0:
+                put_bits(lane, window, WINDOW_BITS)
+            elif row == 0:
+                put_bits(lane, window & 3, SIDE_BITS)
+            put_bits(lane, quantize(state, block, row, window), common.bit_depth)
+            if keep_unit(node, lane) or lane.fresh != 0:
+                row += 1
+    finish_packets(node)
