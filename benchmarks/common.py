@@ -1,6 +1,7 @@
 """What the benchmarks share: their pictures, and Markdown tables."""
 
 import argparse
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
-from decoder_server.stream.assembly import split_stream
 from decoder_server.stream.parsers import parse_picture
+from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.bundle import Bundle
+from encoder_node.inputs import y4m
 from encoder_node.inputs.pictures import SUFFIXES
 
 
@@ -26,6 +28,15 @@ def load_pictures(arguments, mode="L", crop=None):
     files = sorted(f for f in arguments.folder.iterdir() if f.suffix.lower() in SUFFIXES)
     pictures = {f.stem: np.asarray(Image.open(f).convert(mode)) for f in files[:: arguments.every]}
     return {name: centre(pixels, crop) if crop else pixels for name, pixels in pictures.items()}
+
+
+def load_clip(file, most=None):
+    """The luma of a Y4M file's frames."""
+    with file.open("rb") as opened:
+        opened.read(len(y4m.MAGIC))
+        layout, _ = y4m.read_header(opened)
+        frames = islice(y4m.y4m_frames(opened, layout), most)
+        return [f[: layout.width * layout.height].reshape(layout.height, -1) for f in frames]
 
 
 def centre(pixels, side):

@@ -9,12 +9,12 @@ from PIL import Image, ImageOps
 
 from encoder_node.bundle import Bundle
 from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import job_bytes, write_sources
 from firmware_sim.targets.toolchain import TARGETS
 
 SIZE = 320, 240
+FORMATS = {"L": "gray8", "RGB": "rgb888"}
 # Each case has a mode, its options, and the most pictures that it is run on.
 CASES = {
     "grey, 0.1 bpp": ("L", Options(bpp=0.1), None),
@@ -38,9 +38,11 @@ def main():
     print_head("case", "M4: mean (range)", "M0+: mean", "RAM on the M4", "flash: M4, M0+")
     with TemporaryDirectory() as folder:
         for name, (mode, options, most) in CASES.items():
-            write_sources(Path(folder), [SCHEMES[options.scheme]], Bundle())
+            write_sources(Path(folder), [options.coding], [FORMATS[mode]], Bundle())
             m4, m0 = (Firmware(Path(folder), target) for target in TARGETS)
-            jobs = [job_bytes(np.asarray(frame.convert(mode)), options) for frame in frames[:most]]
+            jobs = [
+                job_bytes([np.asarray(frame.convert(mode))], options) for frame in frames[:most]
+            ]
             runs = [[firmware.run(job) for job in jobs] for firmware in (m4, m0)]
             counts = np.array([[run.instructions.total() for run in r] for r in runs]) / np.prod(
                 SIZE

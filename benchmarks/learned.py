@@ -80,7 +80,7 @@ def errors(pixels, depth):
 
 def main():
     parser = picture_parser(__doc__)
-    parser.add_argument("--bpp", type=float, nargs="+", default=[0.1, 0.2, 0.5])
+    parser.add_argument("--bpp", type=float, nargs="+", default=[0.1, 0.2])
     parser.add_argument("--method", nargs="*", default=["spl-dct", "net"])
     arguments = parser.parse_args()
     pictures = load_pictures(arguments, crop=256).values()

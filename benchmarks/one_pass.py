@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from common import print_head, print_row, rate_of
+from common import load_clip, print_head, print_row, rate_of
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
@@ -13,17 +13,6 @@ from encoder_node.encoder import Camera
 from encoder_node.options import Options
 
 FRAMES = 30
-
-
-def luma_frames(clip):
-    """Of an 8-bit mono or 4:2:0 Y4M file."""
-    with clip.open("rb") as file:
-        tags = {tag[:1]: tag[1:] for tag in file.readline().split()[1:]}
-        width, height = int(tags[b"W"]), int(tags[b"H"])
-        chroma = 0 if tags.get(b"C") == b"mono" else 2 * -(-width // 2) * -(-height // 2)
-        while file.readline():
-            frame = np.frombuffer(file.read(width * height + chroma), np.uint8, width * height)
-            yield frame.reshape(height, width)
 
 
 def qualities_and_fill(frames, options):
@@ -40,7 +29,7 @@ def main():
     arguments = parser.parse_args()
     print_head("clip", "two passes, dB", "mean cost", "cost on the first frame", "fill %")
     for clip in arguments.clips:
-        frames = list(luma_frames(clip))[:FRAMES]
+        frames = load_clip(clip, FRAMES)
         two, _ = qualities_and_fill(frames, Options(bpp=arguments.bpp))
         one, fill = qualities_and_fill(frames, Options(bpp=arguments.bpp, one_pass=True))
         print_row(clip.stem, two.mean(), (two - one).mean(), two[0] - one[0], 100 * fill)

@@ -1,4 +1,7 @@
-"""Regenerates every table of docs/papers.md. DATA holds the folders bsd68, classic512 and set11."""
+"""Regenerates every table of docs/papers.md, in about an hour.
+
+DATA holds the folders bsd68, classic512, set11, train and video.
+"""
 
 import argparse
 import subprocess
@@ -9,9 +12,25 @@ RUNS = (
     ("rate_control.py", "bsd68"),
     ("planner.py", "bsd68", "--every", "4"),
     ("planner.py", "bsd68", "--every", "4", "--scheme", "dpcm"),
+    (
+        "planner.py",
+        "bsd68",
+        "--every",
+        "23",
+        "--method",
+        "nlr",
+        "--bpp",
+        "0.3",
+        "0.75",
+        "--subrate",
+    ),
     ("dpcm.py", "classic512"),
     ("mun.py", "classic512"),
     ("methods.py", "set11"),
+    ("learned.py", "bsd68"),
+    ("learned_ablation.py", "train", "--every", "2"),
+    ("abcs.py", "set11"),
+    ("rrcvs.py", "video"),
 )
 
 

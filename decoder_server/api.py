@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.errors import DamageWarning
-from decoder_server.reconstruction import decode_picture
-from decoder_server.stream.assembly import split_stream
+from decoder_server.player import play_all
+from decoder_server.reconstruction import Decoded
 from decoder_server.stream.received import Received
+from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 
@@ -26,15 +27,14 @@ def decode(data: bytes, method: str = "auto", *, model: Folder | None = None) ->
     if others:
         message = f"the stream holds {len(others) + 1} pictures; decode_all gives them all"
         warnings.warn(message, stacklevel=2)
-    return _pixels(first, method, Bundle(model))
+    return _pixels(next(play_all([first], method, Bundle(model))))
 
 
 def decode_all(
     data: bytes, method: str = "auto", *, model: Folder | None = None
 ) -> Iterator[NDArray[np.uint8]]:
-    """Like `decode`, for every picture in a capture or in concatenated files."""
-    bundle = Bundle(model)
-    return (_pixels(picture, method, bundle) for picture in _pictures(data))
+    """Like `decode`, for every picture of a clip, a capture or concatenated files."""
+    return map(_pixels, play_all(_pictures(data), method, Bundle(model)))
 
 
 def _pictures(data: bytes) -> list[Received]:
@@ -50,8 +50,7 @@ def unreadable_message(count: int) -> str:
     return f"{count} more picture(s) lost every packet that describes them, and were skipped"
 
 
-def _pixels(picture: Received, method: str, bundle: Bundle) -> NDArray[np.uint8]:
-    decoded = decode_picture(picture, method, bundle)
+def _pixels(decoded: Decoded) -> NDArray[np.uint8]:
     if decoded.damage:
         warnings.warn(decoded.damage, DamageWarning, stacklevel=3)
     return decoded.pixels

@@ -29,12 +29,15 @@ def to_bytes(values: Floats) -> NDArray[np.uint8]:
     return np.rint(values.clip(0, 255)).astype(np.uint8)
 
 
-def merge_planes(planes: list[Floats]) -> NDArray[np.uint8]:
+def merge_planes(planes: list[Floats], limited_range: bool = False) -> NDArray[np.uint8]:
     luma, *chroma = planes
+    chroma_gain = np.float32(255 / 224 if limited_range else 1)
+    if limited_range:
+        luma = (luma - np.float32(16)) * np.float32(255 / 219)
     if not chroma:
         return to_bytes(luma)
     height, width = luma.shape
-    halves = [Image.fromarray(plane - np.float32(128)) for plane in chroma]
+    halves = [Image.fromarray((plane - np.float32(128)) * chroma_gain) for plane in chroma]
     rgb = np.empty((height, width, 3), np.uint8)
     for top in range(0, height, BAND_ROWS):
         band = luma[top : top + BAND_ROWS]

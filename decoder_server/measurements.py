@@ -24,6 +24,7 @@ class Measurements:
     reach: tuple[float, float, float] = (0.5, 0.5, 0.5)
     bounded: NDArray[np.bool_] | bool = True  # false for measurements that were never taken
     means: Floats | None = None  # of the blocks, roughly, where the stream says them
+    added: NDArray[np.bool_] | None = None  # in a clip, blocks that add to an earlier frame's
 
     def intervals(self) -> tuple[Floats, Floats]:
         """The lowest and the highest that each true measurement can be."""

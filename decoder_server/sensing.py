@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import hadamard
 
 from decoder_server.transforms import cdf97
 from encoder_node.kernels.abcs import sampling as abcs
 from encoder_node.kernels.multiscale import rows
+from encoder_node.kernels.rrcvs import sampling as rrcvs
 from encoder_node.patterns import gaussian_matrix
 
 Floats = NDArray[np.float32]
@@ -118,6 +120,21 @@ def toeplitz_sensing(shape: int, scan: int) -> ScannedSensing:
     if scan >= abcs.RISING:
         basis = dct_matrix(abcs.AREA)[:, order]
     return ScannedSensing(block, matrix[:, order], basis=basis)
+
+
+def hadamard_sensing(count: int) -> BlockSensing:
+    complete = _complete_hadamard()
+    return BlockSensing(complete.block, complete.matrix[:count], complete)
+
+
+@cache
+def _complete_hadamard() -> BlockSensing:
+    shuffle: Any = bytearray(rrcvs.AREA)
+    rrcvs.generate_shuffle(shuffle)
+    group = rrcvs.AREA // rrcvs.MEAN_ROWS
+    matrix = np.kron(hadamard(group), np.eye(rrcvs.MEAN_ROWS)) / np.sqrt(group)
+    unshuffled = matrix[:, np.argsort(np.array(shuffle))].astype(np.float32)
+    return BlockSensing((rrcvs.SIDE, rrcvs.SIDE), unshuffled)
 
 
 def gaussian_sensing(side: int, seed: int, count: int) -> BlockSensing:

@@ -2,7 +2,7 @@
 
 import ctypes
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -12,21 +12,25 @@ from encoder_node.bundle import Bundle, Tables
 from encoder_node.errors import MotecamError
 from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
+from encoder_node.kernels.clip import BUFFER_FRAMES
+from encoder_node.kernels.description import frame_id
 from encoder_node.kernels.state import Node
 from encoder_node.layout import Layout
+from encoder_node.levels import levels_of
 from encoder_node.options import Options, raise_for_status
-from encoder_node.schemes import scheme_named
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
+MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the smallest packets
 
 
 class Encoder:
-    """Encodes frames of one layout. In one-pass mode each is planned from the one before."""
+    """Encodes frames of one layout. A clip's frames, and those of one pass, follow each other."""
 
     def __init__(self, layout: Layout, options: Options, model: Bundle | Tables) -> None:
         self.layout = layout
-        self.scheme = scheme_named(options.scheme)
+        self.options = options
+        self.scheme = options.coding
         self.settings = options.settings(layout)
         if isinstance(model, Bundle):
             model = model.tables(self.scheme, self.settings["block"])
@@ -45,15 +49,25 @@ class Encoder:
         self._workspace = np.empty(node.workspace_used, np.uint8)
         node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
         prepare(self.address)
-        capped = self.settings["budget"] and not options.open_loop
-        self._output_size = self.settings["budget"] if capped else layout.size + 1024
+        self._last_id: int | None = None
+        budget = self.settings["budget"]
+        self._output_size = budget * (BUFFER_FRAMES if options.fps else 1)
+        if options.open_loop or not budget:
+            measurements = node.blocks * self.settings["block"] ** 2
+            self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + 1024
 
-    def encode(self, pixels: Pixels, number: int = 0) -> bytes:
-        """`number` tells identical pictures apart in one stream."""
+    def encode(self, pixels: Pixels, number: int = 0, closing: bool = False) -> bytes:
+        """`number` tells identical pictures apart in one stream. `closing` ends a clip."""
         if pixels.size != self.layout.size or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
-        return self._collect(partial(self._run, pixels), picture_id(pixels, number))
+        if self.layout.format == "gray16le" and not self.options.levels:
+            rows = pixels.reshape(self.layout.height, -1)[:, : 2 * self.layout.width]
+            self.node.settings.black, self.node.settings.white = map(
+                int, levels_of(rows.view("<u2"))
+            )
+        self.node.closing = closing
+        return self._collect(partial(self._run, pixels), self._identify(pixels, number))
 
     def encode_measured(self, values: NDArray[np.int16], number: int = 0) -> bytes:
         """`values` is blocks x measurements, in quarters. Afterwards this encoder is spent."""
@@ -65,16 +79,26 @@ class Encoder:
         )
         return self._collect(run, picture_id(values, number))
 
+    def take_feedback(self, payload: bytes) -> None:
+        if self.scheme.take_feedback:
+            held = np.frombuffer(payload, np.uint8)
+            entry_point(self.scheme.take_feedback)(self.address, held.ctypes.data, len(held))
+
+    def _identify(self, pixels: Pixels, number: int) -> int:
+        if self._last_id is None or not self.options.fps:
+            self._last_id = first_id(pixels, self.options, number)
+        else:
+            self._last_id = frame_id(self._last_id, self._last_id + 1)
+        return self._last_id
+
     def _collect(self, run: Callable[[], object], identity: int) -> bytes:
-        sink = self.node.sink
-        while True:
-            output = np.empty(self._output_size, np.uint8)
-            sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
-            self.node.picture_id = identity
-            run()
-            if sink.length <= len(output):
-                return output[: sink.length].tobytes()
-            self._output_size = 2 * sink.length
+        output, sink = np.empty(self._output_size, np.uint8), self.node.sink
+        sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
+        self.node.picture_id = identity
+        run()
+        if sink.length > len(output):
+            raise MotecamError(f"the stream passed {len(output)} bytes; give it a budget")
+        return output[: sink.length].tobytes()
 
     def _run(self, pixels: Pixels) -> None:
         feed = entry_point(self.scheme.feed)
@@ -87,16 +111,29 @@ class Encoder:
 class Camera:
     """Encodes pictures of any layout, keeping its encoder for as long as the layout stays."""
 
-    def __init__(self, options: Options, bundle: Bundle) -> None:
+    def __init__(
+        self, options: Options, bundle: Bundle, feedback: Callable[[], Iterable[bytes]] = tuple
+    ) -> None:
         self.options = options
         self.bundle = bundle
+        self.feedback = feedback
         self._encoder: Encoder | None = None
 
-    def encode(self, pixels: Pixels, number: int = 0, raw: Layout | None = None) -> bytes:
+    def encode(
+        self, pixels: Pixels, number: int = 0, raw: Layout | None = None, closing: bool = False
+    ) -> bytes:
         layout = raw or Layout.of(pixels)
         if self._encoder is None or self._encoder.layout != layout:
             self._encoder = Encoder(layout, self.options, self.bundle)
-        return self._encoder.encode(pixels, number)
+        for payload in self.feedback():
+            self._encoder.take_feedback(payload)
+        return self._encoder.encode(pixels, number, closing)
+
+
+def first_id(pixels: Pixels, options: Options, number: int = 0) -> int:
+    """A clip is named after its first frame, and counts from 0."""
+    identity = picture_id(pixels, number)
+    return frame_id(identity, 0) if options.fps else identity
 
 
 def picture_id(pixels: NDArray[np.integer], number: int = 0) -> int:

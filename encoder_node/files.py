@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -19,19 +20,23 @@ if TYPE_CHECKING:
 
 STANDARD = "-"
 UNFINISHED = ".partial"
+CHUNK_BYTES = 1 << 16
 
 
 class FolderInUse(MotecamError):
     pass
 
 
+def is_folder(output: str) -> bool:
+    return output != STANDARD and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+
+
 def pair_outputs(inputs: list[str], output: str, suffix: str) -> list[tuple[str, str]]:
-    """Each input with its output. `output` is a folder if it ends in a slash or already is one."""
+    """Each input with its output."""
     if output == STANDARD:
         return [(source, output) for source in inputs]
-    if output.endswith(("/", os.sep)) or Path(output).is_dir():
-        stems = ("stdin" if source == STANDARD else Path(source).stem for source in inputs)
-        outputs = [str(Path(output, stem + suffix)) for stem in stems]
+    if is_folder(output):
+        outputs = [str(Path(output, _stem(source) + suffix)) for source in inputs]
     elif len(inputs) == 1:
         outputs = [output]
     else:
@@ -49,8 +54,37 @@ def pair_outputs(inputs: list[str], output: str, suffix: str) -> list[tuple[str,
     return pairs
 
 
+def _stem(source: str) -> str:
+    path = Path(source)
+    return "stdin" if source == STANDARD else path.resolve().name if path.is_dir() else path.stem
+
+
 def read_input(source: str) -> bytes:
-    return sys.stdin.buffer.read() if source == STANDARD else Path(source).read_bytes()
+    with open_input(source) as file:
+        return file.read()
+
+
+def open_input(source: str) -> BinaryIO:
+    # Python aborts at exit if a thread is still reading sys.stdin itself.
+    return os.fdopen(os.dup(0), "rb") if source == STANDARD else Path(source).open("rb")
+
+
+def read_chunks(file: BinaryIO) -> Iterator[bytes]:
+    """As they come, so that a live pipe is not kept waiting."""
+    return iter(partial(os.read, file.fileno(), CHUNK_BYTES), b"")
+
+
+def length_of(file: BinaryIO) -> int | None:
+    """None for a pipe or a device."""
+    status = os.fstat(file.fileno())
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def stop_at_cut(file: BinaryIO, frames: int, error: MotecamError) -> None:
+    """A file can be mended and read again. What came down a pipe cannot, so it is kept."""
+    if not frames or length_of(file) is not None:
+        raise error
+    report(f"warning: kept {frames} whole frame(s), but {error}")
 
 
 def write_output(target: str | Path, data: bytes, durable: bool = False) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels import state
+from encoder_node.kernels import formats
 from encoder_node.kernels.settings import MAX_PIXELS, MAX_SIDE
 
 MAX_FRAME_BYTES = 1 << 30
@@ -12,14 +12,32 @@ MAX_FRAME_BYTES = 1 << 30
 
 class PixelFormat(NamedTuple):
     number: int  # in the kernels
-    pixel_bytes: int  # in the first plane
-    planar: bool = False  # half-size Cb and Cr planes follow
+    group_bytes: int  # in the first plane, of so many pixels
+    group_pixels: int = 1
+
+    def is_among(self, mask: int) -> bool:
+        return bool(mask >> self.number & 1)
 
 
 PIXEL_FORMATS = {
-    "gray8": PixelFormat(state.GRAY8, 1),
-    "rgb888": PixelFormat(state.RGB888, 3),
-    "yuv420": PixelFormat(state.YUV420, 1, planar=True),
+    "gray8": PixelFormat(formats.GRAY8, 1),
+    "gray16le": PixelFormat(formats.GRAY16LE, 2),
+    "yuyv": PixelFormat(formats.YUYV, 4, 2),
+    "uyvy": PixelFormat(formats.UYVY, 4, 2),
+    "yuv420": PixelFormat(formats.YUV420, 1),
+    "nv12": PixelFormat(formats.NV12, 1),
+    "rgb565le": PixelFormat(formats.RGB565LE, 2),
+    "rgb565be": PixelFormat(formats.RGB565BE, 2),
+    "rgb888": PixelFormat(formats.RGB888, 3),
+    "bgr888": PixelFormat(formats.BGR888, 3),
+} | {
+    f"bayer_{pattern}{depth}": PixelFormat(first + place, *group)
+    for depth, first, *group in (
+        ("8", formats.BAYER8, 1, 1),
+        ("10p", formats.BAYER10P, 5, 4),
+        ("12p", formats.BAYER12P, 3, 2),
+    )
+    for place, pattern in enumerate(("rggb", "grbg", "gbrg", "bggr"))
 }
 
 
@@ -29,18 +47,23 @@ class Layout:
     width: int
     height: int
     stride: int  # bytes from one row to the next
+    limited_range: bool = False
 
     def __post_init__(self) -> None:
         check_size(self.width, self.height)
-        row = self.width * PIXEL_FORMATS[self.format].pixel_bytes
+        if self.pixel_format.is_among(formats.BAYER) and (self.width | self.height) & 1:
+            raise MotecamError(f"Bayer frames have even sides, not {self.width}x{self.height}")
+        if self.limited_range and self.pixel_format.is_among(formats.RGB):
+            raise MotecamError(f"a limited range is for grey and YUV frames, not {self.format}")
+        row = _row_bytes(self.format, self.width)
         if self.stride < row:
             raise MotecamError(f"the stride must be at least the {row} bytes of a row")
         if self.size > MAX_FRAME_BYTES:
             raise MotecamError(f"that stride makes a frame larger than {MAX_FRAME_BYTES} bytes")
 
     @classmethod
-    def packed(cls, format: str, width: int, height: int) -> Self:
-        return cls(format, width, height, width * PIXEL_FORMATS[format].pixel_bytes)
+    def packed(cls, format: str, width: int, height: int, limited_range: bool = False) -> Self:
+        return cls(format, width, height, _row_bytes(format, width), limited_range)
 
     @classmethod
     def of(cls, pixels: Any) -> Self:
@@ -50,9 +73,18 @@ class Layout:
         )
 
     @property
+    def pixel_format(self) -> PixelFormat:
+        return PIXEL_FORMATS[self.format]
+
+    @property
     def size(self) -> int:
         chroma = 2 * ((self.stride + 1) // 2) * ((self.height + 1) // 2)
-        return self.stride * self.height + chroma * PIXEL_FORMATS[self.format].planar
+        return self.stride * self.height + chroma * self.pixel_format.is_among(formats.PLANAR)
+
+
+def _row_bytes(format: str, width: int) -> int:
+    _, group_bytes, group_pixels = PIXEL_FORMATS[format]
+    return -(-width // group_pixels) * group_bytes
 
 
 def check_size(width: int, height: int) -> None:

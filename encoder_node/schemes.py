@@ -19,6 +19,11 @@ from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.ordered import contexts as ordered_contexts
 from encoder_node.kernels.ordered import passes as ordered
 from encoder_node.kernels.ordered import rate_model as ordered_rate
+from encoder_node.kernels.ordered_video import coding as ordered_video_coding
+from encoder_node.kernels.ordered_video import passes as ordered_video
+from encoder_node.kernels.rrcvs import coding as rrcvs_coding
+from encoder_node.kernels.rrcvs import passes as rrcvs
+from encoder_node.kernels.rrcvs import planning as rrcvs_planning
 from encoder_node.kernels.settings import MAX_BIT_DEPTH, MIN_BIT_DEPTH
 
 
@@ -35,6 +40,8 @@ class Scheme:
     feed: Callable[[Any, Any, int], int]
     encode_measured: Callable[[Any, Any, int], None] | None = None  # for compressive sensors
     bit_depths: range = range(MIN_BIT_DEPTH, MAX_BIT_DEPTH + 1)
+    video: str | None = None  # the scheme that takes its place in a clip
+    take_feedback: Callable[[Any, Any, int], None] | None = None  # if frames depend on others
     # The sizes of its tables in a model bundle.
     entropy_tables: int = 0
     quantizer_length: int = 0
@@ -72,6 +79,7 @@ SCHEMES = {
             ordered.prepare_ordered,
             ordered.begin_ordered,
             ordered.feed_ordered,
+            video="ordered-video",
             entropy_tables=ordered_contexts.ORDERED_TABLES,
             rate_length=ordered_rate.ZONE_COUNT * ordered_rate.KNOTS,
         ),
@@ -110,6 +118,32 @@ SCHEMES = {
             abcs.feed_abcs,
             entropy_tables=abcs_coding.ABCS_TABLES,
             rate_length=abcs_planning.RATE_LENGTH,
+            network_length=0,
+        ),
+        Scheme(
+            "rrcvs",
+            6,
+            "hadamard",
+            (16,),
+            rrcvs.prepare_rrcvs,
+            rrcvs.begin_rrcvs,
+            rrcvs.feed_rrcvs,
+            bit_depths=range(MIN_BIT_DEPTH, rrcvs.QP_CLASSES + 1),
+            take_feedback=rrcvs.take_variances,
+            entropy_tables=rrcvs_coding.RRCVS_TABLES,
+            rate_length=rrcvs_planning.RATE_LENGTH,
+            network_length=0,
+        ),
+        Scheme(
+            "ordered-video",
+            7,
+            "dct",
+            (16,),
+            ordered_video.prepare_ordered_video,
+            ordered_video.begin_ordered_video,
+            ordered_video.feed_ordered_video,
+            take_feedback=ordered_video.take_requests,
+            entropy_tables=ordered_video_coding.VIDEO_TABLES,
             network_length=0,
         ),
     )

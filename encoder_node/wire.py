@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cobs import cobs
 
+from encoder_node.errors import MotecamError
 from encoder_node.kernels.description import COMMON_BYTES
 from encoder_node.kernels.framing import (
     CHECK_BYTES,
@@ -24,6 +25,7 @@ from encoder_node.kernels.settings import MAX_PACKET
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
 MAX_RESCUES = 8
+NOT_A_STREAM = "not a motecam stream, or none of its packets is whole"
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,22 @@ def parse_content(raw: bytes, key: int, number: int | None, content: bytes) -> P
 def _take_number(data: bytes) -> tuple[int, bytes]:
     length = 4 if data[0] & LONG_NUMBER else 2
     return int.from_bytes(data[:length]) & ((1 << (8 * length - 4)) - 1), data[length:]
+
+
+def split_pictures(stream: bytes) -> list[bytes]:
+    """Each picture's packets. In a long clip a key comes round again, with another description."""
+    groups: list[list[Packet]] = []
+    latest: dict[int, tuple[list[Packet], bytes | None]] = {}
+    for packet in filter(None, map(parse_packet, Deframer().feed(stream + b"\0"))):
+        group, description = latest.get(packet.key, ([], None))
+        if not group or (description and (packet.description or description) != description):
+            groups.append(group := [])
+        group.append(packet)
+        latest[packet.key] = group, packet.description or description
+    pictures = [group for group in groups if any(packet.description for packet in group)]
+    if not pictures:
+        raise MotecamError(NOT_A_STREAM)
+    return [b"".join(frame(packet.raw) for packet in group) for group in pictures]
 
 
 class Deframer:

@@ -14,7 +14,7 @@ from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file
 from encoder_node.files import write_array, write_json, write_output
 from encoder_node.schemes import SCHEMES, Scheme
 from export import graphs, lowering
-from export.fitting import abcs, gaussian, learned, multiscale, ordered
+from export.fitting import abcs, gaussian, learned, multiscale, ordered, ordered_video, rrcvs
 from export.fitting.covariance import fit_covariance
 from export.fitting.entropy import EntropyFitter
 from export.fitting.planner import Planner
@@ -42,6 +42,15 @@ FITTERS = {
     "multiscale": Fitter(GAUSSIAN.fit_codebook, multiscale.fit_planner, multiscale.lower_rate),
     "learned": Fitter(learned.fit_codebook, learned.fit_planner),
     "abcs": Fitter(EntropyFitter(abcs.draw_options), abcs.fit_planner, abcs.lower_rate),
+    "rrcvs": Fitter(
+        EntropyFitter(rrcvs.draw_options, rrcvs.complete_counts, photos=60),
+        rrcvs.fit_planner,
+        rrcvs.lower_rate,
+    ),
+    "ordered-video": Fitter(
+        EntropyFitter(ordered_video.draw_options, ordered_video.complete_counts),
+        ordered_video.fit_planner,
+    ),
 }
 
 
@@ -88,8 +97,9 @@ class Training:
             if planner.network is not None:
                 write_output(network, graphs.network_graph(planner.network))
                 tables["network"] = lowering.lower_network(network)
-            write_json(self.folder / planner_file(scheme, block), tables)
-            scores[f"block {block}"] = planner.scores
+            if tables:
+                write_json(self.folder / planner_file(scheme, block), tables)
+                scores[f"block {block}"] = planner.scores
         return scores
 
     def _restorer(self) -> Scores:

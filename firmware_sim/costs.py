@@ -8,7 +8,6 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.layout import Layout
 from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
 from firmware_sim.interpreter.counting import CountingMachine
 
 # What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).
@@ -32,7 +31,7 @@ def measure_costs(
 
 def operation_costs(pixels: Pixels, options: Options, bundle: Bundle) -> dict[str, Any]:
     machine = CountingMachine()
-    machine.encode(pixels, options, bundle)
+    machine.encode([pixels], options, bundle)
     stages = machine.stages()
     multiplications = additions = 0.0
     if "planning" in stages and "probe" in stages:
@@ -59,9 +58,9 @@ def target_costs(
     from firmware_sim.targets.job import job_bytes, write_sources
 
     with TemporaryDirectory() as folder:
-        write_sources(Path(folder), [SCHEMES[options.scheme]], bundle)
+        write_sources(Path(folder), [options.coding], [Layout.of(pixels).format], bundle)
         firmware = Firmware(Path(folder), target)
-    run = firmware.run(job_bytes(pixels, options))
+    run = firmware.run(job_bytes([pixels], options))
     area = pixels.shape[0] * pixels.shape[1]
     return {
         "target": target,

@@ -1,12 +1,16 @@
-"""Pictures for the tests: scikit-image's photos, and generated extremes."""
+"""Pictures and clips for the tests: scikit-image's photos, and generated extremes."""
+
+from fractions import Fraction
 
 import numpy as np
 from PIL import Image, ImageDraw
 from skimage import data
 
-from decoder_server.stream.assembly import split_stream
 from decoder_server.stream.parsers import parse_picture
+from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle
+from encoder_node.encoder import Camera
+from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 
 
@@ -16,6 +20,30 @@ def gray_photo(height=160, width=200):
 
 def colour_photo(height=160, width=200):
     return np.ascontiguousarray(data.astronaut()[30 : 30 + height, 130 : 130 + width])
+
+
+def moving_square(count, height=96, width=128, colour=False):
+    """A clip: a noisy still scene, and a square that crosses it."""
+    random = np.random.default_rng(0)
+    scene = (colour_photo if colour else gray_photo)(height, width)
+    for time in range(count):
+        frame = scene + random.normal(0, 1, scene.shape)
+        left = 3 * time % max(width - 16, 1)
+        frame[height // 3 : height // 3 + 16, left : left + 16] = 230
+        yield frame.clip(0, 255).astype(np.uint8)
+
+
+def encode_clip(frames, **options):
+    frames, camera = list(frames), Camera(Options(fps=Fraction(25), **options), Bundle())
+    return [camera.encode(frame, closing=frame is frames[-1]) for frame in frames]
+
+
+def y4m_file(frames, tags="F30:1 Cmono"):
+    frames = list(frames)
+    height, width = frames[0].shape
+    chroma = b"" if "mono" in tags else b"\x70" * (2 * -(-height // 2) * -(-width // 2))
+    body = b"".join(b"FRAME\n" + frame.tobytes() + chroma for frame in frames)
+    return f"YUV4MPEG2 W{width} H{height} {tags}\n".encode() + body
 
 
 def extremes(height, width):

@@ -25,6 +25,7 @@ NEIGHBOURS = {(0, 1): 2, (0, 2): 1, (1, -1): 1, (1, 0): 2, (1, 1): 1, (2, 0): 1}
 SHIFTS = [16, 36, 27, 8, 44, 23, 53, 4, 58, 50, 10, 2, 42, 34, 19, 47, 11, 57, 37, 20, 18, 61]
 SHIFTS += [3, 1, 30, 24, 17, 46, 21, 35, 28, 43, 0, 6, 22, 26, 51, 48, 62, 32, 25, 55, 9]
 SHIFTS += [38, 59, 52, 40, 13, 12, 7, 45, 39, 63, 5, 49, 14, 54, 29, 41, 60, 56, 33, 15, 31]
+SCHEMES = ["ordered", "uniform", "dpcm", "multiscale", "learned", "abcs", "rrcvs", "ordered-video"]
 START, BITS = [12, 16, 24, 32, 48, 64, 128, 256], [2, 3, 3, 4, 4, 6, 7, 13]
 
 
@@ -42,7 +43,7 @@ class Reader:
     def __init__(self, body, tables, stop_bits):
         self.rest = iter(body[4:])
         self.code, self.span = int.from_bytes(body[:4].ljust(4, b"\0")), 2**29
-        self.tables, self.stop_bits = tables, stop_bits
+        self.tables, self.stop_bits, self.first = tables, stop_bits, 0
 
     def narrow(self, start, size):
         self.code, self.span = self.code - 4 * start, size
@@ -60,7 +61,7 @@ class Reader:
         return self.code >> 2 < self.span
 
     def find(self, table):
-        sums, share = self.tables[table], self.span >> 15
+        sums, share = self.tables[self.first + table], self.span >> 15
         symbol = bisect_right(sums, (self.code >> 2) // share) - 1
         return symbol, share * sums[symbol], share * (sums[symbol + 1] - sums[symbol])
 
@@ -115,6 +116,10 @@ def multiscale_rows():
     return [row[1] for row in rows], matrix.reshape(256, 256)
 
 
+def expected_size(prior, total, count):
+    return min(max((3 * prior + 16 * total) // (3 + count), 1), 65535)
+
+
 def nearest(value, divisor):
     return (abs(value) + divisor // 2) // divisor * (1 if value >= 0 else -1)
 
@@ -135,6 +140,18 @@ def toeplitz_rows(down, across, scan):
     return matrix.reshape(64, 64)
 
 
+def hadamard_rows():
+    pixels = []
+    for k in range(256):
+        pixels.append(k)
+        other = pow(48271, k + 2, 2**31 - 1) % (k + 1)
+        pixels[k], pixels[other] = pixels[other], pixels[k]
+    matrix = np.zeros((256, 256))
+    for r in range(256):
+        matrix[r, pixels[r % 8 :: 8]] = hadamard(32)[r // 8] / 32**0.5
+    return matrix
+
+
 def inverse_wavelet(plane):
     for apart in 4, 2, 1:
         for lines in plane[::apart, ::apart].T, plane[::apart, ::apart]:
@@ -152,9 +169,12 @@ def inverse_wavelet(plane):
 
 
 class Picture:
-    """`planes` holds the measurements, taken back to pixels by the transposed matrix."""
+    """`planes` holds the measurements, taken back to pixels by the transposed matrix.
 
-    def __init__(self, stream):
+    In a clip of `ordered-video`, `before` is the frame before.
+    """
+
+    def __init__(self, stream, before=None):
         bodies, keys = [], set()
         for packet in (cobs.decode(frame) for frame in stream.split(b"\0") if frame):
             rest = packet[:-3]
@@ -167,7 +187,8 @@ class Picture:
             if any(rest) and rest[0] < 128:
                 bodies.append(rest)
         assert keys == {crc(text)} and text[1] >> 5 == 1
-        self.scheme = ["ordered", "uniform", "dpcm", "multiscale", "learned", "abcs"][text[1] & 31]
+        self.scheme = SCHEMES[text[1] & 31]
+        self.is_key = text[2] >> 6 != 2
         self.side, self.lanes, self.parameters = 1 << (text[2] & 15), 1 << (text[3] >> 4), text[13:]
         width, height, identity = struct.unpack(">HHH", text[4:10])
         if self.scheme == "learned":
@@ -197,15 +218,23 @@ class Picture:
             self.blocks.sort()
         self.values = np.zeros((len(self.blocks), self.side**2))
         self.windows = np.zeros(len(self.blocks), int)
+        self.afresh = np.ones(len(self.blocks), bool)
+        parse = getattr(self, self.scheme.removesuffix("-video"), self.gaussian)
         for body in bodies:
             reader = Reader(body, tables, text[3] & 15)
             count = len(self.blocks)
             block = 4096 * reader.uniform((count + 4095) // 4096) + reader.uniform(min(count, 4096))
-            for _ in getattr(self, self.scheme, self.gaussian)(reader, block):
+            for _ in parse(reader, block):
                 if not reader.go_on():
                     break
 
-        if self.scheme == "ordered":
+        if self.scheme == "ordered-video" and text[2] >> 6:
+            eighths = np.sign(self.values) * np.floor(8 * np.abs(self.values) + 0.5)
+            kept = 0 if self.is_key else 8 * before.values * ~self.afresh[:, None]
+            self.values = np.clip(eighths + kept, -32767, 32767) / 8
+        if self.scheme == "rrcvs":
+            pixels = self.values @ hadamard_rows() + 128
+        elif self.scheme.startswith("ordered"):
             pixels = idctn(self.values.reshape(-1, 16, 16), axes=(1, 2), norm="ortho") + 128
         elif self.scheme == "abcs":
             pixels = self.values @ toeplitz_rows(down, across, self.parameters[0] & 15) + 128
@@ -229,13 +258,23 @@ class Picture:
 
     def ordered(self, reader, start):
         first = reader.uniform(16)
-        index = self.parameters[0] + reader.signed(0)
-        rows_class, mean_class, edges = 9, 0, {}
+        rows_class, mean_class, edges, mode = 9, 0, {}, 3
         for block in (
             b for b in range(start, len(self.blocks)) if self.lane(b) == self.lane(start)
         ):
             plane, strip, column = self.blocks[block]
             chroma = min(plane, 1)
+            if self.scheme == "ordered-video":
+                reader.first = 0
+                mode = reader.symbol(276 + 8 * (self.parameters[1] >> 5) + 4 * chroma + mode)
+                reader.first, self.afresh[block] = 138 * (mode == 1), mode == 0
+            if block == start:
+                index = self.parameters[0] + reader.signed(0)
+            if mode == 2:
+                yield
+                continue
+            if mode == 1:
+                edges.pop(plane, None)
             if first:
                 rows = first + reader.symbol(1)
             elif (rows := reader.symbol(2 + 10 * chroma + rows_class)) == 17:
@@ -277,6 +316,8 @@ class Picture:
                     mean = predicted + (level * min(step, max(65536, step >> 2)) >> 4)
                     edges[plane], mean_class = mean - tilt, min((abs(level) + 2) // 3, 2)
                     self.values[block, 0] = mean / 16
+                    if mode == 1:
+                        del edges[plane]
                 yield
             first = 0
 
@@ -305,7 +346,7 @@ class Picture:
         depth, rate = plan >> 20 & 15, plan & 0xFFFFF
 
         def expected(sizes):
-            return min(max((3 * prior + 16 * sum(sizes)) // (3 + len(sizes)), 1), 65535)
+            return expected_size(prior, sum(sizes), len(sizes))
 
         first, prior, latest = reader.uniform(self.count_of(start, rate)), scale >> 2, {}
         for block in range(start, len(self.blocks)):
@@ -370,7 +411,7 @@ class Picture:
             )
             row, total = first, 0
             while row < count:
-                e = min(max((3 * prior + 16 * total) // (3 + row - first), 1), 65535)
+                e = expected_size(prior, total, row - first)
                 left = min(max((count - row + 1).bit_length() - 2, 0), 3)
                 run = reader.magnitude(69 + 4 * min(e.bit_length() - 1, 6) + left) if kind else 0
                 end = row + run - 1 if run else count
@@ -381,8 +422,35 @@ class Picture:
                 row = end + 1
                 yield
             if kind:
-                prior = min(max((3 * prior + 16 * total) // (3 + count - first), 1), 65535)
+                prior = expected_size(prior, total, count - first)
             first = 0
+
+    def rrcvs(self, reader, start):
+        first, kind, power, prior, size, means = reader.uniform(256), 10, 8, 32, None, [0, 0, 0]
+        for block in range(start, len(self.blocks)):
+            kind = reader.symbol(28 + kind)
+            if kind == 0:
+                yield
+                continue
+            power, plane = reader.symbol(39 + power), self.blocks[block][0]
+            step, size = 181 << power, 1024 >> power if size is None else size
+            indices, sizes = [], []
+            for row in range(first, (0, 8, 26, 51, 77, 102, 128, 154, 179, 205)[kind]):
+                if row < 8 and not indices:
+                    change = reader.residual(size)
+                    index = nearest(means[plane], step) + change
+                    size, means[plane] = (
+                        (7 * size + 16 * abs(change) + 4) >> 3,
+                        index * step * self.is_key,
+                    )
+                else:
+                    change = reader.residual(expected_size(prior, sum(sizes), len(sizes)))
+                    sizes.append(abs(change))
+                    index = change + (nearest(sum(indices), len(indices)) if row < 8 else 0)
+                indices.append(index)
+                self.values[block, row] = index * step / 16 / 32**0.5
+                yield
+            first, prior = 0, expected_size(prior, sum(sizes), len(sizes))
 
     def matrix(self):
         area = self.side**2

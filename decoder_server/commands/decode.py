@@ -1,6 +1,7 @@
-"""Reconstruct pictures from .mote streams.
+"""Reconstruct pictures and clips from .mote streams.
 
-A stream of several pictures gives a.png, a-2.png, a-3.png and so on.
+A clip gives a.y4m. A stream of several stills gives a.png, a-2.png, a-3.png and so on, and so does
+a clip if OUT names a picture file.
 """
 
 import argparse
@@ -8,7 +9,7 @@ import argparse
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pool import add_pool_flags, job_count, open_pool
 from encoder_node.commands.flags import add_model_flag
-from encoder_node.files import pair_outputs
+from encoder_node.files import is_folder, pair_outputs
 
 EXTRA = "server"
 SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer pictures
@@ -43,4 +44,4 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
         jobs = 1
     with open_pool(jobs, arguments.scheduler) as pool:
-        return Batch(pool, arguments.method, bundle).run(pairs)
+        return Batch(pool, arguments.method, bundle, not is_folder(arguments.output)).run(pairs)

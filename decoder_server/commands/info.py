@@ -4,7 +4,7 @@ import argparse
 import json
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import read_input
+from encoder_node.files import open_input, read_chunks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,17 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from decoder_server.stream.assembly import split_stream
+    from decoder_server.stream.sequence import Sequence
     from decoder_server.stream.summary import in_words, summarise
 
-    data = read_input(arguments.file)
     try:
-        pictures, unreadable = split_stream(data)
-        summaries = [summarise(picture) for picture in pictures]
+        with open_input(arguments.file) as file:
+            sequence = Sequence(read_chunks(file))
+            summaries = [summarise(picture) for picture in sequence]
     except MotecamError as error:
         raise MotecamError(f"{arguments.file}: {error}") from None
+    unreadable = sequence.unreadable
     if arguments.json:
-        whole = {"bytes": len(data), "unreadable_pictures": unreadable, "pictures": summaries}
+        whole = {"bytes": sequence.size, "unreadable_pictures": unreadable, "pictures": summaries}
         print(json.dumps(whole, indent=1))
         return
     print(*map(in_words, summaries), sep="\n")

@@ -44,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="(default %(default)s)",
     )
+    parser.add_argument(
+        "--no-feedback", action="store_true", help="never answer a clip, as on a half-duplex line"
+    )
     security = parser.add_argument_group("beyond loopback")
     security.add_argument(
         "--keys", type=Path, metavar="FILE", help="lines of a node's name and key"
@@ -83,6 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
         keys=arguments.keys and read_keys(arguments.keys),
         token=arguments.token and read_token(arguments.token),
         tls=arguments.tls_cert and _tls_context(arguments.tls_cert, arguments.tls_key),
+        feedback=not arguments.no_feedback,
         timeout=arguments.timeout,
         max_pixels=arguments.max_pixels,
         method=arguments.method,

@@ -41,6 +41,10 @@ METHODS = (
     Method("tv", "toeplitz", "tv"),
     Method("linear", "toeplitz", "covariance"),
     Method("omp", "toeplitz", "omp"),
+    Method("spl-ddwt", "hadamard", "spl_ddwt"),
+    Method("spl-dct", "hadamard", "spl_dct"),
+    Method("tv", "hadamard", "tv"),
+    Method("linear", "hadamard", "covariance"),
 )
 AUTO = "auto"
 METHOD_NAMES = (AUTO, *dict.fromkeys(method.name for method in METHODS))

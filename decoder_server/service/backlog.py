@@ -8,10 +8,11 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack
 
 from decoder_server.service import limits
-from decoder_server.service.folder import Folder, Record, time_of
+from decoder_server.service.clips import Clips, frame_in
+from decoder_server.service.folder import Folder, time_of
 from decoder_server.service.nodes import Node
 from decoder_server.service.status import Status
-from decoder_server.service.worker import decode_stream
+from decoder_server.service.worker import TOO_LATE, Outcome, Past, decode_stream
 from encoder_node.bundle import Bundle
 from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
@@ -32,6 +33,7 @@ class Backlog:
         self.status = status
         self.method = method
         self.bundle = bundle
+        self.clips = Clips(folder)
         self._open_pool = open_pool
         self._pools = ExitStack()
         self._pool: Executor | None = self._pools.enter_context(open_pool())
@@ -69,8 +71,11 @@ class Backlog:
 
     async def _process(self, node: Node, name: str) -> None:
         file = self.folder.path(node.name, name, ".mote")
-        stream = await asyncio.to_thread(file.read_bytes)
-        png, record = await self._decode(stream)
+        stream, outcome = await self._decode_in_turn(node, name)
+        png, record = outcome.png, outcome.record
+        if record.get("error") == TOO_LATE and self.folder.path(node.name, name, ".png").exists():
+            record = {key: value for key, value in record.items() if key != "error"}
+            record["blocks_missing"] = None  # its picture stays as it was first decoded
         record = {
             "name": name,
             "received": time_of(name).isoformat(),
@@ -86,13 +91,30 @@ class Backlog:
         if node.latest is None or name >= node.latest["name"]:
             node.latest = record
 
-    async def _decode(self, stream: bytes) -> tuple[bytes | None, Record]:
+    async def _decode_in_turn(self, node: Node, name: str) -> tuple[bytes, Outcome]:
+        async with node.decoding:
+            stream = await asyncio.to_thread(self.folder.path(node.name, name, ".mote").read_bytes)
+            if frame_in(stream):
+                past: Past | None = self.clips.player(node.name)
+                if past is None:
+                    earlier = self.clips.earlier_streams
+                    past = list(await asyncio.to_thread(earlier, node.name, name, stream))
+                outcome = await self._decode(stream, past)
+                if outcome.player:
+                    self.clips.keep(node.name, outcome.player)
+                if node.reply:
+                    for payload in outcome.feedback:
+                        node.reply(payload)
+                return stream, outcome
+        return stream, await self._decode(stream, [])
+
+    async def _decode(self, stream: bytes, past: Past) -> Outcome:
         for _ in range(limits.DECODE_ATTEMPTS):
             pool = await self._working_pool()
             started = time.monotonic()
             try:
                 task = await asyncio.to_thread(
-                    pool.submit, decode_stream, stream, self.method, self.bundle
+                    pool.submit, decode_stream, stream, past, self.method, self.bundle
                 )
                 result = await asyncio.wrap_future(task)
                 self.status.decoding.observe(time.monotonic() - started)
@@ -104,7 +126,7 @@ class Backlog:
                     raise
                 self.status.note("worker", f"a decoding worker died; starting again ({error!r})")
                 self._pool = None if self._pool is pool else self._pool
-        return None, {"error": f"its worker died {limits.DECODE_ATTEMPTS} times"}
+        return Outcome({"error": f"its worker died {limits.DECODE_ATTEMPTS} times"})
 
     async def _working_pool(self) -> Executor:
         async with self._replacing:

@@ -10,7 +10,7 @@ from decoder_server.service.folder import Folder, key_of, new_name
 from decoder_server.service.nodes import Node, Remembered, Unfinished
 from decoder_server.service.status import Status
 from decoder_server.stream.assembly import picture_in
-from decoder_server.stream.description import parse_description
+from decoder_server.stream.description import frame_of, parse_description
 from decoder_server.stream.received import Received
 from encoder_node.errors import MotecamError
 from encoder_node.link.messages import Kind
@@ -59,7 +59,9 @@ class Intake:
             for picture in partial:
                 self._reopen(node, picture)
 
-    def receive(self, name: str, link: str, raw: bytes) -> None:
+    def receive(
+        self, name: str, link: str, raw: bytes, reply: Callable[[bytes], None] | None
+    ) -> None:
         packet = parse_packet(raw)
         if packet is None:
             return
@@ -79,6 +81,7 @@ class Intake:
             self.finish(node, entry)
         picture, added = node.assembler.add_packet(packet)
         if picture and added:
+            node.reply = reply
             self._extend(node, picture, added)
 
     async def confirm(self, name: str, key: int) -> tuple[Kind, str]:
@@ -104,6 +107,13 @@ class Intake:
                         self.finish(node, entry)
 
     def finish(self, node: Node, entry: Unfinished) -> asyncio.Task[None]:
+        if entry.picture.description and frame_of(entry.picture.description):
+            # A clip does not wait for the rest of its earlier frames.
+            for earlier in [other for other in node.open.values() if other.name < entry.name]:
+                self._store_soon(node, earlier)
+        return self._store_soon(node, entry)
+
+    def _store_soon(self, node: Node, entry: Unfinished) -> asyncio.Task[None]:
         self._close(node, entry)
         entry.storing = entry.storing or asyncio.create_task(self._store(node, entry))
         return entry.storing

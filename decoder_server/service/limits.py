@@ -13,3 +13,6 @@ DEFAULT_PIXELS = 1 << 24
 REMEMBERED_PICTURES = 256  # for each node, to recognise duplicates and late packets
 LATE_TIMEOUTS = 10  # a packet this many timeouts late still joins its picture
 DECODE_ATTEMPTS = 3
+CLIP_BYTES = 1 << 29  # over all nodes, of the frames that later ones build on
+REPLAYED_FRAMES = 256  # to rebuild those after a restart
+UNREAD_FEEDBACK_BYTES = 1 << 16  # on one connection

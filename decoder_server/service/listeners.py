@@ -1,11 +1,14 @@
 """The server's ends of TCP, UDP and serial links."""
 
 import asyncio
+import os
 import socket
 import ssl
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -25,11 +28,14 @@ REOPEN_SECONDS = 0.5
 
 
 class Listeners:
-    def __init__(self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None, feedback: bool
+    ) -> None:
         self.intake = intake
         self.status = intake.status
         self.keys = keys
         self.tls = tls
+        self.feedback = feedback
         self._connections: set[asyncio.StreamWriter] = set()
         self.status.connections.set_function(lambda: len(self._connections))
 
@@ -37,6 +43,11 @@ class Listeners:
         """Returns the address with the port that it really got."""
         starters = {"tcp": self._tcp, "tls": self._tcp, "udp": self._udp, "serial": self._serial}
         return replace(address, port=await starters[address.kind](address, stack))
+
+    def _session(
+        self, link: str, name: str, keys: Keys | None, send: Callable[[bytes], None]
+    ) -> Session:
+        return Session(self.intake, link, name, keys, send if self.feedback else None)
 
     async def _tcp(self, address: Address, stack: AsyncExitStack) -> int:
         tls: dict[str, Any] = {"ssl": self.tls, "ssl_handshake_timeout": limits.UNPROVEN_SECONDS}
@@ -66,9 +77,8 @@ class Listeners:
                     "connections", f"refused {peer}: {limits.CONNECTIONS} are connected"
                 )
                 return
-            await self._converse(
-                Session(self.intake, "tcp", name_from(peer), self.keys), reader, writer
-            )
+            session = self._session("tcp", name_from(peer), self.keys, partial(_write_tcp, writer))
+            await self._converse(session, reader, writer)
         except Denied as denial:
             self.status.note("denied", f"refused {peer}: {denial}")
             writer.write(frame(pack_message(Kind.DENIED, str(denial).encode())))
@@ -118,14 +128,15 @@ class Listeners:
     def _read_datagrams(self, port: socket.socket) -> None:
         for _ in range(DATAGRAMS_PER_TURN):
             try:
-                raw, (peer, *_) = port.recvfrom(1 << 16)
+                raw, place = port.recvfrom(1 << 16)
             except OSError:
                 return
             self.status.bytes.labels("udp").inc(len(raw))
             try:
-                Session(self.intake, "udp", name_from(peer), self.keys).take(raw)
+                send = partial(_write_datagram, port, place)
+                self._session("udp", name_from(place[0]), self.keys, send).take(raw)
             except Denied as denial:
-                self.status.note("denied", f"refused {peer}: {denial}")
+                self.status.note("denied", f"refused {place[0]}: {denial}")
 
     async def _serial(self, address: Address, stack: AsyncExitStack) -> int:
         tried = asyncio.Event()
@@ -136,12 +147,12 @@ class Listeners:
     async def _follow_port(self, address: Address, tried: asyncio.Event) -> None:
         """A cable is trusted, so it needs no key. It may be unplugged at any time."""
         name = address.node or name_from(PurePath(address.host).name.replace(":", "-")) or "serial"
-        session = Session(self.intake, "serial", name, None)
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1) as thread:
             while True:
                 try:
                     with open_serial(address, SERIAL_POLL_SECONDS) as port:
+                        session = self._session("serial", name, None, partial(_write_serial, port))
                         tried.set()
                         self.status.recovered(str(address))
                         deframer = Deframer()
@@ -157,6 +168,22 @@ class Listeners:
                     )
                 tried.set()
                 await asyncio.sleep(REOPEN_SECONDS)
+
+
+def _write_tcp(writer: asyncio.StreamWriter, message: bytes) -> None:
+    unread = writer.transport.get_write_buffer_size() if not writer.is_closing() else None
+    if unread is not None and unread < limits.UNREAD_FEEDBACK_BYTES:
+        writer.write(frame(message))
+
+
+def _write_datagram(port: socket.socket, place: Any, message: bytes) -> None:
+    port.sendto(message, place)
+
+
+def _write_serial(port: Any, message: bytes) -> None:
+    """Never waits. The leading zero ends a message that a full buffer cut short."""
+    if port.is_open:
+        os.write(port.fileno(), b"\0" + frame(message))
 
 
 def _read_what_is_there(port: Any) -> bytes:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from decoder_server.service import limits
@@ -35,6 +36,8 @@ class Node:
     open: dict[int, Unfinished] = field(default_factory=dict)  # those that still take packets
     remembered: OrderedDict[int, Remembered] = field(default_factory=OrderedDict)
     storing: asyncio.Lock = field(default_factory=asyncio.Lock)
+    decoding: asyncio.Lock = field(default_factory=asyncio.Lock)  # keeps a clip's frames in order
+    reply: Callable[[bytes], None] | None = None  # sends feedback the way the last packet came
     last_name: str | None = None
     pictures: int = 0
     overflowed: bool = False  # packets were dropped since the node last asked about a picture

@@ -34,6 +34,7 @@ class Configuration:
     keys: Keys | None
     token: bytes | None
     tls: ssl.SSLContext | None
+    feedback: bool
     timeout: float
     max_pixels: int
     method: str
@@ -60,7 +61,7 @@ async def serve(settings: Configuration) -> None:
         )
         intake = Intake(folder, status, settings.timeout, settings.max_pixels, backlog.add)
         intake.resume()
-        listeners = Listeners(intake, settings.keys, settings.tls)
+        listeners = Listeners(intake, settings.keys, settings.tls, settings.feedback)
         lines = []
         try:
             for address in settings.links:

@@ -1,6 +1,9 @@
 """Who is speaking on a link, and whether they may. Nothing here touches a socket or a port."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 from decoder_server.service.intake import Intake
 from encoder_node.kernels.framing import CHECK_BYTES
@@ -21,13 +24,21 @@ def name_from(address: str) -> str:
 
 
 class Session:
-    """One connection, one serial port or one datagram."""
+    """One connection, serial port or datagram. `send` carries feedback back, or drops it."""
 
-    def __init__(self, intake: Intake, link: str, name: str, keys: Keys | None) -> None:
+    def __init__(
+        self,
+        intake: Intake,
+        link: str,
+        name: str,
+        keys: Keys | None,
+        send: Callable[[bytes], None] | None,
+    ) -> None:
         self.intake = intake
         self.link = link
         self.name = name
         self.keys = keys
+        self.send = send
         self.proven = keys is None
 
     def take(self, raw: bytes) -> bytes | None:
@@ -48,12 +59,20 @@ class Session:
                 raise Denied("its name or its key is wrong")
         self.name, self.proven = name, True
         if message is None or message.kind == Kind.CARRY:
-            self.intake.receive(name, self.link, message.payload if message else raw)
+            reply = partial(self._feed_back, name) if self.send else None
+            self.intake.receive(name, self.link, message.payload if message else raw, reply)
         elif message.kind == Kind.ASK and len(message.payload) == CHECK_BYTES + CHALLENGE_BYTES:
             return message.payload
         return None
 
+    def _feed_back(self, name: str, payload: bytes) -> None:
+        assert self.send is not None
+        with suppress(OSError):  # the node does without
+            self.send(pack_message(Kind.FEEDBACK, payload, name, self._key(name)))
+
     async def answer(self, question: bytes) -> bytes:
         kind, reason = await self.intake.confirm(self.name, int.from_bytes(question[:CHECK_BYTES]))
-        key = self.keys[self.name] if self.keys else None
-        return pack_message(kind, question + reason.encode(), self.name, key)
+        return pack_message(kind, question + reason.encode(), self.name, self._key(self.name))
+
+    def _key(self, name: str) -> bytes | None:
+        return self.keys[name] if self.keys else None

@@ -41,6 +41,7 @@ class Site:
                 web.get("/metrics", self._metrics),
                 web.get("/api/nodes", self._nodes),
                 web.get("/api/nodes/{node}/pictures", self._pictures),
+                web.get("/api/nodes/{node}/stream.mote", self._stream),
                 web.get("/pictures/{node}/{name}.{suffix:(png|mote)}", self._download),
             ]
         )
@@ -93,8 +94,9 @@ class Site:
             {"nodes": nodes, "backlog": self.backlog.size, "troubles": troubles}
         )
 
-    async def _pictures(self, request: web.Request) -> web.Response:
-        node, folder = self._node(request).name, self.intake.folder
+    async def _history(self, request: web.Request) -> tuple[list[str], bool]:
+        """The names that the query asks for, newest first, and whether there are older ones."""
+        node = self._node(request).name
         limit, before = (
             request.query.get("limit", str(DEFAULT_HISTORY)),
             request.query.get("before"),
@@ -106,16 +108,30 @@ class Site:
             and 0 < int(limit) <= LONGEST_HISTORY
         ):
             raise web.HTTPBadRequest(text=f"limit must be from 1 to {LONGEST_HISTORY}\n")
+        stored = await asyncio.to_thread(self.intake.folder.names, node, ".mote")
+        names = [name for name in stored[::-1] if not before or name < before]
+        return names[: int(limit)], len(names) > int(limit)
 
-        def read() -> Record:
-            names = [name for name in folder.names(node, ".mote") if not before or name < before]
-            pictures = [
+    async def _pictures(self, request: web.Request) -> web.Response:
+        node, folder = self._node(request).name, self.intake.folder
+        names, more = await self._history(request)
+
+        def read() -> list[Record]:
+            return [
                 folder.record(node, name) or {"name": name, "received": time_of(name).isoformat()}
-                for name in names[::-1][: int(limit)]
+                for name in names
             ]
-            return {"pictures": pictures, "more": len(names) > len(pictures)}
 
-        return web.json_response(await asyncio.to_thread(read))
+        return web.json_response({"pictures": await asyncio.to_thread(read), "more": more})
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        """Those pictures as one stream, which is how a clip can be decoded."""
+        node, (names, _) = self._node(request).name, await self._history(request)
+        response = web.StreamResponse(headers=HEADERS)
+        await response.prepare(request)
+        for name in names[::-1]:
+            await response.write(await asyncio.to_thread(self.intake.folder.stream, node, name))
+        return response
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         name, suffix = request.match_info["name"], request.match_info["suffix"]

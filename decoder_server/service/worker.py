@@ -1,22 +1,47 @@
 """What runs on the server's pool. Its imports are late, so that only the workers pay for them."""
 
+import pickle
+from contextlib import suppress
+from typing import NamedTuple
+
 from decoder_server.service.folder import Record
 from encoder_node.bundle import Bundle
 from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
 
+TOO_LATE = "it came after later frames of its clip"
+# A player as a worker pickled it for the next; or the earlier streams from which to rebuild one.
+Past = bytes | list[bytes]
 
-def decode_stream(stream: bytes, method: str, bundle: Bundle) -> tuple[bytes | None, Record]:
-    """A PNG file and the picture's record; or no file, and a record with the error."""
-    from decoder_server.reconstruction import decode_picture
-    from decoder_server.stream.assembly import split_stream
+
+class Outcome(NamedTuple):
+    record: Record  # holds the error, if there is no PNG file
+    png: bytes | None = None
+    player: bytes | None = None  # if a clip has moved on
+    feedback: tuple[bytes, ...] = ()
+
+
+def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle) -> Outcome:
+    from decoder_server.player import Player
+    from decoder_server.stream.parsers import describe
+    from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import summarise
 
     record: Record = {}
+    player = pickle.loads(past) if isinstance(past, bytes) else Player()
     try:
+        for earlier in past if isinstance(past, list) else ():
+            with suppress(MotecamError):
+                player.take(split_stream(earlier)[0][0], bundle)
         picture = split_stream(stream)[0][0]
-        record = summarise(picture)
-        decoded = decode_picture(picture, method, bundle)
+        record, description = summarise(picture), describe(picture)
+        late = (player.frames_lost_before(description) or 0) < 0
+        if late and not description.stands_alone:
+            raise MotecamError(TOO_LATE)
+        decoded = (Player() if late else player).play(picture, method, bundle)
     except (MotecamError, MemoryError) as error:
-        return None, record | {"error": explain(error)}
-    return decoded.file(), record | {"blocks_missing": decoded.share_missing}
+        return Outcome(record | {"error": explain(error)})
+    record["blocks_missing"] = decoded.share_missing
+    if late or not description.frame:
+        return Outcome(record, decoded.file())
+    return Outcome(record, decoded.file(), pickle.dumps(player), tuple(decoded.feedback))

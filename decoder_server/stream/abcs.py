@@ -8,7 +8,12 @@ import numpy as np
 from decoder_server.measurements import Measurements
 from decoder_server.sensing import toeplitz_sensing
 from decoder_server.stream.description import Description, invalid
-from decoder_server.stream.gaussian import get_residual, next_scale_q4, running_scale
+from decoder_server.stream.gaussian import (
+    divide_nearest,
+    get_residual,
+    next_scale_q4,
+    running_scale,
+)
 from decoder_server.stream.range_decoder import (
     Reader,
     get_block_address,
@@ -20,7 +25,6 @@ from decoder_server.stream.range_decoder import (
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
-from encoder_node.kernels import arithmetic
 from encoder_node.kernels.abcs import coding, state
 from encoder_node.kernels.abcs.coding import CENTRE_TABLES, COUNT_TABLES, END_OF_BLOCK
 from encoder_node.kernels.abcs.planning import COARSEST
@@ -30,7 +34,6 @@ from encoder_node.kernels.abcs.state import AREA, AREA_BITS, COUNT_CLASSES
 COUNTS = np.array(state.COUNTS.values)
 LARGEST_Q8 = 4096 << 8  # no measurement comes near this
 block_step_q8 = callable_from_numba(coding.block_step_q8)
-divide_nearest = callable_from_numba(arithmetic.divide_nearest)
 run_table = callable_from_numba(coding.run_table)
 
 

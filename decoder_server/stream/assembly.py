@@ -1,9 +1,11 @@
 """Sorts packets into pictures. They may come late, twice, out of order, or among junk."""
 
 from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from decoder_server.stream.received import Received
-from encoder_node.errors import MotecamError
+from encoder_node.files import CHUNK_BYTES
 from encoder_node.wire import Deframer, Packet, parse_packet
 
 
@@ -17,10 +19,6 @@ class Assembler:
         self.pictures: dict[int, Received] = {}
         self._waiting: OrderedDict[int, Received] = OrderedDict()
         self._room = waiting_bytes
-
-    def add(self, raw: bytes) -> None:
-        if packet := parse_packet(raw):
-            self.add_packet(packet)
 
     def add_packet(self, packet: Packet) -> tuple[Received | None, list[Packet]]:
         """The picture that the packet belongs to, and the packets that this adds to it."""
@@ -48,28 +46,18 @@ class Assembler:
         return picture
 
 
-def _assemble(data: bytes) -> Assembler:
-    assembler = Assembler()
+def packets_in(chunks: Iterable[bytes]) -> Iterator[Packet]:
     deframer = Deframer()
-    chunk = 1 << 20
-    for start in range(0, len(data) + 1, chunk):
-        ending = b"\0" if start + chunk > len(data) else b""
-        for raw in deframer.feed(data[start : start + chunk] + ending):
-            assembler.add(raw)
-    return assembler
+    for chunk in chain(chunks, [b"\0"]):
+        yield from filter(None, map(parse_packet, deframer.feed(chunk)))
+
+
+def chunks_of(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
 
 
 def picture_in(data: bytes, key: int) -> Received | None:
-    return _assemble(data).pictures.get(key)
-
-
-def split_stream(data: bytes) -> tuple[list[Received], int]:
-    """The pictures in a whole stream, and how many more could not be read at all."""
-    assembler = _assemble(data)
-    if assembler.pictures:
-        return list(assembler.pictures.values()), assembler.undescribed()
-    if assembler.undescribed():
-        raise MotecamError("every packet that describes the picture was lost; send it again")
-    if not data:
-        raise MotecamError("the stream is empty")
-    raise MotecamError("not a motecam stream, or none of its packets is whole")
+    assembler = Assembler()
+    for packet in packets_in(chunks_of(data)):
+        assembler.add_packet(packet)
+    return assembler.pictures.get(key)

@@ -2,16 +2,47 @@
 
 import struct
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.description import COMMON_BYTES, FORMAT_VERSION, STILL
+from encoder_node.kernels.description import (
+    CLIP_BYTES,
+    COMMON_BYTES,
+    FORMAT_VERSION,
+    FRAME_MASK,
+    INTER_FRAME,
+    KEY_FRAME,
+    LIMITED_RANGE,
+)
 from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
 UPGRADE = "upgrade motecam to read it"
+HALF_WAY = (FRAME_MASK + 1) // 2
+
+
+class Frame(NamedTuple):
+    """A picture's place in a clip."""
+
+    clip: int
+    number: int
+    is_key: bool
+
+    def since(self, other: "Frame") -> int:
+        """Negative for an earlier frame. Numbers wrap round."""
+        return ((self.number - other.number + HALF_WAY) & FRAME_MASK) - HALF_WAY
+
+
+def frame_of(text: bytes) -> Frame | None:
+    """None for a still. It reads no more of the description than it must."""
+    kind = text[2] >> 6
+    if text[1] >> 5 != FORMAT_VERSION or kind not in (KEY_FRAME, INTER_FRAME):
+        return None
+    return Frame(text[10], int.from_bytes(text[11:13]), kind == KEY_FRAME)
 
 
 @dataclass(frozen=True)
@@ -25,6 +56,13 @@ class Description:
     stop_bits: int
     tables: int
     parameters: bytes  # the scheme's own
+    limited_range: bool
+    frame: Frame | None
+    fps: Fraction | None
+
+    @property
+    def stands_alone(self) -> bool:
+        return self.frame is None or self.frame.is_key
 
     def first_parameters(self, count: int) -> bytes:
         if len(self.parameters) < count:
@@ -64,15 +102,23 @@ def parse_description(text: bytes) -> Description:
     if scheme is None:
         raise MotecamError(f"the stream uses scheme {number}, which is newer; {UPGRADE}")
     picture, packets, width, height, tables = struct.unpack_from(">BBHHH", text, 2)
-    if picture >> 6 != STILL or picture & 0x20:
+    if picture >> 6 > INTER_FRAME:
         raise MotecamError(f"the stream has a newer type of frame; {UPGRADE}")
     check_size(width, height)
     block, lanes, stop_bits = 1 << (picture & 15), 1 << (packets >> 4), packets & 15
     if block not in scheme.blocks or lanes > 4 or stop_bits < 4:
         raise invalid("its block size or its packet layout is impossible")
     planes = 3 if picture & 0x10 else 1
-    parameters = text[COMMON_BYTES:]
-    return Description(scheme, width, height, planes, block, lanes, stop_bits, tables, parameters)
+    parameters, frame, fps = text[COMMON_BYTES:], frame_of(text), None
+    if frame:
+        terms = struct.unpack(">HH", text[-CLIP_BYTES:])
+        if len(parameters) < CLIP_BYTES or 0 in terms or not (frame.is_key or scheme.take_feedback):
+            raise invalid("its frame rate or its type of frame is impossible")
+        parameters, fps = parameters[:-CLIP_BYTES], Fraction(*terms)
+    shape = width, height, planes, block, lanes, stop_bits
+    return Description(
+        scheme, *shape, tables, parameters, bool(picture & LIMITED_RANGE), frame, fps
+    )
 
 
 def invalid(reason: str) -> MotecamError:

@@ -22,10 +22,12 @@ from decoder_server.stream.range_decoder import (
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
+from encoder_node.kernels import arithmetic
 from encoder_node.kernels.gaussian import coding
 from encoder_node.kernels.gaussian.coding import PARAMETER_BYTES, UNKNOWN
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, ONE_ROW, rows_in_block
 
+divide_nearest = callable_from_numba(arithmetic.divide_nearest)
 next_scale_q4 = callable_from_numba(coding.next_scale_q4)
 plain_bits = callable_from_numba(coding.plain_bits)
 running_scale = callable_from_numba(coding.running_scale)

@@ -15,6 +15,7 @@ from decoder_server.stream.learned import learned_plan, parse_learned
 from decoder_server.stream.multiscale import multiscale_plan, parse_multiscale
 from decoder_server.stream.ordered import ordered_plan, parse_ordered
 from decoder_server.stream.received import Received
+from decoder_server.stream.rrcvs import parse_rrcvs, rrcvs_plan
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.range_coder import SYMBOLS
@@ -32,6 +33,8 @@ PARSERS = {
     "multiscale": Parser(parse_multiscale, multiscale_plan),
     "learned": Parser(parse_learned, learned_plan),
     "abcs": Parser(parse_abcs, abcs_plan),
+    "rrcvs": Parser(parse_rrcvs, rrcvs_plan),
+    "ordered-video": Parser(parse_ordered, ordered_plan),
 }
 
 

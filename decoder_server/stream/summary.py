@@ -9,6 +9,7 @@ from encoder_node.kernels.description import FORMAT_VERSION
 
 def summarise(picture: Received) -> dict[str, Any]:
     description = describe(picture)
+    frame = description.frame
     size = len(picture.stream())
     return {
         "format_version": FORMAT_VERSION,
@@ -17,6 +18,8 @@ def summarise(picture: Received) -> dict[str, Any]:
         "height": description.height,
         "colour": description.planes == 3,
         "block": description.block,
+        "frame": frame and {"clip": frame.clip, "number": frame.number, "key": frame.is_key},
+        "fps": description.fps and float(description.fps),
         "tables": f"{description.tables:04x}",
         "plan": PARSERS[description.scheme.name].plan(description),
         "bytes": size,
@@ -38,8 +41,11 @@ def in_words(summary: dict[str, Any]) -> str:
         packets += ", the last missing"
     elif summary["packets_lost"]:
         packets += f", {summary['packets_lost']} lost" + " but restored" * summary["complete"]
+    frame = summary["frame"]
+    place = f"{'key ' * frame['key']}frame {frame['number']}: " if frame else ""
     return (
-        f"{summary['width']}x{summary['height']} {'colour' if summary['colour'] else 'grey'}, "
+        f"{place}{summary['width']}x{summary['height']} "
+        f"{'colour' if summary['colour'] else 'grey'}, "
         f"scheme {summary['scheme']} ({plan_in_words(summary['plan'])}), "
         f"{summary['bytes']} bytes ({summary['bpp']:.3f} bpp) in {packets}"
     )

@@ -1,4 +1,7 @@
-"""Encode pictures as .mote streams that fit a byte budget."""
+"""Encode pictures and clips as .mote streams that fit a byte budget.
+
+A Y4M file is a clip, and so is a folder of pictures, in the order of their names.
+"""
 
 import argparse
 
@@ -7,7 +10,9 @@ from encoder_node.files import STANDARD, open_output, pair_outputs, run_batch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="IN", help="picture files, or -")
+    parser.add_argument(
+        "inputs", nargs="+", metavar="IN", help="pictures, Y4M files, folders, or -"
+    )
     parser.add_argument(
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
     )
@@ -18,10 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     pairs = pair_outputs(arguments.inputs, arguments.output, ".mote")
     source = source_from(arguments)
+    source.patient = arguments.output != STANDARD
 
     def convert(name: str, target: str) -> None:
         if target != STANDARD:
-            source.number = 0
+            source.restart()
         streams = source.streams(name)
         first = next(streams)
         with open_output(target) as write:
@@ -29,4 +35,4 @@ def run(arguments: argparse.Namespace) -> int:
             for stream in streams:
                 write(stream)
 
-    return run_batch(pairs, convert)
+    return run_batch(pairs, convert) | (source.skipped > 0)

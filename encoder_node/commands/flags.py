@@ -3,12 +3,13 @@
 import argparse
 import re
 from dataclasses import fields, replace
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.settings import DEFAULT_PACKET, LOSSY_PACKET, MAX_PACKET, MIN_PACKET
 from encoder_node.layout import PIXEL_FORMATS, Layout
-from encoder_node.options import DEFAULT_BPP, Options
+from encoder_node.options import DEFAULT_BPP, DEFAULT_FPS, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
 
 if TYPE_CHECKING:
@@ -25,7 +26,22 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
         "--bpp", type=float, metavar="R", help=f"budget in bits per pixel (default {DEFAULT_BPP})"
     )
     budget.add_argument("--bytes", type=int, metavar="N", dest="budget", help="budget in bytes")
+    budget.add_argument("--kbps", type=float, metavar="K", help="budget in kilobits a second")
     add_coding_flags(parser)
+    video = parser.add_argument_group("for clips, whose budget is the mean over their frames")
+    video.add_argument(
+        "--gop",
+        type=int,
+        metavar="N",
+        help="frames until every block has been sent afresh; 1 means stills only "
+        "(default 60, or 2 for rrcvs)",
+    )
+    video.add_argument(
+        "--fps",
+        type=_frame_rate,
+        metavar="R",
+        help=f"such as 12.5 or 1/60; makes any input a clip (default: its own, or {DEFAULT_FPS})",
+    )
     papers = parser.add_argument_group("for experiments")
     papers.add_argument(
         "--subrate",
@@ -64,7 +80,25 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="read each row once, and plan from the previous picture",
     )
+    parser.add_argument(
+        "--levels",
+        type=_levels,
+        metavar="LOW:HIGH",
+        help="the 16-bit levels that become black and white (default: each picture's own)",
+    )
     add_model_flag(parser)
+
+
+def _frame_rate(text: str) -> Fraction:
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9}|/[1-9][0-9]{0,8})?", text):
+        raise argparse.ArgumentTypeError(f"cannot read {text!r}; write it like 25, 12.5 or 1/60")
+    return Fraction(text)
+
+
+def _levels(text: str) -> tuple[int, int]:
+    if not (levels := re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", text)):
+        raise argparse.ArgumentTypeError(f"cannot read {text!r}; write it like 7800:8400")
+    return int(levels[1]), int(levels[2])
 
 
 def options_from(arguments: argparse.Namespace) -> Options:
@@ -79,6 +113,7 @@ def add_raw_flags(parser: argparse.ArgumentParser) -> None:
     )
     raw.add_argument("--size", metavar="WxH")
     raw.add_argument("--stride", type=int, metavar="BYTES", help="from one row to the next")
+    raw.add_argument("--limited-range", action="store_true", help="luma runs from 16 to 235")
 
 
 def _size_from(arguments: argparse.Namespace) -> tuple[int, int] | None:
@@ -89,19 +124,18 @@ def _size_from(arguments: argparse.Namespace) -> tuple[int, int] | None:
 
 
 def _layout_from(arguments: argparse.Namespace) -> Layout | None:
-    if arguments.raw is None and arguments.stride is None:
+    if arguments.raw is None and arguments.stride is None and not arguments.limited_range:
         return None
     size = _size_from(arguments)
     if not arguments.raw or not size:
         raise MotecamError("raw frames need --raw and --size, as in --raw gray8 --size 640x480")
-    layout = Layout.packed(arguments.raw, *size)
+    layout = Layout.packed(arguments.raw, *size, arguments.limited_range)
     return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
 
 
 def source_from(arguments: argparse.Namespace, first_number: int = 0) -> "Source":
     from encoder_node.bundle import Bundle
-    from encoder_node.encoder import Camera
     from encoder_node.inputs.source import Source
 
-    camera = Camera(options_from(arguments), Bundle(arguments.model))
-    return Source(camera, _layout_from(arguments), _size_from(arguments), first_number)
+    options, bundle = options_from(arguments), Bundle(arguments.model)
+    return Source(options, bundle, _layout_from(arguments), _size_from(arguments), first_number)

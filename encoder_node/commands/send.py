@@ -1,6 +1,7 @@
 """Encode pictures and send them to a server, over serial, TCP or UDP.
 
-SOURCE is picture or .mote files, one folder to watch, or - for standard input.
+SOURCE is picture, Y4M or .mote files, one folder to watch, or - for standard input. A clip in a
+file plays at its frame rate, so that the server's feedback comes in time.
 Pictures wait in a spool on disk. Over TCP each stays there until the server has stored it.
 """
 
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING
 from encoder_node.cli import explain, report
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.errors import MotecamError
-from encoder_node.files import STANDARD, run_batch
+from encoder_node.files import STANDARD, read_input, run_batch
 
 if TYPE_CHECKING:
     from encoder_node.link.channels import Route
@@ -57,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     from encoder_node.link.spool import Spool, default_spool
     from encoder_node.link.transmitter import Transmitter
     from encoder_node.link.watching import watch
+    from encoder_node.wire import split_pictures
 
     route = _route(arguments)
     source = source_from(arguments, random.getrandbits(31))
@@ -74,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     def encode(name: str, _: str) -> None:
         is_stream = Path(name).suffix.lower() == ".mote"
-        for stream in _pictures_of(Path(name)) if is_stream else source.streams(name):
+        for stream in split_pictures(read_input(name)) if is_stream else source.streams(name):
             spool.add(stream, live=name == STANDARD)
 
     def fill() -> None:
@@ -86,8 +88,9 @@ def run(arguments: argparse.Namespace) -> int:
             spool.finish()
 
     with closing(spool):
-        threading.Thread(target=fill, daemon=True).start()
         transmitter = Transmitter(route, spool, arguments.give_up)
+        source.feedback, source.paced = transmitter.feedback, True
+        threading.Thread(target=fill, daemon=True).start()
         transmitter.run()
     return int(statuses != [0] or transmitter.refused > 0)
 
@@ -108,15 +111,3 @@ def _route(arguments: argparse.Namespace) -> "Route":
             raise MotecamError(f"give --node one of the names in {arguments.keys}")
         key = keys[node]
     return Route(address, node and check_name(node), key, arguments.link_kbps, arguments.tls_ca)
-
-
-def _pictures_of(file: Path) -> list[bytes]:
-    from encoder_node.wire import Deframer, frame, parse_packet
-
-    packets = [p for p in map(parse_packet, Deframer().feed(file.read_bytes() + b"\0")) if p]
-    pictures: dict[int, list[bytes]] = {packet.key: [] for packet in packets if packet.description}
-    if not pictures:
-        raise MotecamError("not a motecam stream, or none of its packets is whole")
-    for packet in packets:
-        pictures.get(packet.key, []).append(frame(packet.raw))
-    return [b"".join(frames) for frames in pictures.values()]

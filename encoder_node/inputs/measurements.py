@@ -4,20 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from encoder_node.encoder import Camera, Encoder
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder
 from encoder_node.errors import MotecamError
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
 from encoder_node.layout import Layout
+from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 
 LARGEST = 4000  # patterns on pixels of 0 to 255 give no more, and the kernels' sums rely on it
 
 
 def encode_measurements(
-    file: Path, size: tuple[int, int] | None, camera: Camera, number: int
+    file: Path, size: tuple[int, int] | None, options: Options, bundle: Bundle, number: int
 ) -> bytes:
-    options, scheme = camera.options, SCHEMES[camera.options.scheme]
+    scheme = SCHEMES[options.scheme]
+    if options.fps:
+        raise MotecamError("measurements are coded as stills; leave out --fps")
     if scheme.encode_measured is None:
         names = " or ".join(name for name, other in SCHEMES.items() if other.encode_measured)
         raise MotecamError(f"measurements need the scheme of their patterns: --scheme {names}")
@@ -34,7 +38,7 @@ def encode_measurements(
         raise MotecamError(
             f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
         )
-    encoder = Encoder(Layout.packed("gray8", width, height), options, camera.bundle)
+    encoder = Encoder(Layout.packed("gray8", width, height), options, bundle)
     gaussian = layout_of(Gaussian).from_address(encoder.address)
     fewest = gaussian.most_rows if options.subrate else gaussian.probe_rows
     if not fewest <= count <= side**2:

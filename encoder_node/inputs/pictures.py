@@ -11,21 +11,21 @@ from PIL import Image, ImageOps
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.settings import MAX_PIXELS
 from encoder_node.layout import check_size
+from encoder_node.levels import to_8_bits
 
 FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF")
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pbm", ".pgm", ".ppm", ".pnm"}
 SUFFIXES |= {".webp", ".gif"}
 GRAY_MODES = {"1", "L", "LA"}
-FULL_RANGE_16 = 49152  # a 16-bit picture that spans this much is taken to use the whole scale
 
 
-def read_picture(data: bytes) -> NDArray[np.uint8]:
+def read_picture(data: bytes, levels: tuple[int, int] | None = None) -> NDArray[np.uint8]:
     """Grey or RGB pixels, upright, with any transparency laid on white."""
     try:
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(io.BytesIO(data), formats=FORMATS)
             check_size(*picture.size)
-            return _pixels(ImageOps.exif_transpose(picture))
+            return _pixels(ImageOps.exif_transpose(picture), levels)
     except MotecamError:
         raise
     except Image.UnidentifiedImageError:
@@ -46,23 +46,11 @@ def to_gray(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return np.asarray(Image.fromarray(pixels).convert("L"))
 
 
-def _pixels(picture: Image.Image) -> NDArray[np.uint8]:
+def _pixels(picture: Image.Image, levels: tuple[int, int] | None) -> NDArray[np.uint8]:
     if picture.mode.startswith(("I", "F")):
-        return _to_8_bits(np.asarray(picture))
+        return to_8_bits(np.asarray(picture), levels)
     mode = "L" if picture.mode in GRAY_MODES else "RGB"
     if picture.has_transparency_data:
         white = Image.new("RGBA", picture.size, "white")
         picture = Image.alpha_composite(white, picture.convert("RGBA"))
     return np.asarray(picture.convert(mode))
-
-
-def _to_8_bits(samples: NDArray[np.generic]) -> NDArray[np.uint8]:
-    """Thermal and raw pictures fill a sliver of their range, so it is stretched."""
-    values = samples.astype(np.float32)
-    finite = values[np.isfinite(values)]
-    lowest, highest = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    sixteen_bits = samples.dtype.kind != "f" and lowest >= 0 and highest <= 65535
-    if sixteen_bits and not 0 < highest - lowest < FULL_RANGE_16:
-        lowest, highest = 0, 65535
-    scaled = (np.nan_to_num(values, nan=lowest) - lowest) * (255 / ((highest - lowest) or 1))
-    return np.rint(scaled.clip(0, 255)).astype(np.uint8)

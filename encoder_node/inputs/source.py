@@ -1,68 +1,125 @@
-"""From the name of an input to the streams of its pictures."""
+"""From the names of inputs to the streams of their pictures."""
 
-import os
-from collections.abc import Iterator
-from dataclasses import replace
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
 
-import numpy as np
-
-from encoder_node.encoder import Camera
+from encoder_node.bundle import Bundle
+from encoder_node.cli import explain, report
+from encoder_node.encoder import Camera, Pixels
 from encoder_node.errors import MotecamError
-from encoder_node.files import STANDARD, read_input
+from encoder_node.files import length_of, open_input
+from encoder_node.inputs import y4m
 from encoder_node.inputs.measurements import encode_measurements
-from encoder_node.inputs.pictures import read_picture
+from encoder_node.inputs.pictures import pictures_in, read_picture
+from encoder_node.inputs.raw import raw_frames
 from encoder_node.layout import Layout
+from encoder_node.options import DEFAULT_FPS, Options
 
-WIDEST_PADDING = 256
 
-
+@dataclass
 class Source:
     """Pictures are numbered from `number`, so that equal frames stay apart in one stream."""
 
-    def __init__(
-        self, camera: Camera, raw: Layout | None, size: tuple[int, int] | None, number: int = 0
-    ) -> None:
-        self.size = size
-        self.camera = camera
-        self.raw = raw
-        self.number = number
+    options: Options
+    bundle: Bundle
+    raw: Layout | None
+    size: tuple[int, int] | None
+    number: int = 0
+    feedback: Callable[[], Iterable[bytes]] = tuple
+    paced: bool = False  # a clip in a file plays at its frame rate
+    patient: bool = False  # a frame may wait for the next, to learn whether it is the last
+    skipped: int = 0
+    _camera: Camera | None = field(default=None, init=False)
+
+    def restart(self) -> None:
+        """What follows must not depend on what went before."""
+        self.number = 0
+        self._camera = None
 
     def streams(self, name: str) -> Iterator[bytes]:
+        """Y4M and folders are clips. Other inputs are if the options speak of video."""
         if name.lower().endswith(".npy"):
-            yield encode_measurements(Path(name), self.size, self.camera, self.number)
+            yield encode_measurements(Path(name), self.size, self.options, self.bundle, self.number)
             self.number += 1
-            return
-        if self.size and not self.raw:
+        elif self.size and not self.raw:
             raise MotecamError("--size is for --raw frames and for measurements in .npy files")
-        frames = _raw_frames(name, self.raw) if self.raw else [read_picture(read_input(name))]
-        for frame in frames:
-            yield self.camera.encode(frame, self.number, self.raw)
+        elif Path(name).is_dir():
+            yield from self._encode(self._time_lapse(Path(name)), None, self._fps(True))
+        else:
+            with open_input(name) as file:
+                yield from self._streams_in(file)
+
+    def _streams_in(self, file: BinaryIO) -> Iterator[bytes]:
+        layout = self.raw
+        if layout:
+            frames, fps = (
+                raw_frames(file, layout),
+                self._fps(bool(self.options.coding.take_feedback)),
+            )
+        elif (start := file.read(len(y4m.MAGIC))) == y4m.MAGIC:
+            layout, own_fps = y4m.read_header(file)
+            frames, fps = (
+                y4m.y4m_frames(file, layout),
+                self.options.fps or own_fps or self._fps(True),
+            )
+        else:
+            frames, fps = (
+                iter([read_picture(start + file.read(), self.options.levels)]),
+                self._fps(False),
+            )
+        if self.paced and fps and length_of(file) is not None:
+            frames = _at_pace(frames, fps)
+        yield from self._encode(frames, layout, fps, ends=layout is not None)
+
+    def _fps(self, is_clip: bool) -> Fraction | None:
+        options = self.options
+        guess = (is_clip or (options.gop or 1) > 1) and not options.kbps
+        return options.fps or (Fraction(DEFAULT_FPS) if guess else None)
+
+    def _encode(
+        self,
+        frames: Iterator[Pixels],
+        layout: Layout | None,
+        fps: Fraction | None,
+        ends: bool = True,
+    ) -> Iterator[bytes]:
+        if self._camera is None or self._camera.options.fps != fps:
+            self._camera = Camera(replace(self.options, fps=fps), self.bundle, self.feedback)
+        marked = _with_ends(frames) if self.patient and ends else ((f, False) for f in frames)
+        for frame, closing in marked:
+            yield self._camera.encode(frame, self.number, layout, closing)
             self.number += 1
 
+    def _time_lapse(self, folder: Path) -> Iterator[Pixels]:
+        readable = 0
+        for path in pictures_in(folder):
+            try:
+                pixels = read_picture(path.read_bytes(), self.options.levels)
+            except (MotecamError, OSError) as error:
+                report(f"skipping {path}: {explain(error)}")
+                self.skipped += 1
+            else:
+                readable += 1
+                yield pixels
+        if not readable:
+            raise MotecamError("the folder has no readable pictures")
 
-def _raw_frames(name: str, layout: Layout) -> Iterator[np.ndarray]:
-    if name != STANDARD and Path(name).is_file():
-        length = Path(name).stat().st_size
-        if length == 0 or length % layout.size:
-            raise _misfit(length, layout)
-    length = 0
-    # Python aborts at exit if a thread is still reading sys.stdin itself.
-    with os.fdopen(os.dup(0), "rb") if name == STANDARD else Path(name).open("rb") as file:
-        while len(data := file.read(layout.size)) == layout.size:
-            length += len(data)
-            yield np.frombuffer(data, np.uint8)
-    if data or not length:
-        raise _misfit(length + len(data), layout)
+
+def _with_ends(frames: Iterator[Pixels]) -> Iterator[tuple[Pixels, bool]]:
+    frame = next(frames)
+    for following in frames:
+        yield frame, False
+        frame = following
+    yield frame, True
 
 
-def _misfit(length: int, layout: Layout) -> MotecamError:
-    cause = f"{length} bytes are not whole {layout.format} frames of {layout.size} bytes"
-    row = Layout.packed(layout.format, layout.width, layout.height).stride
-    for stride in range(row, row + WIDEST_PADDING + 1) if length else ():
-        if length % replace(layout, stride=stride).size == 0:
-            return MotecamError(f"{cause}; --stride {stride} would fit")
-    for height in range(1, min(length // layout.stride, 2 * layout.height) + 1):
-        if replace(layout, height=height).size == length:
-            return MotecamError(f"{cause}; --size {layout.width}x{height} would fit")
-    return MotecamError(f"{cause}; check --raw, --size and --stride")
+def _at_pace(frames: Iterator[Pixels], fps: Fraction) -> Iterator[Pixels]:
+    due = 0.0
+    for frame in frames:
+        time.sleep(max(due - time.monotonic(), 0))
+        yield frame
+        due = max(due + 1 / fps, time.monotonic() + 0.5 / fps)

@@ -64,6 +64,15 @@ def log2_q8(value: int) -> int:
 
 
 @kernel
+def exp2_q8(logarithm: int) -> int:
+    """The inverse of `log2_q8`, to within 1%."""
+    fraction = logarithm & 255
+    mantissa = 256 + fraction - (fraction * (256 - fraction) * 89 >> 16)
+    exponent = logarithm >> 8
+    return mantissa << (exponent - 8) if exponent > 8 else mantissa >> (8 - exponent)
+
+
+@kernel
 def ratio(numerator: int, denominator: int, fraction_bits: int) -> int:
     """A fixed-point quotient by long division, which saturates at 2^30."""
     quotient = numerator // denominator

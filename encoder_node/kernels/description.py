@@ -3,16 +3,32 @@
 from encoder_node.kernels.arithmetic import floor_log2
 from encoder_node.kernels.framing import CHECK_MASK, DESCRIPTION, checksum, put_integer
 from encoder_node.kernels.state import Node
-from encoder_node.kernels.subset import seldom
+from encoder_node.kernels.subset import inline, seldom
 
 FORMAT_VERSION = 1
 COMMON_BYTES = 13  # the scheme's parameters follow
-STILL = 0
+CLIP_BYTES = 4  # the frame rate, after them
+STILL, KEY_FRAME, INTER_FRAME = range(3)
+LIMITED_RANGE = 0x20
+FRAME_MASK = 0xFFFF
+
+
+@inline
+def is_clip(node: Node) -> bool:
+    return node.settings.frames != 0
+
+
+@inline
+def frame_id(clip_id: int, number: int) -> int:
+    """In a clip, a picture's id is 8 bits that name the clip and 16 that count its frames."""
+    return clip_id & 0xFF0000 | number & FRAME_MASK
 
 
 @seldom
 def identify_picture(node: Node) -> None:
     """Mix the first strip into the caller's id, since a counter repeats after a reboot."""
+    if is_clip(node):
+        return
     settings = node.settings
     strip = node.strip
     scratch = node.description
@@ -35,7 +51,12 @@ def describe(node: Node) -> None:
     text = node.description
     text[0] = DESCRIPTION | node.description_length
     text[1] = FORMAT_VERSION << 5 | settings.scheme
-    text[2] = STILL << 6 | (node.planes >> 1) << 4 | floor_log2(settings.block)
+    text[2] = (node.planes >> 1) << 4 | floor_log2(settings.block)
+    text[2] |= LIMITED_RANGE if settings.limited_range != 0 else 0
+    if is_clip(node):
+        text[2] |= node.frame_type << 6
+        put_integer(text[node.description_length - CLIP_BYTES :], settings.frames, 2)
+        put_integer(text[node.description_length - 2 :], settings.seconds, 2)
     text[3] = floor_log2(node.lane_count) << 4 | node.stop_bits
     put_integer(text[4:], settings.width, 2)
     put_integer(text[6:], settings.height, 2)

@@ -3,8 +3,30 @@
 A scheme calls `take_rows`, handles `node.strip` while `next_strip` is true, then calls `advance`.
 """
 
-from encoder_node.kernels.state import RGB888, Node, Strip, carve
-from encoder_node.kernels.subset import U8, ConstU8, i32, inline, kernel, seldom, vector
+from encoder_node.kernels.formats import (
+    BAYER,
+    GRAY16LE,
+    NV12,
+    PACKED_RGB,
+    PACKED_YUV,
+    PLANAR,
+    RGB,
+    UYVY,
+    is_format,
+)
+from encoder_node.kernels.pixels import (
+    chroma_from_rgb,
+    luma_from_gray16,
+    luma_from_rgb,
+    mean_of_every_fourth,
+    rgb_from_bayer,
+    rgb_from_packed,
+    take_every,
+)
+from encoder_node.kernels.state import Node, Strip, carve
+from encoder_node.kernels.subset import U8, ConstU8, inline, kernel, seldom
+
+CONVERTED = RGB | PACKED_YUV | 1 << GRAY16LE  # the others have their luma ready
 
 
 @inline
@@ -16,8 +38,9 @@ def chroma_width(node: Node) -> int:
 def reserve_rows(node: Node) -> None:
     settings = node.settings
     node.luma = carve(
-        node, settings.width * settings.block if settings.pixel_format == RGB888 else 0
+        node, settings.width * settings.block if is_format(settings, CONVERTED) else 0
     )
+    node.rgb = carve(node, 6 * settings.width if is_format(settings, PACKED_RGB | BAYER) else 0)
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
 
 
@@ -27,48 +50,64 @@ def start_pass(node: Node) -> None:
     node.block_index = 0
 
 
-@vector
-def luma_from_rgb(rgb: ConstU8, luma: U8, width: int) -> None:
-    """BT.601 at full range, as in JPEG."""
-    for x in range(width):
-        luma[x] = (
-            i32(19595 * rgb[3 * x] + 38470 * rgb[3 * x + 1] + 7471 * rgb[3 * x + 2] + 32768) >> 16
-        )
-
-
-@inline
-def put_chroma(cb: U8, cr: U8, red: int, green: int, blue: int) -> None:
-    """From the sums of four pixels."""
-    cb[0] = i32(32768 * blue - 11059 * red - 21709 * green + (257 << 17) - 1) >> 18
-    cr[0] = i32(32768 * red - 27439 * green - 5329 * blue + (257 << 17) - 1) >> 18
-
-
-@vector
-def chroma_from_rgb(upper: ConstU8, lower: ConstU8, cb: U8, cr: U8, width: int) -> None:
-    """The mean chroma of each 2x2 cell of two rows."""
-    for x in range(width >> 1):
-        top = upper[6 * x :]
-        bottom = lower[6 * x :]
-        red = top[0] + top[3] + bottom[0] + bottom[3]
-        green = top[1] + top[4] + bottom[1] + bottom[4]
-        put_chroma(cb[x:], cr[x:], red, green, top[2] + top[5] + bottom[2] + bottom[5])
-    if width & 1 != 0:
-        last = 3 * (width - 1)
-        red = 2 * (upper[last] + lower[last])
-        green = 2 * (upper[last + 1] + lower[last + 1])
-        blue = 2 * (upper[last + 2] + lower[last + 2])
-        put_chroma(cb[width >> 1 :], cr[width >> 1 :], red, green, blue)
+@kernel
+def rgb_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
+    """Bayer rows are mirrored at the ends of the strip, since the caller may have no others."""
+    settings = node.settings
+    row = rows[y * stride :]
+    if not is_format(settings, PACKED_RGB | BAYER):
+        return row
+    rgb = node.rgb[3 * settings.width * (y & 1) :]
+    if is_format(settings, BAYER):
+        above = rows[abs(y - 1) * stride :]
+        below = rows[(y + 1 if y + 1 < node.strip.height else y - 1) * stride :]
+        rgb_from_bayer(settings.pixel_format, y, above, row, below, rgb, settings.width)
+    elif is_format(settings, PACKED_RGB):
+        rgb_from_packed(settings.pixel_format, row, rgb, settings.width)
+    return rgb
 
 
 @kernel
 def chroma_from_planes(node: Node, rows: ConstU8, stride: int, y: int, cb: U8, cr: U8) -> None:
     height = node.settings.height
     half_stride = (stride + 1) >> 1
-    blue = rows[(height - node.row) * stride + y * half_stride :]
-    red = blue[((height + 1) >> 1) * half_stride :]
-    for x in range(chroma_width(node)):
-        cb[x] = blue[x]
-        cr[x] = red[x]
+    apart = 2 if node.settings.pixel_format == NV12 else 1
+    blue = rows[(height - node.row) * stride + y * apart * half_stride :]
+    red = blue[1 if apart == 2 else ((height + 1) >> 1) * half_stride :]
+    take_every(blue, apart, cb, chroma_width(node))
+    take_every(red, apart, cr, chroma_width(node))
+
+
+@kernel
+def convert_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
+    """Rows y and y + 1 of the strip. Two luma strips fill one strip of each chroma plane."""
+    settings = node.settings
+    width = settings.width
+    below = min(y + 1, node.strip.height - 1)
+    upper = rows[y * stride :]
+    lower = rows[below * stride :]
+    colour = node.planes > 1
+    cb = node.chroma[((node.row + y) >> 1) % settings.block * chroma_width(node) if colour else 0 :]
+    cr = cb[settings.block * chroma_width(node) if colour else 0 :]
+    if is_format(settings, RGB):
+        upper = rgb_row(node, rows, stride, y)
+        lower = rgb_row(node, rows, stride, below)
+        luma_from_rgb(upper, node.luma[y * width :], width)
+        luma_from_rgb(lower, node.luma[below * width :], width)
+        if colour:
+            chroma_from_rgb(upper, lower, cb, cr, width)
+    elif is_format(settings, PACKED_YUV):
+        first = 1 if settings.pixel_format == UYVY else 0
+        take_every(upper[first:], 2, node.luma[y * width :], width)
+        take_every(lower[first:], 2, node.luma[below * width :], width)
+        if colour:
+            mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, chroma_width(node))
+            mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, chroma_width(node))
+    elif is_format(settings, 1 << GRAY16LE):
+        luma_from_gray16(upper, node.luma[y * width :], width, settings.black, settings.white)
+        luma_from_gray16(lower, node.luma[below * width :], width, settings.black, settings.white)
+    elif is_format(settings, PLANAR) and colour:
+        chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
 
 
 @kernel
@@ -82,25 +121,14 @@ def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
     strip.height = min(side, settings.height - node.row)
     strip.pixels = rows
     strip.stride = stride
-    node.strips_waiting = 1
-    if settings.pixel_format == RGB888:
+    if is_format(settings, CONVERTED):
         strip.pixels = node.luma
         strip.stride = strip.width
-        for y in range(strip.height):
-            luma_from_rgb(rows[y * stride :], node.luma[y * strip.width :], strip.width)
-    if node.planes == 1:
-        return
-    # Two luma strips fill one strip of each chroma plane.
-    for y in range(0, strip.height, 2):
-        cb = node.chroma[((node.row + y) >> 1) % side * chroma_width(node) :]
-        cr = cb[side * chroma_width(node) :]
-        if settings.pixel_format == RGB888:
-            lower = rows[min(y + 1, strip.height - 1) * stride :]
-            chroma_from_rgb(rows[y * stride :], lower, cb, cr, strip.width)
-        else:
-            chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
-    if strip.index & 1 != 0 or node.row + side >= settings.height:
-        node.strips_waiting = 3
+    if is_format(settings, CONVERTED | PLANAR):
+        for y in range(0, strip.height, 2):
+            convert_pair(node, rows, stride, y)
+    ends_chroma = strip.index & 1 != 0 or node.row + side >= settings.height
+    node.strips_waiting = node.planes if ends_chroma else 1
 
 
 @kernel

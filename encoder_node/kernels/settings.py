@@ -1,6 +1,8 @@
 """The limits of the settings, and what follows from valid ones."""
 
 from encoder_node.kernels.arithmetic import divide_up
+from encoder_node.kernels.description import CLIP_BYTES, KEY_FRAME, is_clip
+from encoder_node.kernels.formats import BAYER, BUILT_FORMATS, FORMAT_COUNT, GRAYS, is_format
 from encoder_node.kernels.framing import COBS_RUN
 from encoder_node.kernels.packets import (
     DESCRIPTION_COPIES,
@@ -10,7 +12,7 @@ from encoder_node.kernels.packets import (
 )
 from encoder_node.kernels.parity import reserve_parity, share_budget
 from encoder_node.kernels.rows import reserve_rows
-from encoder_node.kernels.state import GRAY8, YUV420, Node, Settings
+from encoder_node.kernels.state import Node, Settings
 from encoder_node.kernels.subset import seldom
 
 MAX_SIDE = 65535
@@ -23,6 +25,8 @@ LOSSY_PACKET = 256  # parity needs many packets to work on
 MAX_LOSS_PERMILLE = 500
 MIN_BIT_DEPTH = 1
 MAX_BIT_DEPTH = 12
+MAX_LEVEL = 65535
+MAX_GOP = 4096
 
 OK = 0
 BAD_SIZE = -1
@@ -37,6 +41,9 @@ BUDGET_TOO_SMALL = -9
 NEEDS_FRAME_BUFFER = -10
 STATE_TOO_SMALL = -11
 BAD_LOSS = -12
+BAD_LEVELS = -13
+BAD_FRAME_RATE = -14
+BAD_GOP = -15
 
 
 @seldom
@@ -47,8 +54,20 @@ def check_settings(settings: Settings) -> int:
         return BAD_SIZE
     if settings.height > MAX_PIXELS // settings.width:
         return BAD_SIZE
-    if settings.pixel_format < GRAY8 or settings.pixel_format > YUV420:
+    if settings.pixel_format < 0 or settings.pixel_format >= FORMAT_COUNT:
         return BAD_PIXEL_FORMAT
+    if not is_format(settings, BUILT_FORMATS):
+        return BAD_PIXEL_FORMAT
+    if is_format(settings, BAYER) and (settings.width | settings.height) & 1 != 0:
+        return BAD_SIZE
+    if settings.black < 0 or settings.white <= settings.black or settings.white > MAX_LEVEL:
+        return BAD_LEVELS
+    if (settings.frames | settings.seconds) >> 16 != 0 or min(
+        settings.frames, 1
+    ) > settings.seconds:
+        return BAD_FRAME_RATE
+    if settings.gop < 0 or settings.gop > MAX_GOP:
+        return BAD_GOP
     if settings.packet_size < MIN_PACKET or settings.packet_size > MAX_PACKET:
         return BAD_PACKET_SIZE
     if settings.budget < 0 or settings.budget > MAX_BUDGET:
@@ -70,20 +89,23 @@ def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     settings = node.settings
     if settings.packet_size == 0:
         settings.packet_size = DEFAULT_PACKET if settings.loss_permille == 0 else LOSSY_PACKET
+    if settings.white == 0:
+        settings.white = MAX_LEVEL
     status = check_settings(settings)
     if status != OK:
         return status
     side = settings.block
-    node.planes = 1 if settings.gray != 0 or settings.pixel_format == GRAY8 else 3
+    node.planes = 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
     node.columns = divide_up(settings.width, side)
     node.luma_blocks = node.columns * divide_up(settings.height, side)
     chroma_blocks = divide_up(settings.width, 2 * side) * divide_up(settings.height, 2 * side)
     node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
     node.row = -1
+    node.frame_type = KEY_FRAME
     node.workspace_used = 0
     reserve_rows(node)
     reserve_parity(node)
-    reserve_packets(node, parameter_bytes, most_lanes)
+    reserve_packets(node, parameter_bytes + (CLIP_BYTES if is_clip(node) else 0), most_lanes)
     return OK
 
 

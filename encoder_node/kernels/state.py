@@ -11,10 +11,6 @@ from encoder_node.kernels.subset import (
     seldom,
 )
 
-GRAY8 = 0
-RGB888 = 1
-YUV420 = 2  # the whole frame in one piece: Y, then Cb and Cr at half the stride, rounded up
-
 
 class Settings(Struct):
     """What the caller asks for. Zero is the default wherever a field has one."""
@@ -33,6 +29,12 @@ class Settings(Struct):
     bit_depth: int
     open_loop: int  # 1 trusts the rate model, so that the budget is no longer a cap
     loss_permille: int  # the share of packets expected to be lost; parity comes out of the budget
+    limited_range: int  # 1 says that luma runs from 16 to 235, as in most video
+    black: int  # the 16-bit levels that become 0 and 255; by default the whole scale
+    white: int
+    frames: int  # so many frames in so many seconds make the pictures a clip; at most 65535 each
+    seconds: int
+    gop: int  # frames from one refresh of a block to its next; the scheme's own by default
 
 
 class Model(Struct):
@@ -83,6 +85,8 @@ class Node(Struct):
     smallest_budget: int
     budget: int  # what parity leaves for the picture
     picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
+    frame_type: int
+    closing: int  # the caller's; 1 says that no frame follows, so nothing need be saved
 
     planes: int
     columns: int  # luma blocks across
@@ -93,6 +97,7 @@ class Node(Struct):
     block_index: int
     strip: Strip
     strips_waiting: int
+    rgb: U8
     luma: U8
     chroma: U8
 

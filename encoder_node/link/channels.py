@@ -4,6 +4,8 @@ import os
 import socket
 import ssl
 import time
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +18,8 @@ from encoder_node.wire import Deframer, frame, parse_packet
 TIMEOUT_SECONDS = 60
 UDP_KBPS = 1000  # datagrams have no flow control, so some pace is needed
 SERIAL_BITS_PER_BYTE = 10
+MOST_FEEDBACK = 1024  # messages kept for the encoder
+READ_BYTES = 4096
 
 
 class PictureRefused(Exception):
@@ -37,6 +41,8 @@ class Channel:
         kbps = route.kbps or default_kbps
         self._seconds_per_byte = 8 / (1000 * kbps) if kbps else 0
         self._free_at = 0.0
+        self._deframer = Deframer()
+        self.feedback: deque[bytes] = deque(maxlen=MOST_FEEDBACK)
 
     def send(self, packets: list[bytes]) -> None:
         """On a byte stream. The first zero parts the packets from whatever came before."""
@@ -54,6 +60,27 @@ class Channel:
         self._free_at = max(self._free_at, now) + len(data) * self._seconds_per_byte
         self.write(data)
 
+    def listen(self) -> None:
+        """Collect the feedback that has come, without waiting."""
+        for _ in range(MOST_FEEDBACK):
+            if not (data := self.read_now()):
+                return
+            for raw in self.messages_in(data):
+                self.hear(raw)
+
+    def messages_in(self, data: bytes) -> Iterable[bytes]:
+        return self._deframer.feed(data)
+
+    def hear(self, raw: bytes) -> None:
+        message, route = parse_message(raw), self.route
+        if not message or message.kind != Kind.FEEDBACK:
+            return
+        if message.is_from(route.node, route.key) if route.key else not message.tag:
+            self.feedback.append(message.payload)
+
+    def read_now(self) -> bytes:
+        raise NotImplementedError
+
     def write(self, data: bytes) -> None:
         raise NotImplementedError
 
@@ -66,6 +93,9 @@ class SerialChannel(Channel):
         super().__init__(route, route.address.port * 8 / SERIAL_BITS_PER_BYTE / 1000)
         self._port = open_serial(route.address, TIMEOUT_SECONDS)
         self._port.write_timeout = TIMEOUT_SECONDS
+
+    def read_now(self) -> bytes:
+        return self._port.read(self._port.in_waiting)
 
     def write(self, data: bytes) -> None:
         self._port.write(data)
@@ -90,6 +120,12 @@ class UdpChannel(Channel):
         if error := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(error, os.strerror(error))
 
+    def messages_in(self, data: bytes) -> Iterable[bytes]:
+        return [data]
+
+    def read_now(self) -> bytes:
+        return _read_now(self._socket)
+
     def write(self, data: bytes) -> None:
         self._socket.send(data)
 
@@ -112,7 +148,6 @@ class TcpChannel(Channel):
         except ssl.SSLCertVerificationError as error:
             cause = f"{address}: its certificate is not trusted ({error.verify_message})"
             raise MotecamError(f"{cause}; see --tls-ca") from None
-        self._deframer = Deframer()
 
     def send(self, packets: list[bytes]) -> None:
         key = next(packet.key for packet in map(parse_packet, packets) if packet)
@@ -122,8 +157,11 @@ class TcpChannel(Channel):
             self.paced(frame(self.message(Kind.ASK, question)))
         except ConnectionError:
             pass  # the server may have said why before it hung up
-        while data := self._socket.recv(4096):
-            if any(self._is_stored(raw, question) for raw in self._deframer.feed(data)):
+        while data := self._socket.recv(READ_BYTES):
+            messages = list(self.messages_in(data))
+            for raw in messages:
+                self.hear(raw)
+            if any(self._is_stored(raw, question) for raw in messages):
                 return
         raise ConnectionError("the server closed the connection")
 
@@ -140,6 +178,9 @@ class TcpChannel(Channel):
         reason = _words(answer.payload[len(question) :])
         raise PictureRefused(reason) if answer.kind == Kind.NEVER else ConnectionError(reason)
 
+    def read_now(self) -> bytes:
+        return _read_now(self._socket)
+
     def write(self, data: bytes) -> None:
         self._socket.sendall(data)
 
@@ -148,6 +189,17 @@ class TcpChannel(Channel):
 
 
 CHANNELS = {"serial": SerialChannel, "udp": UdpChannel, "tcp": TcpChannel, "tls": TcpChannel}
+
+
+def _read_now(link: socket.socket) -> bytes:
+    patience = link.gettimeout()
+    link.settimeout(0)
+    try:
+        return link.recv(READ_BYTES)
+    except (BlockingIOError, ssl.SSLWantReadError):
+        return b""
+    finally:
+        link.settimeout(patience)
 
 
 def _tls_context(authority: Path | None) -> ssl.SSLContext:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from encoder_node.kernels.framing import CHECK_BYTES
+from encoder_node.kernels.messages import FEEDBACK, MESSAGE
 from encoder_node.wire import checksum
 
-MESSAGE = 0x80
 SIGNED = 0x80  # in the second byte
 TAG_BYTES = 8
 CHALLENGE_BYTES = 8
@@ -23,6 +23,7 @@ class Kind(IntEnum):
     LATER = 4  # the question, then why the picture is not stored yet
     NEVER = 5  # the question, then why it never will be
     DENIED = 6  # why the node may not send; never signed
+    FEEDBACK = FEEDBACK  # what the server has of a clip's frame
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Empties a spool over a link, reconnecting for as long as it takes."""
 
+import threading
 import time
 from contextlib import suppress
 
@@ -21,15 +22,38 @@ class Transmitter:
         self.patience = patience
         self.refused = 0
         self._channel: Channel | None = None
+        self._busy = threading.Lock()
+
+    def feedback(self) -> list[bytes]:
+        """For the encoder's thread: what the server has said since it last asked."""
+        channel = self._channel
+        if channel is None:
+            return []
+        if self._busy.acquire(blocking=False):
+            try:
+                self._listen()
+            finally:
+                self._busy.release()
+        return [channel.feedback.popleft() for _ in range(len(channel.feedback))]
+
+    def _listen(self) -> None:
+        if self._channel:
+            try:
+                self._channel.listen()
+            except OSError:
+                self._hang_up()  # the next picture connects again, and reports the cause
 
     def run(self) -> None:
         try:
             while waiting := self.spool.oldest():
                 file, stream = waiting
-                self._deliver(stream)
+                with self._busy:
+                    self._deliver(stream)
+                    self._listen()
                 self.spool.forget(file)
         finally:
-            self._hang_up()
+            with self._busy:
+                self._hang_up()
 
     def _deliver(self, stream: bytes) -> None:
         packets = list(Deframer().feed(stream))

@@ -5,6 +5,7 @@ from string import Template
 
 from encoder_node.bundle import Bundle
 from encoder_node.kernels import settings, state
+from encoder_node.kernels.messages import open_feedback
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import Scheme
 from export.c.functions import INDENT
@@ -14,30 +15,36 @@ TEMPLATES = files(__package__) / "templates"
 EXAMPLES = files(__package__) / "examples"
 
 
-def library_files(schemes: list[Scheme], bundle: Bundle) -> dict[str, str]:
-    """Each file's name and text."""
-    program = Program()
-    names = {s.name: [program.add(k) for k in (s.prepare, s.begin, s.feed)] for s in schemes}
+def library_files(schemes: list[Scheme], formats: list[str], bundle: Bundle) -> dict[str, str]:
+    """Each file's name and text. Compilers drop the code of the pixel formats left out."""
+    mask = sum(1 << PIXEL_FORMATS[name].number for name in set(formats))
+    program = Program({"BUILT_FORMATS": mask})
 
-    def cases(step: int, arguments: str = "") -> str:
+    def cases(step: str, call: str) -> str:
+        kernels = ((_constant(s.name), getattr(s, step)) for s in schemes)
         return f"\n{INDENT}".join(
-            f"case MOTECAM_{name.upper()}: return {kernels[step]}(&encoder->{name}{arguments});"
-            for name, kernels in names.items()
+            f"case MOTECAM_{name}: " + call.format(program.add(kernel), f"&encoder->{name.lower()}")
+            for name, kernel in kernels
+            if kernel
         )
 
     statuses = {n: v for n, v in vars(settings).items() if type(v) is int and v < 0 and n.isupper()}
     fields = {
-        "schemes": _defines({scheme.name.upper(): scheme.number for scheme in schemes}),
+        "schemes": _defines({_constant(scheme.name): scheme.number for scheme in schemes}),
         "pixel_formats": _defines({name.upper(): f.number for name, f in PIXEL_FORMATS.items()}),
         "statuses": _defines(statuses),
         "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
-        "kernels": program.text(),
         "models": _models(schemes, bundle),
-        "states": f"\n{INDENT}".join(f"{s.state.__name__} {s.name};" for s in schemes),
-        "prepare": cases(0),
-        "begin": cases(1),
-        "feed": cases(2, ", rows, stride"),
+        "states": f"\n{INDENT}".join(
+            f"{s.state.__name__} {_constant(s.name).lower()};" for s in schemes
+        ),
+        "prepare": cases("prepare", "return {}({});"),
+        "begin": cases("begin", "return {}({});"),
+        "feed": cases("feed", "return {}({}, rows, stride);"),
+        "feedback": cases("take_feedback", "{}({}, message, payload); break;"),
+        "open_feedback": program.add(open_feedback),
     }
+    fields["kernels"] = program.text()
     library = {f.name: Template(f.read_text()).safe_substitute(fields) for f in TEMPLATES.iterdir()}
     return library | {f"examples/{file.name}": file.read_text() for file in EXAMPLES.iterdir()}
 

@@ -16,7 +16,10 @@ HANDWRITTEN = (sink.Sink, sink.emit, state.Settings)  # the templates define the
 
 
 class Program:
-    def __init__(self) -> None:
+    """`overrides` gives some constants another value, by name."""
+
+    def __init__(self, overrides: dict[str, int] | None = None) -> None:
+        self._overrides = overrides or {}
         self._names: dict[tuple[Definition, str], str] = {}
         self._structs: dict[Any, list[str]] = {}
         self._constants: dict[Definition, list[str]] = {}
@@ -47,6 +50,7 @@ class Program:
     def constant(self, definition: Definition) -> str:
         if definition not in self._constants:
             name, value = self._claim(definition, ""), definition.value
+            value = self._overrides.get(definition.name, value)
             if isinstance(value, subset.Table):
                 first, *rest = array_lines(value.kind.code, name, value.values)
             else:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.files import write_output
+from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import SCHEMES
 
 
@@ -18,6 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=SCHEMES,
         help="the schemes to include (default: all)",
     )
+    parser.add_argument(
+        "--raw",
+        nargs="+",
+        action="extend",
+        choices=PIXEL_FORMATS,
+        metavar="FORMAT",
+        help="the pixel formats to include, named as for encode (default: all)",
+    )
     add_model_flag(parser)
 
 
@@ -26,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     from export.c.library import library_files
 
     schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]
-    for name, text in library_files(schemes, Bundle(arguments.model)).items():
+    formats = arguments.raw or list(PIXEL_FORMATS)
+    for name, text in library_files(schemes, formats, Bundle(arguments.model)).items():
         write_output(arguments.output / name, text.encode())
     print(f"wrote {', '.join(scheme.name for scheme in schemes)} to {arguments.output}")

@@ -14,11 +14,13 @@ from encoder_node.files import write_json
 from encoder_node.kernels.range_coder import PROBABILITY_BITS, SYMBOLS
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
+from export.fitting.clips import synthetic_clip
 from export.fitting.samples import Collector, Samples, Trial, split
 
 TOTAL = 1 << PROBABILITY_BITS
 PACKET_SIZES = (1024, 1024, 1024, 222, 222, 51)
 TYPICAL_BYTES = 5000
+CLIP_FRAMES = 4
 PRIOR = 2 * 0.75 ** np.arange(SYMBOLS)  # for symbols that the photos never gave
 
 DrawOptions = Callable[[Scheme, int, np.random.Generator], Options]
@@ -28,12 +30,15 @@ DrawOptions = Callable[[Scheme, int, np.random.Generator], Options]
 class EntropyFitter:
     draw_options: DrawOptions
     complete_counts: Callable[[Samples], None] | None = None
+    photos: int | None = None
 
     def __call__(
         self, collector: Collector, scheme: Scheme, folder: Path, steps: int
     ) -> dict[str, Any]:
         name = scheme.name
-        tallies = collector.collect(f"{name}-symbols", _tally, name, self.draw_options)
+        tallies = collector.collect(
+            f"{name}-symbols", _tally, name, self.draw_options, most=self.photos
+        )
         counts = np.sum(split(tallies)[0], axis=0) + PRIOR
         if self.complete_counts:
             self.complete_counts(counts)
@@ -61,7 +66,16 @@ def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOpt
         # The offset leaves the grid of any earlier JPEG coding; the gain fills in between depths.
         top, left = random.integers(np.minimum(pixels.shape[:2], 16))
         dimmed = (pixels[top:, left:] * random.uniform(0.7, 1)).astype(np.uint8)
-        trial = Trial(dimmed, untrained, draw(scheme, packet_size, random))
-        # A small stream counts as much as a large one, since a gain is relative to size.
-        total += trial.parsed().tally * TYPICAL_BYTES / (len(trial.stream) + TYPICAL_BYTES / 5)
+        options = draw(scheme, packet_size, random)
+        first, *later = synthetic_clip(dimmed, CLIP_FRAMES, random) if options.fps else [dimmed]
+        trial = Trial(first, untrained, options)
+        total += _weighted_tally(trial)
+        for frame in later:
+            trial.encode(frame)
+            total += _weighted_tally(trial)
     return total
+
+
+def _weighted_tally(trial: Trial) -> Samples:
+    """A small stream counts as much as a large one, since a gain is relative to size."""
+    return trial.parsed().tally * TYPICAL_BYTES / (len(trial.stream) + TYPICAL_BYTES / 5)

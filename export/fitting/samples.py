@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from tqdm import tqdm
 
-from decoder_server.stream.assembly import split_stream
 from decoder_server.stream.parsers import Parsed, parse_picture
+from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Codebook, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.files import write_array
@@ -24,7 +24,6 @@ from encoder_node.jit.compiler import entry_point
 from encoder_node.kernels.packets import overhead_in
 from encoder_node.layout import Layout
 from encoder_node.options import Options
-from encoder_node.schemes import scheme_named
 
 Samples = NDArray[np.float64]
 LONGEST_SIDE = 1024  # larger photos are reduced
@@ -105,10 +104,14 @@ class Trial:
     """One picture through the real kernels at a fixed subrate and depth, which needs no planner."""
 
     def __init__(self, pixels: Pixels, codebook: Codebook, options: Options) -> None:
-        scheme = scheme_named(options.scheme)
+        scheme = options.coding
         blank = (np.zeros(n, np.int32) for n in (scheme.rate_length, scheme.network_length))
         tables = Tables(codebook, *blank)
         self.encoder = Encoder(Layout.of(pixels), options, tables)
+        self.encode(pixels)
+
+    def encode(self, pixels: Pixels) -> None:
+        """A further frame of a clip takes the place of the one before."""
         self.stream = self.encoder.encode(pixels)
 
     def call(self, kernel: Any, *integers: int) -> int:

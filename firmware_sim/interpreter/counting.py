@@ -18,6 +18,7 @@ STAGE_OF_MODULE = {
     "planning": "planning",
     "depths": "planning",
     "adaptation": "planning",
+    "modes": "planning",
     "sampling": "sampling",
     "wavelet": "sampling",
     "matrix": "matrix",

@@ -1,4 +1,4 @@
-"""Loads rewritten kernels, and drives them over a picture as the compiled encoder does."""
+"""Loads rewritten kernels, and drives them over pictures as the compiled encoder does."""
 
 import ast
 from collections.abc import Callable
@@ -8,11 +8,11 @@ from typing import Any, get_args, get_origin
 import numpy as np
 
 from encoder_node.bundle import Bundle
-from encoder_node.encoder import Pixels, picture_id
+from encoder_node.encoder import Pixels, first_id
+from encoder_node.kernels.formats import PLANAR
 from encoder_node.kernels.subset import Four, Struct, is_kernel
 from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status
-from encoder_node.schemes import scheme_named
 from export.kernel_source import syntax_of
 
 UNWRITTEN = 0xA5  # fills the workspace, so that relying on zeros shows
@@ -44,9 +44,11 @@ class Machine:
             self._loaded[kernel] = self.wrap(kernel, namespace[kernel.__name__])
         return self._loaded[kernel]
 
-    def encode(self, pixels: Pixels, options: Options, bundle: Bundle) -> bytes:
-        scheme = scheme_named(options.scheme)
-        settings = options.settings(Layout.of(pixels))
+    def encode(
+        self, frames: list[Pixels], options: Options, bundle: Bundle, layout: Layout | None = None
+    ) -> bytes:
+        scheme, layout = options.coding, layout or Layout.of(frames[0])
+        settings = options.settings(layout)
         tables = bundle.tables(scheme, settings["block"])
         state = new_struct(scheme.state)
         node = state
@@ -63,16 +65,18 @@ class Machine:
         node.workspace = memoryview(bytearray([UNWRITTEN]) * node.workspace_size)
         self.load(scheme.prepare)(state)
 
-        pixels = np.ascontiguousarray(pixels)
-        node.sink.capacity = 8 * pixels.size + 16384
+        node.sink.capacity = len(frames) * (8 * layout.size + 16384)
         node.sink.buffer = memoryview(bytearray(node.sink.capacity))
-        node.picture_id = picture_id(pixels)
-        self.passes = 0
-        row = self.load(scheme.begin)(state)
-        while row >= 0:
-            self.passes += row == 0
-            strip = pixels[row : row + settings["block"]]
-            row = self.load(scheme.feed)(state, strip.ravel().data, pixels[0].size)
+        is_planar = layout.pixel_format.is_among(PLANAR)
+        reach = layout.size if is_planar else settings["block"] * layout.stride
+        for number, frame in enumerate(frames):
+            node.picture_id = first_id(np.ascontiguousarray(frames[0]), options) + number
+            self.passes = 0
+            row = self.load(scheme.begin)(state)
+            while row >= 0:
+                self.passes += row == 0
+                strip = frame.ravel()[row * layout.stride :][:reach]
+                row = self.load(scheme.feed)(state, strip.data, layout.stride)
         return bytes(node.sink.buffer[: node.sink.length])
 
 

@@ -1,10 +1,12 @@
-/* Encodes the one picture that firmware_sim.targets.job lays out: bare metal, or as a filter. */
+/* Encodes the frames that firmware_sim.targets.job lays out: bare metal, or as a filter. */
 #include "motecam.h"
 
 typedef struct {
     motecam_settings settings;
     int32_t picture_id;
     int32_t stride;
+    int32_t frame_bytes;
+    int32_t frames;
     uint8_t pixels[];
 } Job;
 
@@ -12,8 +14,12 @@ static int32_t encode(const Job *job, motecam *encoder, int32_t size,
                       motecam_packet_handler *handler, void *context)
 {
     int32_t status = motecam_init(encoder, (size_t)size, &job->settings, handler, context);
-    for (int32_t row = motecam_begin(encoder, (uint32_t)job->picture_id); row != MOTECAM_DONE;) {
-        row = motecam_feed(encoder, job->pixels + row * job->stride, job->stride);
+    for (int32_t frame = 0; frame < job->frames; frame++) {
+        const uint8_t *pixels = job->pixels + frame * job->frame_bytes;
+        int32_t row = motecam_begin(encoder, (uint32_t)(job->picture_id + frame));
+        while (row != MOTECAM_DONE) {
+            row = motecam_feed(encoder, pixels + row * job->stride, job->stride);
+        }
     }
     return status;
 }

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from decoder_server import DamageWarning, MotecamError, decode, decode_all
 from decoder_server.colour import pad_to
 from decoder_server.evaluation.quality import psnr
-from decoder_server.stream.assembly import Assembler, split_stream
+from decoder_server.stream.assembly import Assembler
+from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.schemes import SCHEMES
 from encoder_node.wire import Deframer, checksum, frame, parse_packet
@@ -122,7 +123,7 @@ def test_concatenated_pictures_stay_apart_even_when_nearly_equal():
     [
         ({1: 2 << 5}, "format version 2.*upgrade"),
         ({1: 1 << 5 | 31}, "scheme 31.*upgrade"),
-        ({2: 0x44}, "newer type of frame"),
+        ({2: 0xC4}, "newer type of frame"),
         ({4: 255, 6: 255}, "outside the limits"),
         ({8: 0, 9: 0}, "--model"),
         ({14: 0}, "not valid"),
@@ -169,10 +170,10 @@ def test_junk_waits_in_bounded_space_and_does_not_block_a_picture():
     generator = random.Random(0)
     stream = encode(gray_photo(), packet_size=60)
     raws = list(Deframer().feed(stream))
-    assembler.add(raws[3])
+    assembler.add_packet(parse_packet(raws[3]))
     for raw in [b"\1" + generator.randbytes(200) for _ in range(500)] + raws[:3] + raws[4:]:
-        assembler.add(raw)
+        assembler.add_packet(parse_packet(raw))
     (picture,) = assembler.pictures.values()
     assert not picture.complete  # the junk pushed the early packet out
-    assembler.add(raws[3])
+    assembler.add_packet(parse_packet(raws[3]))
     assert picture.complete and picture.packets.keys() == split_stream(stream)[0][0].packets.keys()

@@ -9,9 +9,11 @@ import pytest
 
 from decoder_server import decode, decode_all
 from encoder_node import MotecamError, encode
+from encoder_node.link.messages import Kind, pack_message
+from encoder_node.wire import frame, split_pictures
 from export.c.program import Program
 from firmware_sim.targets.job import STRICT
-from tests.pictures import colour_photo
+from tests.pictures import colour_photo, gray_photo, parsed
 from tests.tools import require
 
 HEAD = "from encoder_node.kernels.subset import U8, ConstU8, kernel\n\n\n@kernel\n"
@@ -66,6 +68,46 @@ def test_the_library_is_plain_c_that_links_into_cpp(motecam):
     Path("caller.cpp").write_text(CALLER)
     shell("g++", "-Wall", "-Wextra", "-Werror", "caller.cpp", "motecam.o", "-o", "caller")
     shell("./caller")
+
+
+FED_BACK = r"""
+#include <stdio.h>
+#include "motecam.h"
+
+static void put(void *file, const uint8_t *data, size_t length) { fwrite(data, 1, length, file); }
+
+int main(void) {
+    static void *memory[20000];
+    static uint8_t frame[128 * 96], message[100];
+    motecam *encoder = (motecam *)memory;
+    motecam_settings settings = {.scheme = MOTECAM_ORDERED_VIDEO, .width = 128, .height = 96,
+                                 .budget = 900, .frames = 25, .seconds = 1};
+    int32_t length = getchar();
+    if (motecam_init(encoder, sizeof memory, &settings, put, stdout) != 0) return 1;
+    if (fread(message, 1, length, stdin) != (size_t)length) return 1;
+    for (int count = 0; fread(frame, sizeof frame, 1, stdin) == 1; count++) {
+        if (count == 5) motecam_feedback(encoder, message, length);
+        for (int32_t row = motecam_begin(encoder, count); row != MOTECAM_DONE;)
+            row = motecam_feed(encoder, frame + 128 * row, 128);
+    }
+    return 0;
+}
+"""
+
+
+def test_firmware_acts_on_whole_feedback_only(motecam):
+    require("gcc")
+    motecam("export", "c", "-o", ".", "--scheme", "ordered-video", "--raw", "gray8")
+    Path("main.c").write_text(FED_BACK)
+    shell("gcc", *STRICT, "-O1", "main.c", "motecam.c", "-o", "node")
+    request = frame(pack_message(Kind.FEEDBACK, bytes([0, 0, 4, 0, 0, 40, 0x22, 0, 0x02])))
+    damaged = request[:-6] + b"\x23" + request[-5:]
+    for message, afresh in (request, {40, 41, 45}), (damaged, set()), (b"\xff\x80", set()):
+        stream = shell(
+            "./node", input=bytes([len(message)]) + message + gray_photo(96, 128).tobytes() * 6
+        )
+        (plane,) = parsed(split_pictures(stream)[5]).planes
+        assert {b for b in np.flatnonzero(~plane.added) if b > 10} == afresh
 
 
 def test_the_linux_example_builds_with_cmake_and_encodes_frames(motecam):

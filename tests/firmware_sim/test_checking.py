@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.subset import ConstU8, kernel
-from encoder_node.layout import Layout
+from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
@@ -18,7 +20,7 @@ PICTURES = extremes(30, 50) | {"photo": colour_photo(33, 35)}
 
 def assert_same_as_compiled(picture, options):
     compiled = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
-    assert MACHINE.encode(picture, options, Bundle()) == compiled
+    assert MACHINE.encode([picture], options, Bundle()) == compiled
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -47,6 +49,25 @@ def test_blocks_that_match_the_matrix_fit_32_bits(scheme):
 def test_the_largest_budget_fits_32_bits(scheme):
     block = min(SCHEMES[scheme].blocks)
     assert_same_as_compiled(colour_photo(8, 8), Options(scheme, block=block, budget=2**27))
+
+
+@pytest.mark.parametrize("scheme", ["ordered", "rrcvs"])
+@pytest.mark.parametrize("budget", [75, 400, 2**27])
+def test_a_clip_of_extremes_fits_32_bits(scheme, budget):
+    grey = [picture for picture in extremes(20, 40).values() if picture.ndim == 2]
+    frames = [frame for picture in grey for frame in (picture, 255 - picture)]
+    options = Options(scheme, budget=budget, gop=5, fps=Fraction(25))
+    compiled = Encoder(Layout.of(frames[0]), options, Bundle())
+    assert MACHINE.encode(frames, options, Bundle()) == b"".join(map(compiled.encode, frames))
+
+
+@pytest.mark.parametrize("format", PIXEL_FORMATS)
+def test_a_pixel_format_reads_only_its_own_strip(format):
+    for width, height in (2, 2), (18, 34), *[(1, 1), (7, 17)] * ("bayer" not in format):
+        layout, options = Layout.packed(format, width, height), Options(budget=300, levels=(9, 999))
+        frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
+        compiled = Encoder(layout, options, Bundle()).encode(frame)
+        assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
 
 
 @kernel

@@ -3,19 +3,20 @@
 import os
 import shutil
 import subprocess
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
-from encoder_node.layout import Layout
+from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
 from firmware_sim.targets.toolchain import GCC
-from tests.pictures import colour_photo, depth_for, extremes, gray_photo
+from tests.pictures import colour_photo, depth_for, extremes, gray_photo, moving_square
 from tests.tools import require
 
 HOSTED = {
@@ -33,7 +34,7 @@ BARE = {
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("c")
-    write_sources(folder, list(SCHEMES.values()), Bundle())
+    write_sources(folder, list(SCHEMES.values()), list(PIXEL_FORMATS), Bundle())
     return folder
 
 
@@ -82,4 +83,22 @@ def cases(scheme):
 def test_the_bytes_are_numbas(run_job, scheme):
     for picture, options in cases(scheme):
         expected = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
-        assert run_job(job_bytes(picture, options)) == expected, options
+        assert run_job(job_bytes([picture], options)) == expected, options
+
+
+@pytest.mark.parametrize("scheme", ["ordered", "rrcvs", "dpcm"])
+def test_a_clips_bytes_are_numbas(run_job, scheme):
+    frames = [*moving_square(6, 40, 70, colour=True), extremes(40, 70)["colour noise"]]
+    for budget in 150, 1500:
+        options = Options(scheme, budget=budget, packet_size=60, fps=Fraction(25))
+        encoder = Encoder(Layout.of(frames[0]), options, Bundle())
+        assert run_job(job_bytes(frames, options)) == b"".join(map(encoder.encode, frames))
+
+
+def test_every_pixel_format_gives_numbas_bytes(run_job):
+    options = Options(bpp=3, levels=(1000, 60000))
+    for format in PIXEL_FORMATS:
+        layout = Layout.packed(format, 22, 18)
+        frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
+        expected = Encoder(layout, options, Bundle()).encode(frame)
+        assert run_job(job_bytes([frame], options, layout)) == expected, format

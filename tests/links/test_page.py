@@ -9,7 +9,7 @@ from encoder_node import encode
 from encoder_node.link.messages import Kind, pack_message
 from encoder_node.wire import frame
 from tests.links.processes import wait_for
-from tests.pictures import colour_photo, frames_of, gray_photo
+from tests.pictures import colour_photo, encode_clip, frames_of, gray_photo, moving_square
 from tests.tools import require
 
 QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
@@ -36,8 +36,9 @@ def test_the_page_follows_the_nodes_live(run, browser):
     def shows(*texts):
         wait_for(lambda: all(t in browser.find_element(By.TAG_NAME, "body").text for t in texts))
 
-    def widths():
-        return browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
+    def widths(selector="main img"):
+        script = "return [...document.querySelectorAll(arguments[0])].map(i => i.naturalWidth)"
+        return browser.execute_script(script, selector)
 
     server = run.serve("--listen", "tcp://:0", "--timeout", 0.3)
     browser.get(server.urls["http"])
@@ -54,6 +55,12 @@ def test_the_page_follows_the_nodes_live(run, browser):
     wait_for(lambda: widths() == [150, 200])
     download = browser.find_element(By.LINK_TEXT, ".mote").get_attribute("href")
     assert server.get(download.removeprefix(server.urls["http"]))[0] == 200
+    with server.connect() as link:
+        link.sendall(frame(pack_message(Kind.CARRY, b"", "gate", say_name=True)))
+        link.sendall(b"".join(encode_clip(moving_square(5), bpp=1)))
+        shows("key frame 0", "frame 4")
+    browser.find_element(By.ID, "play").click()
+    wait_for(lambda: widths("#screen") == [128])
     loaded = browser.execute_script(
         "return performance.getEntriesByType('resource').map(r => r.name)"
     )

@@ -2,6 +2,7 @@
 // server only ever goes into textContent.
 
 const POLL_MILLISECONDS = 1000;
+const CLIP_FRAMES = 500;
 const byId = (id) => document.getElementById(id);
 const plural = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 const linkTo = (place) => `#${new URLSearchParams(place)}`;
@@ -28,8 +29,13 @@ function describeLoss(picture) {
 function describePlan(picture) {
   const parts = Object.entries(picture.plan).map(
     ([name, value]) => `${name.replace("_", " ")} ${Number(value.toPrecision(3))}`);
-  return [picture.scheme, ...parts].join(", ");
+  const frame = picture.frame ? [`${picture.frame.key ? "key " : ""}frame ${picture.frame.number}`] : [];
+  return [...frame, picture.scheme, ...parts].join(", ");
 }
+
+// Late packets improve a picture in place, so its size is part of its address.
+const pngOf = (node, picture) => `pictures/${encodeURIComponent(node)}/${picture.name}.png?bytes=${picture.bytes}`;
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 function fillCard(card, { node, picture, title, subtitle, target }) {
   const part = (selector) => card.querySelector(selector);
@@ -38,7 +44,7 @@ function fillCard(card, { node, picture, title, subtitle, target }) {
   };
   const stem = picture && `pictures/${encodeURIComponent(node)}/${picture.name}`;
   const decoded = picture?.blocks_missing !== undefined;
-  const png = `${stem}.png?bytes=${picture?.bytes}`; // late packets improve a picture in place
+  const png = picture && pngOf(node, picture);
   write(".title", title);
   write(".subtitle", subtitle);
   write(".waiting", decoded ? "" : picture?.error ?? (picture ? "Decoding" : "Receiving"));
@@ -92,6 +98,30 @@ function historyCard(node, picture) {
   return { key: `${node}/${picture.name}`, node, picture, title: time.toLocaleString(), subtitle: ago(time / 1000) };
 }
 
+// Plays the frames up to this page of the history once, and a time-lapse at five a second.
+async function play(node, before) {
+  const query = new URLSearchParams({ before, limit: CLIP_FRAMES });
+  const { pictures } = await fetchJson(`api/nodes/${encodeURIComponent(node)}/pictures?${query}`);
+  const [screen, hash] = [byId("screen"), location.hash];
+  for (const picture of pictures.reverse().filter((p) => p.blocks_missing !== undefined)) {
+    if (hash !== location.hash) break;
+    Object.assign(screen, { src: pngOf(node, picture), hidden: false });
+    await Promise.allSettled([screen.decode(), pause(1000 / Math.max(picture.fps ?? 0, 5))]);
+  }
+}
+
+function showClip(node, before, history) {
+  byId("clip").hidden = !history?.pictures?.some((picture) => picture.frame);
+  if (byId("clip").hidden) return void (byId("screen").hidden = true);
+  const query = new URLSearchParams({ before, limit: CLIP_FRAMES });
+  Object.assign(byId("stream"), { href: `api/nodes/${encodeURIComponent(node)}/stream.mote?${query}`, download: `${node}.mote` });
+  byId("play").onclick = async () => {
+    byId("play").disabled = true;
+    await play(node, before).catch((error) => showTroubles([error.message]));
+    byId("play").disabled = false;
+  };
+}
+
 function showTroubles(troubles) {
   byId("troubles").textContent = troubles.join("\n");
   byId("troubles").hidden = troubles.length === 0;
@@ -106,6 +136,7 @@ async function refresh() {
       `api/nodes/${encodeURIComponent(node)}/pictures?${new URLSearchParams({ before })}`);
     if (hash !== location.hash) return;
     showCards(history ? history.pictures.map((p) => historyCard(node, p)) : server.nodes.map(nodeCard));
+    showClip(node, before, history);
     showTroubles(server.troubles);
     const waiting = server.backlog ? `, ${server.backlog} waiting to be decoded` : "";
     const total = server.nodes.reduce((sum, each) => sum + each.pictures, 0);
@@ -121,5 +152,5 @@ async function refresh() {
 addEventListener("hashchange", refresh);
 for (;;) {
   if (!document.hidden) await refresh();
-  await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
+  await pause(POLL_MILLISECONDS);
 }

@@ -4,7 +4,7 @@ Instead the network scores each bit depth at the budget's rate, and a linear mod
 logarithms gives the sampling rate that the correction starts from.
 """
 
-from encoder_node.kernels.arithmetic import add_to_mean, clamp, log2_q8, start_mean
+from encoder_node.kernels.arithmetic import add_to_mean, clamp, exp2_q8, log2_q8, start_mean
 from encoder_node.kernels.correction import REHEARSED
 from encoder_node.kernels.gaussian.depths import choose_depth, put_inputs
 from encoder_node.kernels.gaussian.passes import begin_plan
@@ -50,7 +50,7 @@ def plan_multiscale(state: Gaussian) -> None:
     log_rate_q8 = clamp(
         log_rate_q8, log2_q8(state.probe_rows * ONE_ROW), log2_q8(state.area * ONE_ROW)
     )
-    state.correction.rate = (256 + (log_rate_q8 & 255)) << ((log_rate_q8 >> 8) - 8)
+    state.correction.rate = exp2_q8(log_rate_q8)
 
 
 @kernel

@@ -7,12 +7,14 @@ from encoder_node.kernels.ordered.contexts import (
     GRID_STRIDE,
     LENGTH_CLASS,
     MAX_NEIGHBOUR,
+    MODE_CONTEXTS,
     NEIGHBOUR_CLASS,
     NEW_STEP,
     NO_EDGE,
     OFFSET_OF_TABLE,
     ON_BORDER,
     REST_TABLE,
+    SKIPPED,
     STEP_TABLE,
     TWO_ROWS_WEIGHT,
     class_of_mean,
@@ -154,7 +156,8 @@ def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
     level = magnitude if error_q4 >= 0 else -magnitude
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class
     put_value(state, lane, mean_table(plane, state.rows, mean_class), level)
-    track.edges[plane] = predicted + (level * step_q8 >> 4) - tilt
+    state.sent_mean_q4 = predicted + (level * step_q8 >> 4)
+    track.edges[plane] = state.sent_mean_q4 - tilt
     track.mean_class = class_of_mean(magnitude)
 
 
@@ -189,8 +192,9 @@ def restart_track(state: Ordered, lane: Lane, track: Track, row: int) -> None:
         track.rows_class = LENGTH_CLASS[state.rows]
 
 
-@kernel
-def put_block(state: Ordered, lane_index: int) -> None:
+@inline
+def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
+    """False if the budget did not hold the whole block."""
     node = state.node
     lane = node.lanes[lane_index]
     track = state.tracks[lane_index]
@@ -202,10 +206,14 @@ def put_block(state: Ordered, lane_index: int) -> None:
     while row == 0 or row < state.rows:
         open_unit(node, lane, node.block_index, row, SIDE)
         length = lengths[row]
+        if with_mode and (row == 0 or lane.fresh != 0):
+            context = MODE_CONTEXTS - 1 if lane.fresh != 0 else state.last_mode
+            put_symbol(lane, state.mode_tables[context * TABLE_LENGTH :], state.mode)
         if lane.fresh != 0:
             restart_track(state, lane, track, row)
         if row == 0:
-            put_head(state, lane, track)
+            if not with_mode or state.mode != SKIPPED:
+                put_head(state, lane, track)
         else:
             if lane.fresh == 0:
                 table = length_table(state.rows - 1 - row, above, two_above)
@@ -220,5 +228,11 @@ def put_block(state: Ordered, lane_index: int) -> None:
         elif lane.fresh != 0:
             # Not even an empty packet holds this row: shorten it, or give the block up.
             if lengths[row] <= 2:
-                return
+                return False
             lengths[row] -= 1
+    return True
+
+
+@kernel
+def put_block(state: Ordered, lane_index: int) -> None:
+    put_units(state, lane_index, False)

@@ -21,6 +21,9 @@ FRESH_MEAN = 3
 NO_EDGE = 1 << 20
 NEW_STEP = 17  # in place of a count of rows
 MAX_MEAN_Q4 = 128 * 16 * 16
+# A block's mode in video. Its table is that of the mode before it, or the last in a new packet.
+AFRESH, RESIDUAL, SKIPPED = range(3)
+MODE_CONTEXTS = 4
 
 # The first table of each group.
 STEP_TABLE = 0

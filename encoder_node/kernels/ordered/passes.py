@@ -33,7 +33,7 @@ from encoder_node.kernels.packets import (
 from encoder_node.kernels.rows import advance, gather_block, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import carve
-from encoder_node.kernels.subset import ConstU8, as_i32, kernel, seldom
+from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
 
 PARAMETER_BYTES = 2
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
@@ -41,6 +41,18 @@ SLIVER = 64
 SLIVER_LEVELS = 6
 LEAST_BLOCK_BITS = 4
 TYPICAL_LEVEL = 56  # stands in for a previous picture, until there is one
+
+
+@inline
+def reserve_coder(state: Ordered) -> None:
+    node = state.node
+    state.lengths = carve(node, SIDE)
+    state.neighbours = carve(node, max(GRID_BYTES, AREA))
+    state.neighbour_words = as_i32(state.neighbours)
+    state.edge_block = state.neighbours
+    state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
+    for index in range(node.lane_count):
+        state.tracks[index].edges = as_i32(carve(node, 4 * 3))
 
 
 @seldom
@@ -51,14 +63,8 @@ def prepare_ordered(state: Ordered) -> int:
         return status
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
-    state.lengths = carve(node, SIDE)
-    state.neighbours = carve(node, max(GRID_BYTES, AREA))
-    state.neighbour_words = as_i32(state.neighbours)
-    state.edge_block = state.neighbours
-    state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
+    reserve_coder(state)
     state.signals = state.coefficients
-    for index in range(node.lane_count):
-        state.tracks[index].edges = as_i32(carve(node, 4 * 3))
     state.has_history = 0
     state.misfit_q8 = 0
     return check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))

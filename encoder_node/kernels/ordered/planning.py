@@ -7,7 +7,7 @@ from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, ZONE_COUNT,
 from encoder_node.kernels.ordered.state import AREA, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
 from encoder_node.kernels.packets import is_capped, overhead_in
-from encoder_node.kernels.subset import kernel, seldom
+from encoder_node.kernels.subset import inline, kernel, seldom
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
 # this many 4096ths of it, so that a near tie goes to the zone that takes less work.
@@ -87,13 +87,20 @@ def plan_ordered(state: Ordered) -> None:
     state.zone = ZONES[best_zone]
 
 
+@inline
+def zone_of(subrate_q16: int) -> int:
+    """The smallest that holds the subrate."""
+    zone = 1
+    while zone * zone * 256 < subrate_q16:
+        zone += 1
+    return zone
+
+
 @seldom
 def plan_fixed(state: Ordered) -> None:
-    """The smallest zone that holds the subrate, and the step that spans 4096 in that many bits."""
+    """The step spans 4096 in that many bits."""
     settings = state.node.settings
-    state.zone = 1
-    while state.zone * state.zone * 256 < settings.subrate_q16:
-        state.zone += 1
+    state.zone = zone_of(settings.subrate_q16)
     state.zone_index = 0
     while ZONES[state.zone_index] < state.zone:
         state.zone_index += 1

@@ -53,3 +53,8 @@ class Ordered(Struct):
     edge_block: U8  # a copy of a block that the picture does not fill
     neighbours: U8  # shares the memory of `edge_block`
     neighbour_words: I32
+    sent_mean_q4: int
+
+    mode: int  # in video
+    last_mode: int
+    mode_tables: ConstU16

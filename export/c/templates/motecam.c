@@ -149,16 +149,28 @@ int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride)
     }
 }
 
+void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length)
+{
+    int32_t payload = $open_feedback(message, length, encoder->node.settings.bare);
+    switch (payload > 0 && encoder->node.row < 0 ? encoder->node.settings.scheme : -1) {
+    $feedback
+    default: break;
+    }
+}
+
 const char *motecam_error(int32_t error)
 {
     switch (error) {
     case MOTECAM_BAD_SIZE: return "the picture's size is outside the limits";
-    case MOTECAM_BAD_PIXEL_FORMAT: return "unknown pixel format";
+    case MOTECAM_BAD_PIXEL_FORMAT: return "the pixel format is not in this build";
     case MOTECAM_BAD_PACKET_SIZE: return "the packet size is outside the limits";
     case MOTECAM_BAD_BUDGET: return "the budget is outside the limits";
     case MOTECAM_BAD_SUBRATE: return "the subrate is outside the limits";
     case MOTECAM_BAD_BIT_DEPTH: return "the bit depth is outside the limits";
     case MOTECAM_BAD_LOSS: return "the expected loss is outside the limits";
+    case MOTECAM_BAD_LEVELS: return "black must be below white, within 16 bits";
+    case MOTECAM_BAD_FRAME_RATE: return "the frame rate is outside the limits";
+    case MOTECAM_BAD_GOP: return "the GOP is outside the limits";
     case MOTECAM_BAD_BLOCK: return "the scheme has no such block size";
     case MOTECAM_BAD_SCHEME: return "the scheme is not in this build";
     case MOTECAM_BUDGET_TOO_SMALL: return "the budget is below motecam_smallest_budget()";

@@ -21,7 +21,7 @@ extern "C" {
 /* The schemes in this build. */
 $schemes
 
-/* Pixel formats. */
+/* Pixel formats. One that was left out of the export is refused. */
 $pixel_formats
 
 /* Errors; motecam_error() puts them in words. */
@@ -51,13 +51,18 @@ int32_t motecam_init(motecam *encoder, size_t size, const motecam_settings *sett
 int32_t motecam_strip_rows(const motecam *encoder);
 
 /* Start a picture, and return the first row wanted. Give each picture another id: a counter
- * will do, best started from a random number. */
+ * will do, best started from a random number. In a clip, its low 16 bits number the frames and
+ * must count up by one; the next 8 name the clip, and should change when the node restarts. */
 int32_t motecam_begin(motecam *encoder, uint32_t picture_id);
 
 /* Take the strip that starts at the row wanted; `stride` is the bytes from one row to the next.
  * Returns the next row wanted, or MOTECAM_DONE once the last packet is out. Rows start again
  * from 0 for each pass, and there is only one pass if the settings say so. */
 int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride);
+
+/* Between frames of a clip, pass on what the server sent: one frame of a byte stream, up to its
+ * zero, or with `bare` one datagram. The bytes are overwritten. Anything but feedback is ignored. */
+void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length);
 
 const char *motecam_error(int32_t error);
 

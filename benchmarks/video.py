@@ -1,0 +1,100 @@
+"""Scheme `ordered` on clips' luma, beside stills, Motion JPEG and x264; and its healing after loss.
+
+x264 comes through ffmpeg, which must be on the PATH.
+"""
+
+import argparse
+import re
+import subprocess
+import warnings
+from pathlib import Path
+
+import numpy as np
+from clips import encode_clip, play_clip
+from common import load_clip, print_head, print_row
+from PIL import Image
+from speed import seconds
+
+from decoder_server import decode_all
+from decoder_server.evaluation.peers import jpeg
+from decoder_server.evaluation.quality import psnr
+from encoder_node.kernels.ordered_video.passes import USUAL_GOP
+from firmware_sim import LossyLink
+
+LOSS, LOSSY_FRAMES, LOSSY_PACKET = 0.05, 30, 100
+
+
+def ffmpeg(data, *words):
+    command = ["ffmpeg", "-hide_banner", "-benchmark", "-threads", "1", *map(str, words), "-"]
+    return subprocess.run(command, input=data, capture_output=True, check=True)
+
+
+def x264(frames, size):
+    """PSNR at that size, between the two nearest rate factors, and the seconds of encoding."""
+    height, width = frames[0].shape
+    raw = "-f", "rawvideo", "-pix_fmt", "gray"
+    source = *raw, "-s", f"{width}x{height}", "-i", "-"
+    # Filter 6 drops the encoder's banner, which is 600 bytes.
+    coder = "-c:v", "libx264", "-preset", "ultrafast", "-tune", "psnr,zerolatency", "-threads", 1
+    coder += "-g", USUAL_GOP, "-bsf:v", "filter_units=remove_types=6", "-f", "h264"
+    pixels, runs, low, high = np.array(frames).tobytes(), {}, 1, 51
+    while high - low > 1 or not {low, high} <= runs.keys():
+        factor = (low + high) // 2 if high - low > 1 else min({low, high} - runs.keys())
+        runs[factor] = ffmpeg(pixels, *source, *coder, "-crf", factor)
+        if high - low > 1:
+            low, high = (factor, high) if len(runs[factor].stdout) > size else (low, factor)
+    sizes, qualities = [], []
+    for factor in high, low:
+        shown = ffmpeg(runs[factor].stdout, "-f", "h264", "-i", "-", *raw).stdout
+        decoded = np.frombuffer(shown, np.uint8).reshape(np.shape(frames))
+        sizes.append(len(runs[factor].stdout))
+        qualities.append(np.mean(list(map(psnr, frames, decoded))))
+    taken = float(re.search(rb"utime=([\d.]+)s", runs[high].stderr)[1])
+    return np.interp(size, sizes, qualities), taken
+
+
+def motion_jpeg(frames, size):
+    """Mean PSNR and bytes; the lowest quality may still be over the size."""
+    coded = [jpeg(frame, size // len(frames)) for frame in frames]
+    pictures = list(map(Image.fromarray, frames))
+    taken = min(seconds(lambda: [p.tobytes("jpeg", "L", 5) for p in pictures]) for _ in range(5))
+    return np.mean([psnr(f, c.pixels) for f, c in zip(frames, coded, strict=True)]), taken
+
+
+def print_healing(clips, bpp):
+    print_head("dB lost", "at worst", "when the losses stop", "one refresh period later")
+    for name, frames in clips.items():
+        there_and_back = (frames + frames[-2:0:-1]) * 9
+        for scheme, rate, period in ("ordered", bpp, USUAL_GOP), ("rrcvs", 8 * bpp, 2):
+            own = there_and_back[: LOSSY_FRAMES + period]
+            streams = encode_clip(own, scheme=scheme, bpp=rate, packet_size=LOSSY_PACKET)
+            lossy = LossyLink(loss=LOSS).carry(b"".join(streams[:LOSSY_FRAMES]))
+            whole, damaged = (
+                np.array(list(map(psnr, own, decode_all(stream, "linear"))))
+                for stream in (b"".join(streams), lossy + b"".join(streams[LOSSY_FRAMES:]))
+            )
+            lost = whole - damaged
+            print_row(f"`{scheme}`, {name}", lost.max(), lost[LOSSY_FRAMES - 1], lost[-1])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", type=Path, nargs="+")
+    parser.add_argument("--bpp", type=float, default=0.1)
+    arguments = parser.parse_args()
+    clips, bpp = {file.stem: load_clip(file) for file in arguments.clips}, arguments.bpp
+    qualities = "motecam", "`--gop 1`", "`--gop 1`, 3 times the bytes", "Motion JPEG", "x264"
+    print_head("clip", *qualities, "time over Motion JPEG's", "over x264's")
+    for name, frames in clips.items():
+        ours, rate = play_clip(frames, bpp=bpp)
+        stills = (play_clip(frames, bpp=times * bpp, gop=1)[0] for times in (1, 3))
+        size = int(rate * np.size(frames) / 8)
+        peers, times = zip(motion_jpeg(frames, size), x264(frames, size), strict=True)
+        taken = min(seconds(lambda f=frames: encode_clip(f, bpp=bpp)) for _ in range(3))
+        print_row(name, ours, *stills, *peers, *(f"{taken / time:.1f}" for time in times))
+    with warnings.catch_warnings(action="ignore"):
+        print_healing(clips, bpp)
+
+
+if __name__ == "__main__":
+    main()

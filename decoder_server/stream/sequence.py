@@ -1,0 +1,73 @@
+"""Gives a stream's pictures in order. A clip of any length passes through in constant memory."""
+
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+
+from decoder_server.stream.assembly import Assembler, chunks_of, packets_in
+from decoder_server.stream.description import Frame, frame_of
+from decoder_server.stream.received import Received
+from encoder_node.errors import MotecamError
+from encoder_node.wire import NOT_A_STREAM
+
+WINDOW = 32  # frames that may wait for an earlier one
+REMEMBERED = 256  # frames whose late packets are recognised
+
+
+class Sequence:
+    """A frame leaves once it is whole and next. Stills take packets to the end of the stream."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self.chunks = chunks
+        self.size = 0
+        self._assembler = Assembler()
+        self._waiting: dict[int, Frame] = {}
+        self._gone: OrderedDict[int, bytes | None] = OrderedDict()
+        self._last: Frame | None = None
+
+    def __iter__(self) -> Iterator[Received]:
+        for packet in packets_in(map(self._counted, self.chunks)):
+            if packet.key in self._gone and packet.description in (None, self._gone[packet.key]):
+                continue
+            picture, _ = self._assembler.add_packet(packet)
+            if picture and picture.description and (frame := frame_of(picture.description)):
+                self._gone.pop(picture.key, None)
+                self._waiting[picture.key] = frame
+                yield from self._release(WINDOW)
+        yield from self._release(0)
+        yield from self._assembler.pictures.values()
+        if self._last or self._assembler.pictures:
+            return
+        if self.unreadable:
+            raise MotecamError("every packet that describes the picture was lost; send it again")
+        raise MotecamError(NOT_A_STREAM if self.size else "the stream is empty")
+
+    @property
+    def unreadable(self) -> int:
+        return self._assembler.undescribed()
+
+    def _counted(self, chunk: bytes) -> bytes:
+        self.size += len(chunk)
+        return chunk
+
+    def _release(self, room: int) -> Iterator[Received]:
+        while self._waiting:
+            oldest = next(iter(self._waiting.values()))
+            own = (key for key, frame in self._waiting.items() if frame.clip == oldest.clip)
+            key = min(own, key=lambda key: self._waiting[key].since(oldest))
+            frame, picture, last = self._waiting[key], self._assembler.pictures[key], self._last
+            is_next = frame.number == 0 or (
+                last and frame.clip == last.clip and frame.since(last) == 1
+            )
+            if not (is_next and picture.complete) and len(self._waiting) <= room:
+                return
+            self._last = self._waiting.pop(key)
+            self._gone[key] = picture.description
+            if len(self._gone) > REMEMBERED:
+                self._gone.popitem(last=False)
+            yield self._assembler.pictures.pop(key)
+
+
+def split_stream(data: bytes) -> tuple[list[Received], int]:
+    """The pictures in a whole stream, and how many more could not be read at all."""
+    sequence = Sequence(chunks_of(data))
+    return list(sequence), sequence.unreadable

@@ -1,0 +1,40 @@
+"""Packs a follower's notes into the payloads of feedback messages. See docs/format.md."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from decoder_server.stream.description import Description
+from decoder_server.video.follower import Notes
+from encoder_node.kernels.description import frame_id
+
+BLOCKS_PER_MESSAGE = 256
+ALWAYS_ALLOWED = 256  # bytes
+
+
+def pack_feedback(description: Description, notes: Notes, frame_bytes: int) -> list[bytes]:
+    """Little more than the frame itself took, so that a forged sender gains nothing by it."""
+    room = max(frame_bytes, ALWAYS_ALLOWED)
+    payloads = []
+    for payload in _payloads(description, notes):
+        room -= len(payload)
+        if room < 0:
+            break
+        payloads.append(payload)
+    return payloads
+
+
+def _payloads(description: Description, notes: Notes) -> Iterator[bytes]:
+    if description.frame is None:
+        return
+    plane_of = description.block_order()[:, 0]
+    for age, planes in notes.items():
+        name = frame_id(description.frame.clip << 16, description.frame.number - age).to_bytes(3)
+        ordered = np.zeros(len(plane_of) + len(plane_of) % 2, np.uint8)
+        for plane, own in enumerate(planes):
+            ordered[np.flatnonzero(plane_of == plane)] = own.ravel()
+        for first in range(0, len(ordered), BLOCKS_PER_MESSAGE):
+            chunk = ordered[first : first + BLOCKS_PER_MESSAGE]
+            if chunk.any():
+                pairs = (chunk[::2] << 4 | chunk[1::2]).tobytes().rstrip(b"\0")
+                yield name + first.to_bytes(3) + pairs

@@ -1,0 +1,22 @@
+"""Writes YUV4MPEG2."""
+
+from fractions import Fraction
+
+from decoder_server.colour import to_bytes
+from decoder_server.reconstruction import Decoded
+from decoder_server.stream.description import Description
+from encoder_node.options import DEFAULT_FPS
+
+
+def y4m_header(description: Description) -> bytes:
+    fps = description.fps or Fraction(DEFAULT_FPS)
+    return (
+        f"YUV4MPEG2 W{description.width} H{description.height} "
+        f"F{fps.numerator}:{fps.denominator} Ip A1:1 "
+        f"C{'420jpeg' if description.planes > 1 else 'mono'} "
+        f"XCOLORRANGE={'LIMITED' if description.limited_range else 'FULL'}\n"
+    ).encode()
+
+
+def y4m_frame(decoded: Decoded) -> bytes:
+    return b"".join([b"FRAME\n", *(to_bytes(plane).tobytes() for plane in decoded.planes)])

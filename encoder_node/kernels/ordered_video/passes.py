@@ -1,0 +1,115 @@
+"""One pass measures the frame. The correction then finds the step that spends its bytes."""
+
+from encoder_node.kernels.arithmetic import divide_up, floor_log2
+from encoder_node.kernels.clip import (
+    COARSEST,
+    FINEST,
+    NOT_OURS,
+    begin_frame,
+    begin_search,
+    count_noted,
+    end_frame,
+    feedback_age,
+    first_noted,
+    identify_frame,
+    note_at,
+    reserve_clip,
+)
+from encoder_node.kernels.correction import next_attempt
+from encoder_node.kernels.description import KEY_FRAME
+from encoder_node.kernels.ordered.passes import LEAST_BLOCK_BITS, reserve_coder
+from encoder_node.kernels.ordered.planning import zone_of
+from encoder_node.kernels.ordered.state import AREA, SIDE
+from encoder_node.kernels.ordered_video.coding import KEY_STILLNESS, PARAMETER_BYTES, put_frame
+from encoder_node.kernels.ordered_video.sampling import measure_strip
+from encoder_node.kernels.ordered_video.state import LONG_AGO, UNIT_GAINS, OrderedVideo
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
+from encoder_node.kernels.settings import OK, check_budget, configure
+from encoder_node.kernels.state import carve
+from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
+
+USUAL_GOP = 60
+LANES = 4
+HISTORY_FRAMES = 8
+LOST, UNKNOWN = 1, 2  # the server's notes: a block is missing from this frame, or altogether
+
+
+@kernel
+def prepare_ordered_video(state: OrderedVideo) -> int:
+    ordered = state.ordered
+    node = ordered.node
+    status = configure(node, PARAMETER_BYTES, LANES)
+    if status != OK:
+        return status
+    reserve_coder(ordered)
+    state.current = as_i16(carve(node, 2 * AREA * node.blocks))
+    state.reference = as_i16(carve(node, 2 * AREA * node.blocks))
+    state.changes = as_i32(carve(node, 4 * node.blocks))
+    state.places = carve(node, node.blocks)
+    state.ages = carve(node, node.blocks)
+    state.histories = carve(node, node.blocks)
+    state.last_modes = carve(node, LANES)
+    state.tables = node.model.entropy
+    ordered.gains = UNIT_GAINS
+    ordered.zone = SIDE
+    status = check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
+    reserve_clip(state.clip, node, USUAL_GOP)
+    if node.settings.subrate_q16 != 0:
+        ordered.zone = zone_of(node.settings.subrate_q16)
+        state.clip.highest_rate = COARSEST << node.settings.bit_depth
+    return status
+
+
+@kernel
+def begin_ordered_video(state: OrderedVideo) -> int:
+    node = state.ordered.node
+    begin_frame(state.clip, node)
+    if state.clip.frames == 0:
+        for index in range(AREA * node.blocks):
+            state.reference[index] = 0
+    state.new_blocks = 0
+    start_pass(node)
+    return node.row
+
+
+@kernel
+def end_video_pass(state: OrderedVideo) -> None:
+    node = state.ordered.node
+    clip = state.clip
+    if 2 * state.new_blocks > node.luma_blocks:  # a scene cut
+        node.frame_type = KEY_FRAME
+    state.stillness = KEY_STILLNESS
+    if node.frame_type != KEY_FRAME:
+        coded = node.blocks - state.skipped
+        state.stillness = min(floor_log2(node.blocks // (coded + 1) + 1), KEY_STILLNESS - 1)
+    begin_search(clip, node, clip.correction.rate, FINEST)
+    while next_attempt(clip.correction, node, FINEST):
+        put_frame(state)
+    end_frame(clip, node)
+
+
+@kernel
+def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
+    node = state.ordered.node
+    take_rows(node, rows, stride)
+    if node.row == 0:
+        identify_frame(state.clip, node)
+    while next_strip(node):
+        measure_strip(state)
+    if not advance(node):
+        end_video_pass(state)
+    return node.row
+
+
+@kernel
+def take_requests(state: OrderedVideo, feedback: ConstU8, length: int) -> None:
+    """A block that was skipped in that frame was no loss, nor one that is afresh since."""
+    age = min(feedback_age(state.clip, feedback, length), LONG_AGO)
+    if age == NOT_OURS:
+        return
+    for index in range(count_noted(state.ordered.node, feedback, length)):
+        block = first_noted(feedback) + index
+        note = note_at(feedback, index)
+        changed = age >= HISTORY_FRAMES or state.histories[block] >> age & 1 != 0
+        if (note == UNKNOWN or (note == LOST and changed)) and state.ages[block] >= age:
+            state.clip.notes[block] = 1

@@ -1,0 +1,33 @@
+"""The state of `ordered-video`. It keeps two frames of measurements, at two bytes each."""
+
+from encoder_node.kernels.clip import Clip
+from encoder_node.kernels.ordered.state import AREA, Ordered
+from encoder_node.kernels.subset import I16, I32, U8, ConstU16, Struct, Table, inline
+
+FRACTION_BITS = 3  # of a kept measurement
+LARGEST = 32767
+UNIT_GAINS = Table(ConstU16, [1 << (16 - FRACTION_BITS)] * AREA)
+LOWEST_OFFSET = -7
+LONG_AGO = 255
+
+
+class OrderedVideo(Struct):
+    ordered: Ordered
+    clip: Clip
+    tables: ConstU16  # all of them; the node's model points at one set or the other
+    current: I16
+    reference: I16  # what the decoder has, if it has lost nothing
+    changes: I32  # the energy of each block's difference from it, in quarters
+    places: U8  # each block's plane, its lane, and its step's offset
+    ages: U8  # frames since each block was coded afresh
+    histories: U8  # bit k says that the block was not skipped k frames ago
+    last_modes: U8  # in each lane
+    new_blocks: int  # those that owe nothing to the frame before
+    skipped: int
+    stillness: int  # the class of the previous frame's share of skipped blocks
+    requests_left: int
+
+
+@inline
+def pack_place(plane: int, lane: int, offset: int) -> int:
+    return plane | lane << 2 | (offset - LOWEST_OFFSET) << 4

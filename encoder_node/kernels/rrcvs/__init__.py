@@ -1,0 +1,1 @@
+"""Scheme `rrcvs`: residual compressed video sensing (Zhu, Esposito, Jiang, Cao and Kim)."""

@@ -1,0 +1,115 @@
+import select
+import threading
+import time
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from decoder_server import decode_all
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Camera
+from encoder_node.link.address import parse_address
+from encoder_node.link.channels import CHANNELS, Route
+from encoder_node.options import Options
+from encoder_node.wire import Deframer
+from tests.links.processes import decoded, stored, wait_for
+from tests.pictures import encode_clip, frames_of, moving_square, y4m_file
+
+KEY = b"0123456789abcdef"
+
+
+def pictures():
+    return [np.asarray(Image.open(file)) for file in stored(".png")]
+
+
+def serve_over(run, new_pty, link, *flags):
+    """The server's address, as the node sees it."""
+    if link != "serial":
+        return run.serve("--listen", f"{link}://:0", *flags).urls[link]
+    (near, node_port), (far, server_port) = new_pty(), new_pty()
+    run.serve("--listen", f"serial://{server_port}", *flags)
+
+    def cable():
+        with suppress(OSError, ValueError):
+            while True:
+                for end in select.select([near, far], [], [])[0]:
+                    (far if end is near else near).write(end.read(4096))
+
+    threading.Thread(target=cable, daemon=True).start()
+    return f"serial://{node_port}"
+
+
+@pytest.mark.parametrize("link", ["tcp", "udp", "serial"])
+def test_variances_travel_back_and_change_the_next_frame(run, new_pty, link):
+    Path("keys").write_bytes(b"gate " + KEY)
+    secret = KEY if link != "serial" else None
+    route = Route(parse_address(serve_over(run, new_pty, link, "--keys", "keys")), "gate", secret)
+    channel, frames = CHANNELS[link](route), list(moving_square(4))
+    options = Options("rrcvs", bpp=1, fps=Fraction(25))
+    told, deaf = Camera(options, Bundle(), lambda: channel.feedback), Camera(options, Bundle())
+    for frame in frames[:3]:
+        stream = told.encode(frame)
+        assert stream == deaf.encode(frame)
+        channel.send(list(Deframer().feed(stream)))
+    wait_for(lambda: channel.listen() or channel.feedback)
+    channel.close()
+    assert told.encode(frames[3]) != deaf.encode(frames[3])
+
+
+@pytest.mark.parametrize("link", ["tcp", "udp", "serial"])
+def test_send_refreshes_what_a_server_says_that_it_lacks(run, new_pty, link):
+    address = serve_over(run, new_pty, link)
+    sender = run.send("-", "--to", address, "--bpp", 1, "--gop", 4000)
+    header, *frames = y4m_file(moving_square(40)).split(b"FRAME\n")
+    sender.stdin.write(header)
+    # A frame of another clip makes the server forget this one, as a lost start would.
+    (intruder,) = encode_clip(moving_square(1, 32, 32), bpp=1)
+    for count, frame in enumerate(frames[:12], 1):
+        sender.stdin.write(b"FRAME\n" + frame)
+        sender.stdin.flush()
+        records = decoded(count + (count > 2))
+        if count == 2:
+            stream = Path("in.mote")
+            stream.write_bytes(intruder)
+            if link == "serial":
+                with open(address.removeprefix("serial://"), "wb", buffering=0) as port:  # noqa: PTH123
+                    port.write(intruder)
+            else:
+                assert run.send(stream, "--to", address, "--spool", "other").finish() == 0
+            decoded(3)
+        time.sleep(0.05)
+    assert sender.finish() == 0
+    assert records[3]["blocks_missing"] > 0.5 and records[-1]["blocks_missing"] == 0
+
+
+def test_a_clip_survives_a_restart_and_downloads_whole(run):
+    streams = encode_clip(moving_square(12), bpp=1, packet_size=200)
+    for part in streams[:5], streams[5:]:
+        server = run.serve("--listen", "tcp://:0")
+        with server.connect() as link:
+            link.sendall(b"".join(part))
+            decoded(streams.index(part[-1]) + 1)
+        download = server.get("api/nodes/127.0.0.1/stream.mote")[1]
+        server.kill()
+        server.wait()
+    assert np.array_equal(pictures(), list(decode_all(b"".join(streams), "linear")))
+    assert frames_of(download) == frames_of(b"".join(streams))
+
+
+def test_a_frame_that_lost_its_end_does_not_hold_up_the_clip(run):
+    streams = encode_clip(moving_square(6), bpp=1, packet_size=200)
+    late = frames_of(streams[2])[-1]
+    streams[2] = streams[2].removesuffix(late)
+    with run.serve("--listen", "tcp://:0", "--timeout", 999).connect() as link:
+        link.sendall(b"".join(streams))
+        assert [record["complete"] for record in decoded(6)] == [True, True, False, *[True] * 3]
+        before = pictures()
+        link.sendall(late)
+        wait_for(lambda: all(record["complete"] for record in decoded(6)))
+    with pytest.warns(UserWarning):
+        assert np.array_equal(before, list(decode_all(b"".join(streams), "linear")))
+    assert np.array_equal(before, pictures()) and "error" not in decoded(6)[2]

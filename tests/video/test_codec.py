@@ -1,0 +1,185 @@
+import ctypes
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from decoder_server import DamageWarning, decode_all
+from decoder_server.evaluation.quality import psnr
+from decoder_server.player import Player
+from decoder_server.stream.parsers import describe
+from decoder_server.stream.sequence import WINDOW, Sequence, split_stream
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder
+from encoder_node.kernels.clip import BUFFER_FRAMES
+from encoder_node.layout import Layout
+from encoder_node.options import Options
+from firmware_sim import LossyLink
+from tests.pictures import encode_clip, extremes, frames_of, gray_photo, moving_square, parsed
+
+SCHEMES = ["ordered", "rrcvs"]
+pytestmark = pytest.mark.filterwarnings("ignore::decoder_server.DamageWarning")
+
+
+def shown(streams):
+    return list(decode_all(b"".join(streams), "linear"))
+
+
+def quality(frames, streams):
+    return np.mean([psnr(a, b) for a, b in zip(frames, shown(streams), strict=True)])
+
+
+def encoder_for(frame, scheme="ordered", **options):
+    return Encoder(Layout.of(frame), Options(scheme, fps=Fraction(25), **options), Bundle())
+
+
+def play(player, stream):
+    return player.play(split_stream(stream)[0][0], "linear", Bundle())
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("count", [1, 14, 15])
+def test_a_clip_lands_just_under_its_budget(scheme, count):
+    streams = encode_clip(moving_square(count, colour=True), scheme=scheme, budget=1000)
+    assert 0.98 * 1000 * count < sum(map(len, streams)) <= 1000 * count
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("loss", [0, 0.2])
+def test_the_buffer_bound_holds_when_calm_turns_to_noise(scheme, loss):
+    pictures = extremes(96, 128)
+    frames = [pictures["black"]] * 9 + [np.roll(pictures["noise"], n, 1) for n in range(6)]
+    streams = encode_clip(frames, scheme=scheme, budget=700, packet_size=100, expect_loss=loss)
+    totals = np.cumsum([0, *map(len, streams)])
+    for count in range(1, len(totals)):
+        assert totals[count] <= 700 * count
+        assert (totals[count:] - totals[:-count]).max() <= 700 * (count + BUFFER_FRAMES - 1)
+    assert max(map(len, streams)) > 2 * 700
+
+
+def test_a_still_camera_does_better_than_stills_with_three_times_the_bytes():
+    frames = list(moving_square(30))
+    assert quality(frames, encode_clip(frames, bpp=0.2)) > quality(
+        frames, encode_clip(frames, bpp=0.6, gop=1)
+    )
+
+
+def test_rrcvs_beats_a_fixed_qp_of_one():
+    frames = list(moving_square(8))
+    planned = encode_clip(frames, scheme="rrcvs", bpp=1)
+    fixed = encode_clip(frames, scheme="rrcvs", bpp=1, subrate=1, bit_depth=8)
+    assert quality(frames, planned) > quality(frames, fixed) + 0.8
+
+
+def test_a_scene_cut_is_a_key_frame():
+    frames = [*moving_square(4), *(frame[::-1, ::-1] for frame in moving_square(4))]
+    keys = [parsed(stream).description.frame.is_key for stream in encode_clip(frames, bpp=0.5)]
+    assert keys == [True, False, False, False] * 2
+
+
+@pytest.mark.parametrize(("budget", "packet_size"), [(80, 1024), (300, 51), (5000, 51)])
+def test_node_and_server_do_not_drift_in_a_thousand_frames(budget, packet_size):
+    frames = list(moving_square(1000, 40, 56, colour=True))
+    encoder, player = (
+        encoder_for(frames[0], budget=budget, packet_size=packet_size, gop=4096),
+        Player(),
+    )
+    order = None
+    for frame in frames:
+        planes = player.take(split_stream(encoder.encode(frame))[0][0], Bundle())
+        order = planes.description.block_order()[:, 0] if order is None else order
+        kept = (ctypes.c_int16 * (256 * len(order))).from_address(encoder.state.reference)
+        for plane, reference in enumerate(player.follower.references):
+            on_node = np.reshape(kept, (-1, 256))[order == plane]
+            assert np.array_equal(reference.values.reshape(-1, 256), on_node)
+
+
+@pytest.mark.parametrize(("scheme", "gop"), [("ordered", 10), ("rrcvs", 2)])
+def test_the_picture_heals_one_refresh_period_after_the_losses(scheme, gop):
+    streams = encode_clip(moving_square(36), scheme=scheme, bpp=1, gop=gop, packet_size=100)
+    lossy = [LossyLink(seed=n, loss=0.05 * (0 < n < 20)).carry(s) for n, s in enumerate(streams)]
+    lossy[7] = b""
+    with pytest.warns(DamageWarning):
+        same = [np.array_equal(a, b) for a, b in zip(shown(streams), shown(lossy), strict=True)]
+    assert not all(same[:20]) and all(same[19 + gop :])
+
+
+def test_a_receiver_may_join_in_mid_stream():
+    streams = encode_clip(moving_square(25), bpp=0.5, gop=10)
+    joined, whole = shown(streams[5:]), shown(streams)[5:]
+    assert psnr(whole[0], joined[0]) < 25 and np.array_equal(joined[9:], whole[9:])
+
+
+@pytest.mark.parametrize("lose", ["a packet", "a frame", "the start"])
+def test_feedback_heals_sooner_and_asks_once(lose):
+    frames = list(moving_square(22))
+    encoder = encoder_for(frames[0], bpp=0.8, gop=1000, packet_size=100)
+    player, faithful, delayed, afresh = Player(), Player(), [[], []], 0
+    for number, frame in enumerate(frames):
+        for payload in delayed.pop(0):
+            encoder.take_feedback(payload)
+        stream = encoder.encode(frame)
+        expected = play(faithful, stream)
+        afresh += (~parsed(stream).planes[0].added).sum() * (number > 16)
+        if number == 3 and lose == "a packet":
+            stream = b"".join(frames_of(stream)[:2] + frames_of(stream)[4:])
+        arrives = {"a frame": number != 3, "the start": number > 3}.get(lose, True)
+        decoded = play(player, stream) if arrives else None
+        delayed.append(decoded.feedback if decoded else [])
+        assert number != 4 or not np.array_equal(decoded.pixels, expected.pixels)
+    assert np.array_equal(decoded.pixels, expected.pixels)
+    assert afresh < 20
+
+
+def test_rrcvs_uses_feedback_only_while_it_is_fresh():
+    frames = list(moving_square(6))
+
+    def last_stream(told_of):
+        encoder, player, feedback = encoder_for(frames[0], "rrcvs", bpp=1), Player(), []
+        for frame in frames[:5]:
+            feedback.append(play(player, encoder.encode(frame)).feedback)
+        for payload in feedback[told_of]:
+            encoder.take_feedback(payload)
+        assert bool(feedback[told_of]) == told_of % 2
+        return encoder.encode(frames[5])
+
+    assert last_stream(0) == last_stream(1) != last_stream(3)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_nonsense_feedback_does_no_harm(scheme):
+    random, frames = np.random.default_rng(0), list(moving_square(12))
+    encoder, streams = encoder_for(frames[0], scheme, bpp=1), []
+    for frame in frames:
+        streams.append(encoder.encode(frame))
+        name = encoder.node.picture_id.to_bytes(3)
+        for first in 0, 47, 48, 2**24 - 1:
+            encoder.take_feedback(name + first.to_bytes(3) + random.bytes(int(random.integers(99))))
+        encoder.take_feedback(name[: int(random.integers(4))])
+    assert quality(frames, streams) > 24
+
+
+def test_frames_come_out_in_order_and_as_they_arrive():
+    streams = encode_clip(moving_square(3 * WINDOW, 32, 32), budget=200, packet_size=60)
+    streams[5], streams[8] = streams[8], streams[5] * 2
+    streams[20] = b"".join(frames_of(streams[20])[1:])
+    feed, delays = iter(enumerate(streams)), []
+    position = [0]
+
+    def chunks():
+        for position[0], stream in feed:
+            yield stream
+
+    for expected, picture in enumerate(Sequence(chunks())):
+        assert describe(picture).frame.number == expected
+        delays.append(position[0] - expected)
+    assert max(delays) == WINDOW and delays[:5] == [0] * 5 and delays[-1] == 0
+
+
+def test_frame_numbers_wrap_round():
+    encoder = encoder_for(gray_photo(32, 32), budget=100)
+    encoder._last_id = 0x07FFFC
+    frames = list(moving_square(8, 32, 32))
+    streams = [encoder.encode(frame) for frame in frames]
+    assert parsed(streams[-1]).description.frame == (7, 4, False)
+    assert quality(frames, streams) > 28
