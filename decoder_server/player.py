@@ -6,6 +6,7 @@ from functools import partial
 
 from decoder_server.methods.table import method_for
 from decoder_server.reconstruction import Decoded, reconstruct_planes
+from decoder_server.stream.claims import check_memory, check_substance
 from decoder_server.stream.description import Description
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
 from decoder_server.stream.received import Received
@@ -40,10 +41,12 @@ class Player:
 
     def take(self, picture: Received, bundle: Bundle) -> Parsed:
         """Move on to this picture, without reconstructing it."""
-        parsed = parse_picture(picture, bundle)
-        description = parsed.description
+        description = describe(picture)
+        check_memory(description)
+        parsed, lost = parse_picture(picture, bundle), self.frames_lost_before(description)
+        if lost is None:
+            check_substance(parsed)
         if description.frame:
-            lost = self.frames_lost_before(description)
             if lost is None:
                 make = FOLLOWERS.get(description.scheme.name)
                 self.follower = make() if make else None

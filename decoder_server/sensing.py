@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import hadamard
 
 from decoder_server.transforms import cdf97
 from encoder_node.kernels.abcs import sampling as abcs
@@ -132,7 +131,8 @@ def _complete_hadamard() -> BlockSensing:
     shuffle: Any = bytearray(rrcvs.AREA)
     rrcvs.generate_shuffle(shuffle)
     group = rrcvs.AREA // rrcvs.MEAN_ROWS
-    matrix = np.kron(hadamard(group), np.eye(rrcvs.MEAN_ROWS)) / np.sqrt(group)
+    walsh = (-1.0) ** np.bitwise_count(np.arange(group)[:, None] & np.arange(group))
+    matrix = np.kron(walsh, np.eye(rrcvs.MEAN_ROWS)) / np.sqrt(group)
     unshuffled = matrix[:, np.argsort(np.array(shuffle))].astype(np.float32)
     return BlockSensing((rrcvs.SIDE, rrcvs.SIDE), unshuffled)
 

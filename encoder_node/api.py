@@ -30,7 +30,8 @@ def encode(
     """Encode a uint8 array, height x width or height x width x 3 (RGB), as a `.mote` stream.
 
     The stream is no longer than `bpp` bits per pixel or `budget` bytes; with neither, 0.25 bits
-    per pixel. The other arguments are the flags of `motecam encode`. Raises MotecamError.
+    per pixel, or more if the picture is too small for that. The other arguments are the flags of
+    `motecam encode`. Raises MotecamError.
     """
     if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
         kind = pixels.dtype if isinstance(pixels, np.ndarray) else type(pixels).__name__

@@ -21,7 +21,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="motecam", description="A picture codec for camera sensor nodes.")
+    parser = _Parser(
+        prog="motecam", description="A picture and video codec for camera sensor nodes."
+    )
     parser.add_argument("--version", action="version", version=version("motecam"))
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for entry in entry_points(group="motecam.commands"):

@@ -14,6 +14,7 @@ from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.clip import BUFFER_FRAMES
 from encoder_node.kernels.description import frame_id
+from encoder_node.kernels.settings import BUDGET_TOO_SMALL
 from encoder_node.kernels.state import Node
 from encoder_node.layout import Layout
 from encoder_node.levels import levels_of
@@ -21,6 +22,7 @@ from encoder_node.options import Options, raise_for_status
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
+TINY_PICTURE_ROOM = 8  # times the smallest budget, where the default is less than that one
 MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the smallest packets
 
 
@@ -45,7 +47,13 @@ class Encoder:
             setattr(node.model, name, table.ctypes.data)
 
         prepare = entry_point(self.scheme.prepare)
-        raise_for_status(prepare(self.address), self.settings, node.smallest_budget)
+        status = prepare(self.address)
+        if status == BUDGET_TOO_SMALL and options.has_default_budget:
+            node.settings.budget = self.settings["budget"] = (
+                TINY_PICTURE_ROOM * node.smallest_budget
+            )
+            status = prepare(self.address)
+        raise_for_status(status, self.settings, node.smallest_budget)
         self._workspace = np.empty(node.workspace_used, np.uint8)
         node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
         prepare(self.address)

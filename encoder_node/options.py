@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Integral, Real
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels import settings as limits
@@ -34,6 +35,7 @@ class Options:
     gop: int | None = None
 
     def __post_init__(self) -> None:
+        self._check_types()
         scheme = scheme_named(self.scheme)
         blocks, depths = scheme.blocks, scheme.bit_depths
         if self.block is not None and self.block not in blocks:
@@ -72,6 +74,20 @@ class Options:
         if self.open_loop and self.coding.take_feedback and not self.subrate:
             raise MotecamError("video has no rate model to trust; leave out --open-loop")
 
+    def _check_types(self) -> None:
+        for kind, noun, names in (
+            (Real, "a number", ("bpp", "budget", "expect_loss", "subrate")),
+            (Integral, "a whole number", ("packet_size", "block", "bit_depth")),
+        ):
+            for name in names:
+                value = getattr(self, name)
+                if not isinstance(value, kind) and (value is not None or name == "expect_loss"):
+                    raise MotecamError(f"{name} must be {noun}, not {value!r}")
+
+    @property
+    def has_default_budget(self) -> bool:
+        return not any((self.bpp, self.budget, self.kbps, self.subrate))
+
     @property
     def has_budget(self) -> bool:
         """Only a fixed plan can do without."""
@@ -92,7 +108,7 @@ class Options:
             "width": width,
             "height": height,
             "pixel_format": layout.pixel_format.number,
-            "gray": int(self.gray),
+            "gray": int(bool(self.gray)),
             "budget": self._budget(width * height),
             "packet_size": int(self.packet_size or 0),
             "bare": 0,
@@ -100,7 +116,7 @@ class Options:
             "block": int(self.block or scheme.blocks[0]),
             "subrate_q16": max(round(self.subrate * 65536), 1) if self.subrate else 0,
             "bit_depth": int(self.bit_depth or 0),
-            "open_loop": int(self.open_loop),
+            "open_loop": int(bool(self.open_loop)),
             "loss_permille": math.ceil(round(1000 * self.expect_loss, 6)),
             "limited_range": int(layout.limited_range),
             "black": black,

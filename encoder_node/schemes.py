@@ -152,6 +152,6 @@ DEFAULT_SCHEME = "ordered"
 
 
 def scheme_named(name: str) -> Scheme:
-    if name not in SCHEMES:
+    if not isinstance(name, str) or name not in SCHEMES:
         raise MotecamError(f"there is no scheme {name!r}; choose from {', '.join(SCHEMES)}")
     return SCHEMES[name]

@@ -12,6 +12,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
+from encoder_node.wire import Deframer, checksum, frame, parse_packet
 
 
 def gray_photo(height=160, width=200):
@@ -27,22 +28,22 @@ def moving_square(count, height=96, width=128, colour=False):
     random = np.random.default_rng(0)
     scene = (colour_photo if colour else gray_photo)(height, width)
     for time in range(count):
-        frame = scene + random.normal(0, 1, scene.shape)
+        pixels = scene + random.normal(0, 1, scene.shape)
         left = 3 * time % max(width - 16, 1)
-        frame[height // 3 : height // 3 + 16, left : left + 16] = 230
-        yield frame.clip(0, 255).astype(np.uint8)
+        pixels[height // 3 : height // 3 + 16, left : left + 16] = 230
+        yield pixels.clip(0, 255).astype(np.uint8)
 
 
 def encode_clip(frames, **options):
     frames, camera = list(frames), Camera(Options(fps=Fraction(25), **options), Bundle())
-    return [camera.encode(frame, closing=frame is frames[-1]) for frame in frames]
+    return [camera.encode(pixels, closing=pixels is frames[-1]) for pixels in frames]
 
 
 def y4m_file(frames, tags="F30:1 Cmono"):
     frames = list(frames)
     height, width = frames[0].shape
     chroma = b"" if "mono" in tags else b"\x70" * (2 * -(-height // 2) * -(-width // 2))
-    body = b"".join(b"FRAME\n" + frame.tobytes() + chroma for frame in frames)
+    body = b"".join(b"FRAME\n" + pixels.tobytes() + chroma for pixels in frames)
     return f"YUV4MPEG2 W{width} H{height} {tags}\n".encode() + body
 
 
@@ -75,9 +76,19 @@ def depth_for(scheme, wanted):
 
 
 def frames_of(stream):
-    return [frame + b"\0" for frame in stream.split(b"\0") if frame]
+    return [text + b"\0" for text in stream.split(b"\0") if text]
 
 
 def parsed(stream):
     (picture,), _ = split_stream(stream)
     return parse_picture(picture, Bundle())
+
+
+def forge(stream, description=None, body=None):
+    """One packet with a valid check, made from the stream's first."""
+    packet = parse_packet(next(Deframer().feed(stream)))
+    text = bytearray(packet.description)
+    for index, value in (description or {}).items():
+        text[index] = value
+    content = bytes(text) + (packet.body if body is None else body)
+    return frame(content + (checksum(content) ^ checksum(text)).to_bytes(3))

@@ -33,9 +33,11 @@ def run(arguments: argparse.Namespace) -> None:
     from encoder_node.api import encode
 
     photo = data.coffee()  # by Rachel Michetti, CC0
-    stream = encode(photo, BPP)
+    # JPEG's sizes come in coarse steps, so it goes first and sets the budget.
+    peer = jpeg(photo, int(BPP * photo.shape[0] * photo.shape[1] / 8))
+    stream = encode(photo, budget=peer.size)
     print(in_words(summarise(split_stream(stream)[0][0])))
-    decoded, peer = decode(stream), jpeg(photo, len(stream))
+    decoded = decode(stream)
     panels = {
         f"original: {photo.size} bytes": photo,
         f"motecam: {len(stream)} bytes, PSNR {psnr(photo, decoded):.2f} dB": decoded,

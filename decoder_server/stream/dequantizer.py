@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.methods.runtime import open_network
 from decoder_server.sensing import Floats
 from encoder_node.kernels.gaussian.coding import UNKNOWN
 from encoder_node.kernels.learned.state import FIRST_DEPTH
@@ -37,6 +36,8 @@ def dequantize(
     windows: NDArray[np.uint8],
 ) -> Floats:
     """`indices` is blocks x rows. To its neighbours, a missing one looks like the one before it."""
+    from decoder_server.methods.runtime import open_network  # `motecam info` does without
+
     network = open_network(file)
     blocks, rows = indices.shape
     bits = (windows >> np.array([[4, 2, 0], [5, 3, 1]])[..., None] & 1).astype(np.float32)

@@ -90,7 +90,7 @@ def distortion_terms(rows: Samples, exponent: float) -> Samples:
 def fit_distortion(rows: Samples, with_power: bool) -> tuple[Samples, float]:
     """Errors count in proportion, or the quiet blocks would have no say."""
     scales = 1 / (rows[:, DISTORTION] + 1)
-    fits: list[tuple[float, Samples, float]] = []
+    fits: list[Any] = []
     for exponent in EXPONENTS if with_power else [0.0]:
         terms = distortion_terms(rows, exponent) * scales[:, None]
         weights = np.linalg.lstsq(terms, rows[:, DISTORTION] * scales)[0]

@@ -14,18 +14,8 @@ from decoder_server.stream.assembly import Assembler
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.schemes import SCHEMES
-from encoder_node.wire import Deframer, checksum, frame, parse_packet
-from tests.pictures import colour_photo, extremes, frames_of, gray_photo, parsed
-
-
-def forge(stream, description=None, body=None):
-    """One packet with a valid check, made from the stream's first."""
-    packet = parse_packet(next(Deframer().feed(stream)))
-    text = bytearray(packet.description)
-    for index, value in (description or {}).items():
-        text[index] = value
-    content = bytes(text) + (packet.body if body is None else body)
-    return frame(content + (checksum(content) ^ checksum(text)).to_bytes(3))
+from encoder_node.wire import Deframer, frame, parse_packet
+from tests.pictures import colour_photo, extremes, forge, frames_of, gray_photo, parsed
 
 
 @settings(max_examples=60)

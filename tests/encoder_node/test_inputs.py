@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from decoder_server import decode
+from decoder_server.evaluation.quality import psnr
 from encoder_node import MotecamError, encode
 from encoder_node.inputs.pictures import read_picture
 from tests.pictures import colour_photo, gray_photo
@@ -37,11 +39,41 @@ def test_any_memory_layout_gives_the_same_stream():
         (gray_photo(), {"subrate": 0.1}, "go together"),
         (gray_photo(), {"subrate": 2, "bit_depth": 8}, "at most 1"),
         (gray_photo(), {"subrate": 1, "bit_depth": 13}, "1 to 12"),
+        (gray_photo(), {"bpp": "0.5"}, "bpp must be a number, not '0.5'"),
+        (gray_photo(), {"subrate": 1, "bit_depth": 7.5}, "whole number"),
+        (gray_photo(), {"scheme": ["dpcm"]}, "no scheme"),
     ],
 )
 def test_bad_arguments_are_named(pixels, options, cause):
     with pytest.raises(MotecamError, match=cause):
         encode(pixels, **options)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (32, 32, 3), (1, 65535), (65535, 1)])
+def test_a_picture_too_small_or_thin_for_the_default_budget_gets_more(shape):
+    picture = np.resize(np.arange(64, 192, dtype=np.uint8).repeat(200), shape)
+    assert psnr(picture, decode(encode(picture), "linear")) > 25
+
+
+@pytest.mark.parametrize(
+    ("mode", "format", "settings"),
+    [
+        ("1", "PPM", {}),
+        ("1", "TIFF", {"compression": "group4"}),
+        ("P", "BMP", {}),
+        ("P", "PNG", {"bits": 8}),
+        ("LA", "PNG", {}),
+        ("RGBA", "TIFF", {"compression": "tiff_lzw"}),
+        ("CMYK", "JPEG", {"quality": 95}),
+        ("CMYK", "TIFF", {}),
+        ("YCbCr", "JPEG", {"quality": 95, "progressive": True}),
+        ("RGB", "PPM", {}),
+    ],
+)
+def test_the_ordinary_forms_of_each_format_read_as_they_look(mode, format, settings):
+    picture = Image.fromarray(colour_photo()).convert(mode)
+    pixels = read_picture(saved(picture, format, **settings))
+    assert psnr(np.asarray(picture.convert("RGB" if pixels.ndim == 3 else "L")), pixels) > 35
 
 
 def test_exif_orientation_is_applied():

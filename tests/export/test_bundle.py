@@ -1,7 +1,9 @@
 import json
+import shutil
 from array import array
 
 import numpy as np
+import onnx
 import pytest
 from PIL import Image
 
@@ -9,9 +11,12 @@ from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.runtime import open_network
 from encoder_node import MotecamError, encode
-from encoder_node.bundle import DEFAULT_FOLDER, Bundle
+from encoder_node.bundle import DEFAULT_FOLDER, Bundle, Codebook, Tables
 from encoder_node.cli import main
+from encoder_node.encoder import Encoder
 from encoder_node.kernels.network import predict_quality
+from encoder_node.layout import Layout
+from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from export import lowering
 from export.training import FITTERS
@@ -114,3 +119,43 @@ def test_a_damaged_bundle_is_named(tmp_path, name, content):
     (tmp_path / name).write_text(content)
     with pytest.raises(MotecamError, match=tmp_path.name):
         decode(encode(gray_photo(), model=tmp_path), model=tmp_path)
+
+
+def test_a_bundle_reads_nothing_outside_itself(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bundle, stream = tmp_path / "bundle", encode(gray_photo(), 1, "dpcm")
+    bundle.mkdir()
+    (bundle / "card.json").write_text('{"format": 1}')
+    network = onnx.load(DEFAULT_FOLDER / "unrolled.onnx")
+    onnx.save(network, "unrolled.onnx", save_as_external_data=True, location="weights")
+    shutil.move("unrolled.onnx", bundle)
+    with pytest.raises(MotecamError, match="not a usable ONNX model"):
+        decode(stream, model=bundle)
+    (bundle / "covariance.npy").symlink_to(DEFAULT_FOLDER / "covariance.npy")
+    with pytest.raises(MotecamError, match="links outside"):
+        decode(stream, "linear", model=bundle)
+    (bundle / "covariance.npy").unlink()
+    np.save(bundle / "covariance.npy", np.array([print]), allow_pickle=True)
+    with pytest.raises(MotecamError, match="damaged"):
+        decode(stream, "linear", model=bundle)
+
+
+def test_a_network_of_another_kind_is_named(tmp_path):
+    (tmp_path / "card.json").write_text('{"format": 1}')
+    shutil.copy(DEFAULT_FOLDER / "unrolled.onnx", tmp_path / "restorer.onnx")
+    with pytest.raises(MotecamError, match=r"restorer\.onnx is not a usable"):
+        decode(encode(gray_photo()), model=tmp_path)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("largest", [0, 1000, 2**31 - 1])
+def test_wild_tables_cannot_break_the_budget(scheme, largest):
+    random, photo = np.random.default_rng(0), colour_photo(64, 96)
+    tables = Bundle().tables(SCHEMES[scheme], SCHEMES[scheme].blocks[0])
+    for _ in range(10):
+        quantizer, rate, network = (
+            random.integers(-largest, largest, len(table), np.int32, endpoint=True)
+            for table in (tables.codebook.quantizer, tables.rate, tables.network)
+        )
+        wild = Tables(Codebook(tables.codebook.entropy, quantizer), rate, network)
+        assert 0 < len(Encoder(Layout.of(photo), Options(scheme, 1), wild).encode(photo)) <= 768

@@ -1,0 +1,41 @@
+"""A few bytes can claim a huge picture, which would take gigabytes and minutes to fill in."""
+
+import os
+import resource
+
+from decoder_server.stream.description import Description
+from decoder_server.stream.parsers import Parsed
+from encoder_node.errors import MotecamError
+
+TRUSTED_PIXELS = 1 << 22
+MOST_MISSING = 0.9
+BYTES_PER_SAMPLE = 32  # of memory, at the decoder's peak with the default method
+
+
+def check_memory(description: Description) -> None:
+    """Before anything is allocated."""
+    grids = map(description.grid, range(description.planes))
+    needed = (
+        BYTES_PER_SAMPLE * description.block**2 * sum(rows * columns for rows, columns in grids)
+    )
+    if needed > (allowed := _memory_allowed()):
+        raise MotecamError(
+            f"a {description.width}x{description.height} picture needs about {needed >> 20} MB to "
+            f"decode, and this process may have {allowed >> 20} MB"
+        )
+
+
+def check_substance(parsed: Parsed) -> None:
+    """Before it is reconstructed."""
+    width, height = parsed.description.width, parsed.description.height
+    if width * height > TRUSTED_PIXELS and parsed.share_missing > MOST_MISSING:
+        raise MotecamError(
+            f"the stream claims a {width}x{height} picture, but holds under a tenth of it; "
+            "it is forged, or nearly all of it was lost"
+        )
+
+
+def _memory_allowed() -> int:
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min([installed, *(cap for cap in caps if cap != resource.RLIM_INFINITY)])

@@ -1,0 +1,130 @@
+"""What programs and files written against a release rely on. Add to this; never take away."""
+
+import inspect
+import json
+import re
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+from PIL import Image
+
+from decoder_server import decode
+from decoder_server.evaluation.quality import psnr
+from encoder_node import encode
+from encoder_node.bundle import DEFAULT_FOLDER
+from encoder_node.cli import build_parser
+from tests.links.processes import Processes, decoded
+from tests.pictures import colour_photo
+
+GOLDEN = Path(__file__).parent / "golden"
+PUBLIC = json.loads((GOLDEN / "public.json").read_text())
+WITHOUT = """
+import sys
+sys.modules.update(dict.fromkeys(sys.argv[1].split()))
+from encoder_node.cli import main
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+def parameters_of(function):
+    signature = inspect.signature(function).parameters.values()
+    return [
+        f"{'*' * (p.kind == p.KEYWORD_ONLY)}{p.name}={p.default!r}".removesuffix(
+            "=" + repr(p.empty)
+        )
+        for p in signature
+    ]
+
+
+def flags_of(parser):
+    (commands,) = parser._subparsers._group_actions
+    return {
+        name: {flag: list(a.choices or ()) for a in command._actions for flag in a.option_strings}
+        for name, command in commands.choices.items()
+    }
+
+
+def c_names(header):
+    return (
+        re.findall(r"#define (MOTECAM_\w+ \S+)", header)
+        + re.findall(r"int32_t (\w+);", header)
+        + re.findall(r"^\w[^\n(]*motecam_\w+\([^;]*;", header, re.M)
+    )
+
+
+def network_inputs(name):
+    return [value.name for value in onnx.load(DEFAULT_FOLDER / name).graph.input]
+
+
+@pytest.mark.parametrize("package", PUBLIC["python"])
+def test_the_python_names_and_their_arguments(package):
+    module = import_module(package)
+    assert sorted(module.__all__) == sorted(PUBLIC["python"][package])
+    for name, parameters in PUBLIC["python"][package].items():
+        value = getattr(module, name)
+        if parameters:
+            assert parameters_of(value)[: len(parameters)] == parameters
+        else:
+            assert issubclass(value, ValueError | Warning)
+
+
+def test_the_commands_their_flags_and_the_choices():
+    now = flags_of(build_parser())
+    for command, flags in PUBLIC["commands"].items():
+        for flag, choices in flags.items():
+            assert set(choices) <= set(now[command][flag])
+
+
+def test_the_c_header(motecam):
+    motecam("export", "c", "-o", ".")
+    now = iter(c_names(Path("motecam.h").read_text()))
+    assert all(name in now for name in PUBLIC["c"])  # in order, as a struct's fields must stay
+
+
+def test_a_bundles_networks_keep_their_inputs():
+    assert {name: network_inputs(name) for name in PUBLIC["networks"]} == PUBLIC["networks"]
+
+
+@pytest.mark.parametrize("stream", sorted(GOLDEN.glob("bundle-*.mote")), ids=lambda file: file.stem)
+def test_the_golden_bundle_reads_its_streams_and_writes_more(stream):
+    bundle, scheme = GOLDEN / "bundle", stream.stem.removeprefix("bundle-")
+    expected = np.asarray(Image.open(stream.with_suffix(".png")))
+    assert psnr(expected, decode(stream.read_bytes(), "linear", model=bundle)) > 45
+    photo = colour_photo(64, 64)
+    assert psnr(photo, decode(encode(photo, 3, scheme, model=bundle), model=bundle)) > 20
+
+
+def test_the_golden_server_folder_opens_whole(tmp_path, monkeypatch):
+    """It has a decoded still, a clip that is half decoded, and a picture half received."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(GOLDEN / "folder", "out")
+    processes = Processes()
+    try:
+        server = processes.serve("--listen", "tcp://:0", "--timeout", 0.2)
+        records = decoded(5)
+        assert [record["blocks_missing"] > 0 for record in records] == [False] * 4 + [True]
+        assert all(record.keys() >= set(PUBLIC["record"]) for record in records)
+        for route in PUBLIC["routes"]:
+            assert server.get(route.format(name=records[0]["name"]))[0] == 200
+    finally:
+        processes.stop_all()
+
+
+@pytest.mark.parametrize(
+    ("absent", "words"),
+    [
+        ("numba numpy", "--help"),
+        ("numba numpy", "encode --help"),
+        ("scipy onnx onnxruntime skimage torch tqdm threadpoolctl", "encode {0}.png -o a.mote"),
+        ("scipy onnx onnxruntime skimage torch tqdm threadpoolctl", "info {0}.mote"),
+    ],
+)
+def test_a_node_does_without_the_heavy_packages(tmp_path, absent, words):
+    arguments = [word.format(GOLDEN / "learned") for word in words.split()]
+    subprocess.run([sys.executable, "-c", WITHOUT, absent, *arguments], cwd=tmp_path, check=True)
