@@ -16,14 +16,9 @@ from decoder_server.video.y4m import y4m_frame, y4m_header
 from encoder_node.bundle import Bundle
 from encoder_node.cli import report
 from encoder_node.errors import MotecamError
-from encoder_node.files import (
-    STANDARD,
-    open_input,
-    open_output,
-    read_chunks,
-    run_batch,
-    write_output,
-)
+from encoder_node.files.batches import run_batch
+from encoder_node.files.reading import STANDARD, open_input, read_chunks
+from encoder_node.files.writing import open_output, write_output
 
 LOSSLESS_FORMATS = {".png": "PNG", ".bmp": "BMP", ".tif": "TIFF", ".tiff": "TIFF"}
 LOSSLESS_FORMATS |= dict.fromkeys([".pgm", ".ppm", ".pnm"], "PPM")

@@ -11,7 +11,7 @@ import numpy as np
 
 from decoder_server.methods.covariance import COVARIANCE_FILE
 from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file
-from encoder_node.files import write_array, write_json, write_output
+from encoder_node.files.writing import write_array, write_json, write_output
 from encoder_node.schemes import SCHEMES, Scheme
 from export import graphs, lowering
 from export.fitting import abcs, gaussian, learned, multiscale, ordered, ordered_video, rrcvs

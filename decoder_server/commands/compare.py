@@ -7,7 +7,9 @@ from pathlib import Path
 from decoder_server.commands.decode import add_method_flag
 from encoder_node.commands.flags import add_coding_flags, options_from
 from encoder_node.errors import MotecamError
-from encoder_node.files import read_input, run_batch, write_output
+from encoder_node.files.batches import run_batch
+from encoder_node.files.reading import read_input
+from encoder_node.files.writing import write_output
 
 EXTRA = "server"
 PLOT_FORMATS = ("png", "svg", "pdf")

@@ -9,7 +9,7 @@ import argparse
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pool import add_pool_flags, job_count, open_pool
 from encoder_node.commands.flags import add_model_flag
-from encoder_node.files import is_folder, pair_outputs
+from encoder_node.files.batches import is_folder, pair_outputs
 
 EXTRA = "server"
 SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer pictures

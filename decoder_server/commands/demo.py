@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 
 if TYPE_CHECKING:
     from encoder_node.encoder import Pixels

@@ -4,7 +4,7 @@ import argparse
 import json
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import open_input, read_chunks
+from encoder_node.files.reading import open_input, read_chunks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import UNFINISHED, lock_folder, sync_folder, write_output
+from encoder_node.files.folders import lock_folder, sync_folder
+from encoder_node.files.writing import UNFINISHED, write_output
 from encoder_node.link.address import NODE_NAME
 
 FOLDER_FORMAT = b"1\n"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from decoder_server.stream.received import Received
-from encoder_node.files import CHUNK_BYTES
+from encoder_node.files.reading import CHUNK_BYTES
 from encoder_node.wire import Deframer, Packet, parse_packet
 
 

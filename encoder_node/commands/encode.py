@@ -6,7 +6,9 @@ A Y4M file is a clip, and so is a folder of pictures, in the order of their name
 import argparse
 
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
-from encoder_node.files import STANDARD, open_output, pair_outputs, run_batch
+from encoder_node.files.batches import pair_outputs, run_batch
+from encoder_node.files.reading import STANDARD
+from encoder_node.files.writing import open_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

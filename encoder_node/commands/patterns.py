@@ -6,7 +6,7 @@ The array is patterns x block rows x block columns. Apply each pattern to every 
 
 import argparse
 
-from encoder_node.files import write_array
+from encoder_node.files.writing import write_array
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 

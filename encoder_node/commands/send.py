@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING
 from encoder_node.cli import explain, report
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.errors import MotecamError
-from encoder_node.files import STANDARD, read_input, run_batch
+from encoder_node.files.batches import run_batch
+from encoder_node.files.reading import STANDARD, read_input
 
 if TYPE_CHECKING:
     from encoder_node.link.channels import Route

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import length_of, stop_at_cut
+from encoder_node.files.reading import length_of, stop_at_cut
 from encoder_node.kernels.formats import BAYER
 from encoder_node.layout import MAX_FRAME_BYTES, Layout
 

@@ -11,7 +11,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.cli import explain, report
 from encoder_node.encoder import Camera, Pixels
 from encoder_node.errors import MotecamError
-from encoder_node.files import length_of, open_input
+from encoder_node.files.reading import length_of, open_input
 from encoder_node.inputs import y4m
 from encoder_node.inputs.measurements import encode_measurements
 from encoder_node.inputs.pictures import pictures_in, read_picture
@@ -36,9 +36,10 @@ class Source:
     _camera: Camera | None = field(default=None, init=False)
 
     def restart(self) -> None:
-        """What follows must not depend on what went before."""
+        """What follows must decode without what went before."""
         self.number = 0
-        self._camera = None
+        if self._camera and self._camera.options.fps:
+            self._camera = None
 
     def streams(self, name: str) -> Iterator[bytes]:
         """Y4M and folders are clips. Other inputs are if the options speak of video."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.files import stop_at_cut
+from encoder_node.files.reading import stop_at_cut
 from encoder_node.layout import Layout
 
 MAGIC = b"YUV4MPEG2"

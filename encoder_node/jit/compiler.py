@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from encoder_node import kernels
 from encoder_node.cli import report
 from encoder_node.errors import MotecamError
-from encoder_node.files import private_temporary_folder
+from encoder_node.files.folders import private_temporary_folder
 from encoder_node.jit.pointers import PRIMITIVES, Pointer, numba_type
 from encoder_node.kernels.subset import Source, is_kernel
 

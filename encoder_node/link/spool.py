@@ -9,7 +9,8 @@ from pathlib import Path
 
 from encoder_node.cli import report
 from encoder_node.errors import MotecamError
-from encoder_node.files import FolderInUse, lock_folder, private_temporary_folder, write_output
+from encoder_node.files.folders import FolderInUse, lock_folder, private_temporary_folder
+from encoder_node.files.writing import write_output
 
 
 class Spool:

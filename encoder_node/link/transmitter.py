@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from encoder_node.cli import explain, report
 from encoder_node.errors import MotecamError
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.link.channels import CHANNELS, Channel, PictureRefused, Route
 from encoder_node.link.spool import Spool
 from encoder_node.wire import Deframer

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import pictures_in
 
 POLL_SECONDS = 0.5

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from encoder_node.commands.flags import add_model_flag
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import SCHEMES
 

@@ -18,7 +18,7 @@ from decoder_server.stream.parsers import Parsed, parse_picture
 from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Codebook, Tables
 from encoder_node.encoder import Encoder, Pixels
-from encoder_node.files import write_array
+from encoder_node.files.writing import write_array
 from encoder_node.inputs.pictures import read_picture
 from encoder_node.jit.compiler import entry_point
 from encoder_node.kernels.packets import overhead_in

@@ -12,7 +12,7 @@ from decoder_server.sensing import Floats, gaussian_sensing
 from decoder_server.stream.dequantizer import UNIT, normalise
 from encoder_node.bundle import dequantizer_file, quantizer_file
 from encoder_node.encoder import Pixels
-from encoder_node.files import write_json, write_output
+from encoder_node.files.writing import write_json, write_output
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.learned.state import FIRST_DEPTH, LAST_DEPTH

@@ -13,7 +13,7 @@ from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.restorer import RESTORER_FILE, network_inputs
 from decoder_server.sensing import Floats
 from encoder_node.bundle import Bundle
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES

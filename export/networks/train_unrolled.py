@@ -13,7 +13,7 @@ from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.unrolled import UNROLLED_FILE, Estimator
 from decoder_server.sensing import Floats, from_blocks, gaussian_sensing
 from encoder_node.bundle import Bundle
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from export.fitting.samples import Collector, split

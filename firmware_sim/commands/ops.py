@@ -6,7 +6,7 @@ from typing import Any
 
 from encoder_node.commands.flags import add_encode_flags, options_from
 from encoder_node.errors import MotecamError
-from encoder_node.files import read_input
+from encoder_node.files.reading import read_input
 from firmware_sim.targets.toolchain import TARGETS
 
 EXTRA = "sim"

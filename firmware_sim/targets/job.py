@@ -8,7 +8,7 @@ import numpy as np
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
-from encoder_node.files import write_output
+from encoder_node.files.writing import write_output
 from encoder_node.kernels.state import Settings
 from encoder_node.layout import Layout
 from encoder_node.options import Options
