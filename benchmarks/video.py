@@ -34,6 +34,7 @@ def x264(frames, size):
     height, width = frames[0].shape
     raw = "-f", "rawvideo", "-pix_fmt", "gray"
     source = *raw, "-s", f"{width}x{height}", "-i", "-"
+    luma = "-vf", "extractplanes=y", "-f", "rawvideo"  # a conversion to grey would stretch it
     # Filter 6 drops the encoder's banner, which is 600 bytes.
     coder = "-c:v", "libx264", "-preset", "ultrafast", "-tune", "psnr,zerolatency", "-threads", 1
     coder += "-g", USUAL_GOP, "-bsf:v", "filter_units=remove_types=6", "-f", "h264"
@@ -45,7 +46,7 @@ def x264(frames, size):
             low, high = (factor, high) if len(runs[factor].stdout) > size else (low, factor)
     sizes, qualities = [], []
     for factor in high, low:
-        shown = ffmpeg(runs[factor].stdout, "-f", "h264", "-i", "-", *raw).stdout
+        shown = ffmpeg(runs[factor].stdout, "-f", "h264", "-i", "-", *luma).stdout
         decoded = np.frombuffer(shown, np.uint8).reshape(np.shape(frames))
         sizes.append(len(runs[factor].stdout))
         qualities.append(np.mean(list(map(psnr, frames, decoded))))

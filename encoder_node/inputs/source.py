@@ -31,7 +31,7 @@ class Source:
     number: int = 0
     feedback: Callable[[], Iterable[bytes]] = tuple
     paced: bool = False  # a clip in a file plays at its frame rate
-    patient: bool = False  # a frame may wait for the next, to learn whether it is the last
+    patient: bool = False  # a pipe's frame waits for the next, to learn whether it is the last
     skipped: int = 0
     _camera: Camera | None = field(default=None, init=False)
 
@@ -49,7 +49,7 @@ class Source:
         elif self.size and not self.raw:
             raise MotecamError("--size is for --raw frames and for measurements in .npy files")
         elif Path(name).is_dir():
-            yield from self._encode(self._time_lapse(Path(name)), None, self._fps(True))
+            yield from self._encode(self._time_lapse(Path(name)), None, self._fps(True), True)
         else:
             with open_input(name) as file:
                 yield from self._streams_in(file)
@@ -57,24 +57,19 @@ class Source:
     def _streams_in(self, file: BinaryIO) -> Iterator[bytes]:
         layout = self.raw
         if layout:
-            frames, fps = (
-                raw_frames(file, layout),
-                self._fps(bool(self.options.coding.take_feedback)),
-            )
+            frames = raw_frames(file, layout)
+            fps = self._fps(self.options.coding.take_feedback is not None)
         elif (start := file.read(len(y4m.MAGIC))) == y4m.MAGIC:
             layout, own_fps = y4m.read_header(file)
-            frames, fps = (
-                y4m.y4m_frames(file, layout),
-                self.options.fps or own_fps or self._fps(True),
-            )
+            frames = y4m.y4m_frames(file, layout)
+            fps = self.options.fps or own_fps or self._fps(True)
         else:
-            frames, fps = (
-                iter([read_picture(start + file.read(), self.options.levels)]),
-                self._fps(False),
-            )
-        if self.paced and fps and length_of(file) is not None:
+            frames = iter([read_picture(start + file.read(), self.options.levels)])
+            fps = self._fps(False)
+        is_stored = length_of(file) is not None
+        if self.paced and fps and is_stored:
             frames = _at_pace(frames, fps)
-        yield from self._encode(frames, layout, fps, ends=layout is not None)
+        yield from self._encode(frames, layout, fps, bool(layout) and (is_stored or self.patient))
 
     def _fps(self, is_clip: bool) -> Fraction | None:
         options = self.options
@@ -86,11 +81,11 @@ class Source:
         frames: Iterator[Pixels],
         layout: Layout | None,
         fps: Fraction | None,
-        ends: bool = True,
+        ends: bool,
     ) -> Iterator[bytes]:
         if self._camera is None or self._camera.options.fps != fps:
             self._camera = Camera(replace(self.options, fps=fps), self.bundle, self.feedback)
-        marked = _with_ends(frames) if self.patient and ends else ((f, False) for f in frames)
+        marked = _with_ends(frames) if ends else ((f, False) for f in frames)
         for frame, closing in marked:
             yield self._camera.encode(frame, self.number, layout, closing)
             self.number += 1

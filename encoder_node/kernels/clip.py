@@ -23,7 +23,7 @@ from encoder_node.kernels.subset import U8, ConstU8, Struct, inline, kernel
 BUFFER_FRAMES = 4
 COARSEST, FINEST = 1 << 8, 1 << 20  # the correction's rates; they are inverse to the step
 FIRST_RATE = 1 << 14
-NEARLY_FULL = 4  # within 1/2^4 will do, since the next frame gets the rest
+NEARLY_FULL = 2  # within 1/2^2 will do, since the next frame gets the rest
 FEEDBACK_HEAD = 6  # a frame's id, and the first block; then four bits for each block
 NOT_OURS = -1
 

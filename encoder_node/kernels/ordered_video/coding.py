@@ -126,4 +126,5 @@ def put_frame(state: OrderedVideo) -> None:
     for block in range(node.blocks):
         ordered.step_index = ordered.first_step_index + (1 if block >= coarser_from else 0)
         put_video_block(state, block)
+    state.modes_rate = state.clip.correction.rate
     finish_packets(node)

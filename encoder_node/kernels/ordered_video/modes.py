@@ -16,6 +16,8 @@ BIT_PRICE = 36
 # Estimates, in quarters of a bit.
 AFRESH_HEAD, RESIDUAL_HEAD = 30, 20
 PER_ROW, PER_ZERO, PER_VALUE, PER_OCTAVE = 6, 3, 14, 8
+LEAST_WORTH = 2 * RESIDUAL_HEAD  # a smaller change is skipped unseen
+NOT_LOADED = -1
 LARGEST_CHANGE_Q2 = 4 * 2047 * 2047  # a larger residual might overflow the quantizer
 REQUEST_SHARE_BITS = 2  # a frame refreshes at most a quarter of its blocks on request
 
@@ -28,6 +30,10 @@ def load_block(state: OrderedVideo, block: int, mode: int) -> None:
     current = state.current[block * AREA :]
     reference = state.reference[block * AREA :]
     ordered.mode = mode
+    ordered.rows = 0
+    ordered.lengths[0] = 1
+    if mode == SKIPPED:
+        return
     if mode == AFRESH:
         for index in range(AREA):
             values[index] = current[index]
@@ -41,13 +47,11 @@ def load_block(state: OrderedVideo, block: int, mode: int) -> None:
 
 
 @kernel
-def cost_of_loaded(ordered: Ordered, square_step_q2: int, head_bits: int) -> int:
-    """The squared error and the price of the bits, in quarters."""
+def cost_of_loaded(ordered: Ordered, energy: int, square_step_q2: int, head_bits: int) -> int:
+    """The squared error and the price of the bits, in quarters. `energy` leaves out the mean."""
     values = ordered.coefficients
     rounding = square_step_q2 // 12
-    error = min(energy_of(values[0]), rounding)
-    for index in range(1, AREA):
-        error += energy_of(values[index])
+    error = energy + min(energy_of(values[0]), rounding)
     bits = head_bits
     for row in range(ordered.rows):
         bits += PER_ROW
@@ -74,23 +78,33 @@ def is_due(state: OrderedVideo, block: int) -> bool:
 
 
 @kernel
-def choose_mode(state: OrderedVideo, block: int) -> None:
-    """Leaves the block loaded in that mode."""
+def best_mode(state: OrderedVideo, block: int) -> int:
+    """May leave the block loaded, in that mode or another."""
     ordered = state.ordered
-    if is_due(state, block) or state.changes[block] > LARGEST_CHANGE_Q2:
-        load_block(state, block, AFRESH)
-        return
+    best_cost = state.changes[block]
+    if is_due(state, block) or best_cost > LARGEST_CHANGE_Q2:
+        return AFRESH
     square_step_q2 = mul_shift(ordered.step_q8, ordered.step_q8, 14)
-    skipping = state.changes[block]
-    if skipping > mul_shift(RESIDUAL_HEAD * BIT_PRICE, square_step_q2, 10):
+    if best_cost <= mul_shift(LEAST_WORTH * BIT_PRICE, square_step_q2, 10):
+        return SKIPPED
+    mode = SKIPPED
+    if state.details[block] < 2 * best_cost:
         load_block(state, block, AFRESH)
-        afresh = cost_of_loaded(ordered, square_step_q2, AFRESH_HEAD)
-        load_block(state, block, RESIDUAL)
-        residual = cost_of_loaded(ordered, square_step_q2, RESIDUAL_HEAD)
-        if afresh < min(residual, skipping):
-            load_block(state, block, AFRESH)
-        if min(afresh, residual) < skipping:
-            return
-    ordered.mode = SKIPPED
-    ordered.rows = 0
-    ordered.lengths[0] = 1
+        cost = cost_of_loaded(ordered, state.details[block], square_step_q2, AFRESH_HEAD)
+        if cost < best_cost:
+            mode = AFRESH
+            best_cost = cost
+    load_block(state, block, RESIDUAL)
+    energy = state.changes[block] - energy_of(ordered.coefficients[0])
+    cost = cost_of_loaded(ordered, energy, square_step_q2, RESIDUAL_HEAD)
+    return RESIDUAL if cost < best_cost else mode
+
+
+@kernel
+def choose_mode(state: OrderedVideo, block: int) -> None:
+    """Leaves the block loaded in that mode. What is sent was mostly just rehearsed."""
+    state.ordered.mode = NOT_LOADED
+    if state.modes_rate != state.clip.correction.rate:
+        state.modes[block] = best_mode(state, block)
+    if state.ordered.mode != state.modes[block]:
+        load_block(state, block, state.modes[block])

@@ -45,6 +45,8 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
     state.current = as_i16(carve(node, 2 * AREA * node.blocks))
     state.reference = as_i16(carve(node, 2 * AREA * node.blocks))
     state.changes = as_i32(carve(node, 4 * node.blocks))
+    state.details = as_i32(carve(node, 4 * node.blocks))
+    state.modes = carve(node, node.blocks)
     state.places = carve(node, node.blocks)
     state.ages = carve(node, node.blocks)
     state.histories = carve(node, node.blocks)
@@ -68,6 +70,7 @@ def begin_ordered_video(state: OrderedVideo) -> int:
         for index in range(AREA * node.blocks):
             state.reference[index] = 0
     state.new_blocks = 0
+    state.modes_rate = 0
     start_pass(node)
     return node.row
 

@@ -1,48 +1,68 @@
-"""Takes every measurement of every block, and compares it with the frame before."""
+"""Takes every measurement of every block, and compares it with the reference."""
 
-from encoder_node.kernels.description import KEY_FRAME
 from encoder_node.kernels.ordered.state import AREA, SIDE
 from encoder_node.kernels.ordered.steps import step_offset
 from encoder_node.kernels.ordered.transform import GAINS, transform_columns, transform_row
 from encoder_node.kernels.ordered_video.state import FRACTION_BITS, OrderedVideo, pack_place
 from encoder_node.kernels.packets import lane_of_block
 from encoder_node.kernels.rows import gather_block
-from encoder_node.kernels.subset import ConstU8, inline, kernel, mul_shift
+from encoder_node.kernels.subset import (
+    I16,
+    ConstI16,
+    ConstI32,
+    ConstU8,
+    i32,
+    inline,
+    kernel,
+    vector,
+)
 
+ROUNDING = 1 << (15 - FRACTION_BITS)
 NOISE_Q2 = 4 * 16 * AREA  # a change of four grey levels is no sign of a new scene
 
 
 @inline
 def energy_of(value: int) -> int:
     """In quarters."""
-    return mul_shift(value, value, 2 * FRACTION_BITS - 2)
+    halves = i32(value + 2) >> (FRACTION_BITS - 1)
+    return i32(halves * halves)
+
+
+@vector
+def scale_measurements(coefficients: ConstI32, scaled: I16, count: int) -> int:
+    """Gives their energy. `count` is a variable, so that compilers vectorise and do not unroll."""
+    total = 0
+    for index in range(count):
+        value = i32(coefficients[index] * GAINS[index] + ROUNDING) >> (16 - FRACTION_BITS)
+        scaled[index] = value
+        total = i32(total + energy_of(value))
+    return total
+
+
+@vector
+def distance(values: ConstI16, others: ConstI16, count: int) -> int:
+    total = 0
+    for index in range(count):
+        total = i32(total + energy_of(values[index] - others[index]))
+    return total
 
 
 @kernel
 def measure_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     node = state.ordered.node
+    block = node.block_index
     coefficients = state.ordered.coefficients
-    current = state.current[node.block_index * AREA :]
-    reference = state.reference[node.block_index * AREA :]
+    current = state.current[block * AREA :]
     transform_columns(pixels, stride, coefficients, SIDE)
     for row in range(SIDE):
         transform_row(coefficients[row * SIDE :])
-    for index in range(AREA):
-        scaled = coefficients[index] * GAINS[index] + (1 << (15 - FRACTION_BITS))
-        coefficients[index] = scaled >> (16 - FRACTION_BITS)
-    if node.frame_type != KEY_FRAME:
-        detail = 0
-        movement = 0
-        change = energy_of(coefficients[0] - reference[0])
-        for place in range(1, AREA):
-            detail += energy_of(coefficients[place])
-            movement += energy_of(coefficients[place] - current[place])
-            change += energy_of(coefficients[place] - reference[place])
-        state.changes[node.block_index] = change
-        if node.strip.plane == 0 and movement > max(detail, NOISE_Q2):
-            state.new_blocks += 1
-    for kept in range(AREA):
-        current[kept] = coefficients[kept]
+    detail = scale_measurements(coefficients, current, AREA) - energy_of(current[0])
+    reference = state.reference[block * AREA :]
+    state.details[block] = detail
+    state.changes[block] = distance(current, reference, AREA)
+    movement = state.changes[block] - energy_of(current[0] - reference[0])
+    if node.strip.plane == 0 and movement > max(detail + (detail >> 3), NOISE_Q2):
+        state.new_blocks += 1
 
 
 @kernel

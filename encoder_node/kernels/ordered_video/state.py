@@ -18,11 +18,14 @@ class OrderedVideo(Struct):
     current: I16
     reference: I16  # what the decoder has, if it has lost nothing
     changes: I32  # the energy of each block's difference from it, in quarters
+    details: I32  # and of the block itself, less its mean
+    modes: U8  # as chosen in the latest rehearsal
+    modes_rate: int  # which had this rate
     places: U8  # each block's plane, its lane, and its step's offset
     ages: U8  # frames since each block was coded afresh
     histories: U8  # bit k says that the block was not skipped k frames ago
     last_modes: U8  # in each lane
-    new_blocks: int  # those that owe nothing to the frame before
+    new_blocks: int  # those that owe nothing to the reference
     skipped: int
     stillness: int  # the class of the previous frame's share of skipped blocks
     requests_left: int
