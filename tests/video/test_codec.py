@@ -75,6 +75,9 @@ def test_a_scene_cut_is_a_key_frame():
     frames = [*moving_square(4), *(frame[::-1, ::-1] for frame in moving_square(4))]
     keys = [parsed(stream).description.frame.is_key for stream in encode_clip(frames, bpp=0.5)]
     assert keys == [True, False, False, False] * 2
+    assert not parsed(
+        encode_clip([frames[0], frames[0] // 4 * 3], bpp=2)[1]
+    ).description.frame.is_key
 
 
 @pytest.mark.parametrize(("budget", "packet_size"), [(80, 1024), (300, 51), (5000, 51)])

@@ -61,7 +61,9 @@ def measure_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     state.details[block] = detail
     state.changes[block] = distance(current, reference, AREA)
     movement = state.changes[block] - energy_of(current[0] - reference[0])
-    if node.strip.plane == 0 and movement > max(detail + (detail >> 3), NOISE_Q2):
+    # A change of light moves the mean alone. In a new scene the reference is no use for the rest.
+    is_new = state.changes[block] > max(detail, NOISE_Q2) and movement > detail - (detail >> 3)
+    if is_new and node.strip.plane == 0:
         state.new_blocks += 1
 
 
