@@ -20,7 +20,6 @@ FOLLOWERS: dict[str, Callable[[], Follower]] = {
     "ordered-video": OrderedFollower,
     "rrcvs": RrcvsFollower,
 }
-LONGEST_GAP = 300  # frames; beyond this, either way, a frame starts another clip
 
 
 class Player:
@@ -33,11 +32,7 @@ class Player:
         frame, last = description.frame, self.last
         if not (frame and last and last.frame) or _form(description) != _form(last):
             return None
-        since = frame.since(last.frame)
-        restarts = frame.number == 0 and frame.is_key and since < 0
-        if frame.clip != last.frame.clip or abs(since) > LONGEST_GAP or restarts:
-            return None
-        return since - 1
+        return frame.since(last.frame) - 1 if frame.is_near(last.frame) else None
 
     def take(self, picture: Received, bundle: Bundle) -> Parsed:
         """Move on to this picture, without reconstructing it."""

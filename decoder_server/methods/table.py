@@ -47,6 +47,7 @@ METHODS = (
     Method("linear", "hadamard", "covariance"),
 )
 AUTO = "auto"
+FASTEST = "linear"  # which every scheme has
 METHOD_NAMES = (AUTO, *dict.fromkeys(method.name for method in METHODS))
 
 

@@ -7,12 +7,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack
 
+from decoder_server.methods.table import AUTO, FASTEST
 from decoder_server.service import limits
 from decoder_server.service.clips import Clips, frame_in
 from decoder_server.service.folder import Folder, time_of
 from decoder_server.service.nodes import Node
 from decoder_server.service.status import Status
-from decoder_server.service.worker import TOO_LATE, Outcome, Past, decode_stream
+from decoder_server.service.worker import Outcome, Past, decode_stream
+from decoder_server.stream.description import Frame
 from encoder_node.bundle import Bundle
 from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
@@ -73,9 +75,6 @@ class Backlog:
         file = self.folder.path(node.name, name, ".mote")
         stream, outcome = await self._decode_in_turn(node, name)
         png, record = outcome.png, outcome.record
-        if record.get("error") == TOO_LATE and self.folder.path(node.name, name, ".png").exists():
-            record = {key: value for key, value in record.items() if key != "error"}
-            record["blocks_missing"] = None  # its picture stays as it was first decoded
         record = {
             "name": name,
             "received": time_of(name).isoformat(),
@@ -94,27 +93,35 @@ class Backlog:
     async def _decode_in_turn(self, node: Node, name: str) -> tuple[bytes, Outcome]:
         async with node.decoding:
             stream = await asyncio.to_thread(self.folder.path(node.name, name, ".mote").read_bytes)
-            if frame_in(stream):
-                past: Past | None = self.clips.player(node.name)
-                if past is None:
-                    earlier = self.clips.earlier_streams
-                    past = list(await asyncio.to_thread(earlier, node.name, name, stream))
-                outcome = await self._decode(stream, past)
-                if outcome.player:
-                    self.clips.keep(node.name, outcome.player)
-                if node.reply:
-                    for payload in outcome.feedback:
-                        node.reply(payload)
-                return stream, outcome
-        return stream, await self._decode(stream, [])
+            if frame := frame_in(stream):
+                return stream, await self._decode_frame(node, name, stream, frame)
+        return stream, await self._decode(stream, [], self.method)
 
-    async def _decode(self, stream: bytes, past: Past) -> Outcome:
+    async def _decode_frame(self, node: Node, name: str, stream: bytes, frame: Frame) -> Outcome:
+        last, player = self.clips.latest(node.name)
+        is_late = last is not None and frame.is_late_after(last)
+        # Until the node is heard again after a restart, a gap is frames that were decoded before.
+        is_gap = last is None or (not node.link and frame.since(last) != 1)
+        past: Past = player
+        if is_late or is_gap:
+            past = list(await asyncio.to_thread(self.clips.earlier_streams, node.name, name, frame))
+        _, waiting = self._waiting.get(node.name, (node, ()))
+        hurry = self.method == AUTO and len(waiting) > limits.FRAMES_BEHIND
+        outcome = await self._decode(stream, past, FASTEST if hurry else self.method)
+        if outcome.player and not is_late:
+            self.clips.keep(node.name, frame, outcome.player)
+            for payload in outcome.feedback:
+                if node.reply:
+                    node.reply(payload)
+        return outcome
+
+    async def _decode(self, stream: bytes, past: Past, method: str) -> Outcome:
         for _ in range(limits.DECODE_ATTEMPTS):
             pool = await self._working_pool()
             started = time.monotonic()
             try:
                 task = await asyncio.to_thread(
-                    pool.submit, decode_stream, stream, past, self.method, self.bundle
+                    pool.submit, decode_stream, stream, past, method, self.bundle
                 )
                 result = await asyncio.wrap_future(task)
                 self.status.decoding.observe(time.monotonic() - started)

@@ -1,7 +1,6 @@
 """What the server keeps of each node's clip between one frame and the next."""
 
 from collections import OrderedDict
-from contextlib import suppress
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
@@ -14,31 +13,35 @@ class Clips:
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self._players: OrderedDict[str, bytes] = OrderedDict()
+        self._latest: OrderedDict[str, tuple[Frame, bytes]] = OrderedDict()
         self._size = 0
 
-    def player(self, node: str) -> bytes | None:
-        return self._players.get(node)
+    def latest(self, node: str) -> tuple[Frame | None, bytes]:
+        """The last frame decoded, and the player as it was then."""
+        return self._latest.get(node, (None, b""))
 
-    def keep(self, node: str, player: bytes) -> None:
-        self._size += len(player) - len(self._players.pop(node, b""))
-        self._players[node] = player
+    def keep(self, node: str, frame: Frame, player: bytes) -> None:
+        self._size += len(player) - len(self._latest.pop(node, (None, b""))[1])
+        self._latest[node] = frame, player
         while self._size > limits.CLIP_BYTES:
-            self._size -= len(self._players.popitem(last=False)[1])
+            self._size -= len(self._latest.popitem(last=False)[1][1])
 
-    def earlier_streams(self, node: str, name: str, stream: bytes) -> list[bytes]:
+    def earlier_streams(self, node: str, name: str, frame: Frame) -> list[bytes]:
         """Those that this frame builds on, oldest first."""
-        streams = [stream]
+        if frame.is_key:
+            return []
         names = [other for other in self.folder.names(node, ".mote") if other < name]
+        found: dict[int, bytes] = {}
         size = 0
         for other in names[: -limits.REPLAYED_FRAMES - 1 : -1]:
-            frame = frame_in(streams[-1])
-            if frame is None or frame.is_key or size > limits.PICTURE_BYTES:
-                break
-            with suppress(FileNotFoundError):
-                streams.append(self.folder.path(node, other, ".mote").read_bytes())
-                size += len(streams[-1])
-        return streams[:0:-1]
+            stream = self.folder.stream(node, other)
+            earlier = frame_in(stream)
+            if earlier and earlier.clip == frame.clip and earlier.since(frame) < 0:
+                found.setdefault(earlier.since(frame), stream)
+                size += len(stream)
+                if earlier.is_key or size > limits.PICTURE_BYTES:
+                    break
+        return [found[place] for place in sorted(found)]
 
 
 def frame_in(stream: bytes) -> Frame | None:

@@ -15,4 +15,5 @@ LATE_TIMEOUTS = 10  # a packet this many timeouts late still joins its picture
 DECODE_ATTEMPTS = 3
 CLIP_BYTES = 1 << 29  # over all nodes, of the frames that later ones build on
 REPLAYED_FRAMES = 256  # to rebuild those after a restart
+FRAMES_BEHIND = 8  # beyond this, a clip is decoded by the fastest method instead of `auto`
 UNREAD_FEEDBACK_BYTES = 1 << 16  # on one connection

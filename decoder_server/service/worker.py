@@ -9,7 +9,6 @@ from encoder_node.bundle import Bundle
 from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
 
-TOO_LATE = "it came after later frames of its clip"
 # A player as a worker pickled it for the next; or the earlier streams from which to rebuild one.
 Past = bytes | list[bytes]
 
@@ -23,7 +22,6 @@ class Outcome(NamedTuple):
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle) -> Outcome:
     from decoder_server.player import Player
-    from decoder_server.stream.parsers import describe
     from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import summarise
 
@@ -34,14 +32,11 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle) -> Out
             with suppress(MotecamError):
                 player.take(split_stream(earlier)[0][0], bundle)
         picture = split_stream(stream)[0][0]
-        record, description = summarise(picture), describe(picture)
-        late = (player.frames_lost_before(description) or 0) < 0
-        if late and not description.stands_alone:
-            raise MotecamError(TOO_LATE)
-        decoded = (Player() if late else player).play(picture, method, bundle)
+        record = summarise(picture) | {"method": method}
+        decoded = player.play(picture, method, bundle)
     except (MotecamError, MemoryError) as error:
         return Outcome(record | {"error": explain(error)})
     record["blocks_missing"] = decoded.share_missing
-    if late or not description.frame:
+    if not decoded.description.frame:
         return Outcome(record, decoded.file())
     return Outcome(record, decoded.file(), pickle.dumps(player), tuple(decoded.feedback))

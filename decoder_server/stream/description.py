@@ -22,6 +22,7 @@ from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
 UPGRADE = "upgrade motecam to read it"
+LONGEST_GAP = 300  # frames
 HALF_WAY = (FRAME_MASK + 1) // 2
 
 
@@ -35,6 +36,14 @@ class Frame(NamedTuple):
     def since(self, other: "Frame") -> int:
         """Negative for an earlier frame. Numbers wrap round."""
         return ((self.number - other.number + HALF_WAY) & FRAME_MASK) - HALF_WAY
+
+    def is_near(self, other: "Frame") -> bool:
+        """Whether both can be of one clip. A key frame 0 after later ones starts another."""
+        restarts = self.number == 0 and self.is_key and self.since(other) < 0
+        return self.clip == other.clip and abs(self.since(other)) <= LONGEST_GAP and not restarts
+
+    def is_late_after(self, other: "Frame") -> bool:
+        return self.is_near(other) and self.since(other) <= 0
 
 
 def frame_of(text: bytes) -> Frame | None:

@@ -48,16 +48,17 @@ def test_variances_travel_back_and_change_the_next_frame(run, new_pty, link):
     Path("keys").write_bytes(b"gate " + KEY)
     secret = KEY if link != "serial" else None
     route = Route(parse_address(serve_over(run, new_pty, link, "--keys", "keys")), "gate", secret)
-    channel, frames = CHANNELS[link](route), list(moving_square(4))
+    frames = list(moving_square(4))
     options = Options("rrcvs", bpp=1, fps=Fraction(25))
     told, deaf = Camera(options, Bundle(), lambda: channel.feedback), Camera(options, Bundle())
-    for frame in frames[:3]:
-        stream = told.encode(frame)
-        assert stream == deaf.encode(frame)
+    expected = [deaf.encode(frame) for frame in frames]  # compiles before the server starts waiting
+    channel = CHANNELS[link](route)
+    for frame, stream in zip(frames[:3], expected, strict=False):
+        assert told.encode(frame) == stream
         channel.send(list(Deframer().feed(stream)))
     wait_for(lambda: channel.listen() or channel.feedback)
     channel.close()
-    assert told.encode(frames[3]) != deaf.encode(frames[3])
+    assert told.encode(frames[3]) != expected[3]
 
 
 @pytest.mark.parametrize("link", ["tcp", "udp", "serial"])
@@ -73,13 +74,11 @@ def test_send_refreshes_what_a_server_says_that_it_lacks(run, new_pty, link):
         sender.stdin.flush()
         records = decoded(count + (count > 2))
         if count == 2:
-            stream = Path("in.mote")
-            stream.write_bytes(intruder)
-            if link == "serial":
-                with open(address.removeprefix("serial://"), "wb", buffering=0) as port:  # noqa: PTH123
-                    port.write(intruder)
-            else:
-                assert run.send(stream, "--to", address, "--spool", "other").finish() == 0
+            Path(address.removeprefix("serial://") if link == "serial" else "in.mote").write_bytes(
+                intruder
+            )
+            if link != "serial":
+                assert run.send("in.mote", "--to", address, "--spool", "other").finish() == 0
             decoded(3)
         time.sleep(0.05)
     assert sender.finish() == 0
@@ -100,6 +99,13 @@ def test_a_clip_survives_a_restart_and_downloads_whole(run):
     assert frames_of(download) == frames_of(b"".join(streams))
 
 
+def test_a_clip_that_falls_behind_is_decoded_by_the_fastest_method(run):
+    with run.serve("--listen", "tcp://:0", "--method", "auto").connect() as link:
+        link.sendall(b"".join(encode_clip(moving_square(40), bpp=0.5)))
+        methods = [record["method"] for record in decoded(40)]
+    assert "linear" in methods and methods[-1] == "auto"
+
+
 def test_a_frame_that_lost_its_end_does_not_hold_up_the_clip(run):
     streams = encode_clip(moving_square(6), bpp=1, packet_size=200)
     late = frames_of(streams[2])[-1]
@@ -112,4 +118,5 @@ def test_a_frame_that_lost_its_end_does_not_hold_up_the_clip(run):
         wait_for(lambda: all(record["complete"] for record in decoded(6)))
     with pytest.warns(UserWarning):
         assert np.array_equal(before, list(decode_all(b"".join(streams), "linear")))
-    assert np.array_equal(before, pictures()) and "error" not in decoded(6)[2]
+    mended = list(decode_all(b"".join(streams) + late, "linear"))
+    assert np.array_equal(mended[2], pictures()[2]) and not np.array_equal(mended[2], before[2])
