@@ -22,12 +22,15 @@ COMPARED_RATE = 0.8
 
 
 def print_rates(clips):
-    print_head("% under the target", *(f"{rate} bpp" for rate in RATES))
+    print_head(
+        "% under the target", *(f"{rate} bpp" for rate in RATES), "the most bpp that it can fill"
+    )
     for scheme in "rrcvs", "ordered":
         for name, frames in clips.items():
             sizes = (sum(map(len, encode_clip(frames, scheme=scheme, bpp=r))) for r in RATES)
+            most = 8 * sum(map(len, encode_clip(frames, scheme=scheme, bpp=16))) / np.size(frames)
             fills = (8 * size / np.size(frames) / r for size, r in zip(sizes, RATES, strict=True))
-            print_row(f"`{scheme}`, {name}", *(100 * (1 - fill) for fill in fills))
+            print_row(f"`{scheme}`, {name}", *(100 * (1 - fill) for fill in fills), most)
 
 
 def print_gains(clips):

@@ -16,6 +16,7 @@ from encoder_node.levels import to_8_bits
 FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF")
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pbm", ".pgm", ".ppm", ".pnm"}
 SUFFIXES |= {".webp", ".gif"}
+PHOTOMETRIC, WHITE_IS_ZERO = 262, 0  # a TIFF tag, and one of its values
 GRAY_MODES = {"1", "L", "LA"}
 
 
@@ -25,7 +26,9 @@ def read_picture(data: bytes, levels: tuple[int, int] | None = None) -> NDArray[
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(io.BytesIO(data), formats=FORMATS)
             check_size(*picture.size)
-            return _pixels(ImageOps.exif_transpose(picture), levels)
+            is_negative = _is_deep(picture) and picture.getexif().get(PHOTOMETRIC) == WHITE_IS_ZERO
+            pixels = _pixels(ImageOps.exif_transpose(picture), levels)
+            return ~pixels if is_negative else pixels  # Pillow inverts only up to 8 bits
     except MotecamError:
         raise
     except Image.UnidentifiedImageError:
@@ -46,8 +49,12 @@ def to_gray(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return np.asarray(Image.fromarray(pixels).convert("L"))
 
 
+def _is_deep(picture: Image.Image) -> bool:
+    return picture.mode.startswith(("I", "F"))
+
+
 def _pixels(picture: Image.Image, levels: tuple[int, int] | None) -> NDArray[np.uint8]:
-    if picture.mode.startswith(("I", "F")):
+    if _is_deep(picture):
         return to_8_bits(np.asarray(picture), levels)
     mode = "L" if picture.mode in GRAY_MODES else "RGB"
     if picture.has_transparency_data:

@@ -23,7 +23,6 @@ from encoder_node.kernels.subset import U8, ConstU8, Struct, inline, kernel
 BUFFER_FRAMES = 4
 COARSEST, FINEST = 1 << 8, 1 << 20  # the correction's rates; they are inverse to the step
 FIRST_RATE = 1 << 14
-NEARLY_FULL = 2  # within 1/2^2 will do, since the next frame gets the rest
 FEEDBACK_HEAD = 6  # a frame's id, and the first block; then four bits for each block
 NOT_OURS = -1
 
@@ -77,7 +76,8 @@ def identify_frame(clip: Clip, node: Node) -> None:
 
 
 @kernel
-def begin_search(clip: Clip, node: Node, first_rate: int, highest: int) -> None:
+def begin_search(clip: Clip, node: Node, first_rate: int, highest: int, slack_bits: int) -> None:
+    """A frame within 1/2^slack_bits of its bytes will do, since the next one gets the rest."""
     correction = clip.correction
     highest = clamp(highest, COARSEST, clip.highest_rate)
     begin_correction(correction, node, COARSEST, highest)
@@ -85,7 +85,7 @@ def begin_search(clip: Clip, node: Node, first_rate: int, highest: int) -> None:
     if node.settings.subrate_q16 != 0 and (clip.frames == 0 or not is_capped(node)):
         correction.rate = highest
     if is_clip(node) and node.closing == 0:
-        correction.slack_bits = NEARLY_FULL
+        correction.slack_bits = slack_bits
 
 
 @inline

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from decoder_server import decode
@@ -95,6 +96,12 @@ def test_sixteen_bits_are_scaled_not_clipped(samples, expected):
     assert read_picture(saved(Image.fromarray(np.array([samples], np.uint16)))).tolist() == [
         expected
     ]
+
+
+def test_a_deep_tiff_in_which_zero_is_white_is_not_a_negative():
+    file = io.BytesIO()
+    tifffile.imwrite(file, np.array([[0, 65535]], np.uint16), photometric="miniswhite")
+    assert read_picture(file.getvalue()).tolist() == [[255, 0]]
 
 
 def test_a_cut_or_foreign_file_is_refused():

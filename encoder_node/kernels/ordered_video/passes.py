@@ -29,6 +29,7 @@ from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
 
 USUAL_GOP = 60
+SLACK_BITS = 2  # wide, because rehearsals are most of the work
 LANES = 4
 HISTORY_FRAMES = 8
 LOST, UNKNOWN = 1, 2  # the server's notes: a block is missing from this frame, or altogether
@@ -85,7 +86,7 @@ def end_video_pass(state: OrderedVideo) -> None:
     if node.frame_type != KEY_FRAME:
         coded = node.blocks - state.skipped
         state.stillness = min(floor_log2(node.blocks // (coded + 1) + 1), KEY_STILLNESS - 1)
-    begin_search(clip, node, clip.correction.rate, FINEST)
+    begin_search(clip, node, clip.correction.rate, FINEST, SLACK_BITS)
     while next_attempt(clip.correction, node, FINEST):
         put_frame(state)
     end_frame(clip, node)

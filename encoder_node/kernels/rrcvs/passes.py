@@ -26,6 +26,7 @@ from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
 
 USUAL_GOP = 2
+SLACK_BITS = 5
 LEAST_BLOCK_BITS = 10
 
 
@@ -79,7 +80,7 @@ def end_rrcvs_pass(state: Rrcvs) -> None:
     if node.frame_type != KEY_FRAME and node.settings.budget != 0:
         rate = exp2_q8(log2_q8(rate) - (log2_q8(node.settings.gop) >> 1))
         highest = rate if has_room_to_save(clip, node) else FINEST
-    begin_search(clip, node, rate, highest)
+    begin_search(clip, node, rate, highest, SLACK_BITS)
     while next_attempt(clip.correction, node, FINEST):
         put_frame(state)
     if node.frame_type == KEY_FRAME:
