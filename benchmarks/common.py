@@ -1,6 +1,7 @@
 """What the benchmarks share: their pictures, and Markdown tables."""
 
 import argparse
+import re
 from itertools import islice
 from pathlib import Path
 
@@ -67,3 +68,8 @@ def print_head(*cells):
     print()
     print_row(*map(str, cells))
     print("|---" * len(cells) + "|")
+
+
+def own_peak_megabytes():
+    """On Linux. `getrusage` would count the peak of the process that started this one."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) // 1024

@@ -1,14 +1,13 @@
 """Each Gaussian method's time beside the plain BCS-SPL-DCT of the tests, and its memory."""
 
 import argparse
-import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from common import print_head, print_row
+from common import own_peak_megabytes, print_head, print_row
 from methods import ALL
 from skimage import data
 from speed import seconds
@@ -23,7 +22,7 @@ from tests.plain_spl import plain_spl_dct
 
 def peak_megabytes(stream, method):
     decode(stream, method)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return own_peak_megabytes()
 
 
 def main():
