@@ -1,8 +1,9 @@
-"""What one picture costs the node: in operations, and on an emulated processor."""
+"""What encoding costs the node: in operations, and on an emulated processor."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
@@ -19,19 +20,29 @@ PAPER_BUDGETS = {
 ADDITIONS_PER_COMPARISON = 2  # as that section counts them
 
 
-def measure_costs(
-    pixels: Pixels, options: Options, bundle: Bundle, target: str | None
-) -> dict[str, Any]:
-    stream = Encoder(Layout.of(pixels), options, bundle).encode(pixels)
-    height, width = pixels.shape[:2]
-    costs = {"scheme": options.scheme, "width": width, "height": height, "bytes": len(stream)}
-    on_target = target_costs(pixels, options, bundle, target, stream) if target else {}
-    return costs | operation_costs(pixels, options, bundle) | on_target
+class Job(NamedTuple):
+    frames: list[Pixels]
+    layout: Layout
+    options: Options
+    bundle: Bundle
 
 
-def operation_costs(pixels: Pixels, options: Options, bundle: Bundle) -> dict[str, Any]:
+def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
+    encoder = Encoder(job.layout, job.options, job.bundle)
+    encoder.encode(job.frames[0])
+    # The host may choose a budget and levels by itself. Every build must have the same ones.
+    levels = encoder.node.settings.black, encoder.node.settings.white
+    options = replace(job.options, bpp=None, kbps=None, budget=encoder.settings["budget"] or None)
+    job = job._replace(options=replace(options, levels=levels))
+    stream = b"".join(map(Encoder(job.layout, job.options, job.bundle).encode, job.frames))
+    costs = {"scheme": encoder.scheme.name, "frames": len(job.frames), "bytes": len(stream)}
+    costs |= {"width": job.layout.width, "height": job.layout.height}
+    return costs | operation_costs(job) | (target_costs(job, target, stream) if target else {})
+
+
+def operation_costs(job: Job) -> dict[str, Any]:
     machine = CountingMachine()
-    machine.encode([pixels], options, bundle)
+    machine.encode(job.frames, job.options, job.bundle, job.layout)
     stages = machine.stages()
     multiplications = additions = 0.0
     if "planning" in stages and "probe" in stages:
@@ -47,21 +58,19 @@ def operation_costs(pixels: Pixels, options: Options, bundle: Bundle) -> dict[st
         "stages": {stage: operations._asdict() for stage, operations in stages.items()},
         "planning_multiply_percent": 100 * multiplications,
         "planning_add_percent": 100 * additions,
-        "paper_budgets": PAPER_BUDGETS.get(options.scheme, {}),
+        "paper_budgets": PAPER_BUDGETS.get(job.options.scheme, {}),
     }
 
 
-def target_costs(
-    pixels: Pixels, options: Options, bundle: Bundle, target: str, expected: bytes
-) -> dict[str, Any]:
+def target_costs(job: Job, target: str, expected: bytes) -> dict[str, Any]:
     from firmware_sim.targets.cortex_m import Firmware
     from firmware_sim.targets.job import job_bytes, write_sources
 
     with TemporaryDirectory() as folder:
-        write_sources(Path(folder), [options.coding], [Layout.of(pixels).format], bundle)
+        write_sources(Path(folder), [job.options.coding], [job.layout.format], job.bundle)
         firmware = Firmware(Path(folder), target)
-    run = firmware.run(job_bytes([pixels], options))
-    area = pixels.shape[0] * pixels.shape[1]
+    run = firmware.run(job_bytes(job.frames, job.options, job.layout))
+    area = len(job.frames) * job.layout.width * job.layout.height
     return {
         "target": target,
         "compiler": firmware.compiler,

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     comparison = Comparison(rates, arguments.method, arguments.model)
 
     def add(source: str, _: str) -> None:
-        pixels = read_picture(read_input(source))
+        pixels = read_picture(read_input(source), arguments.levels)
         comparison.add(to_gray(pixels) if arguments.gray else pixels)
 
     status = run_batch(tqdm([(str(file), "") for file in files], leave=False, disable=None), add)

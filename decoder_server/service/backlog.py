@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, ExitStack
 
 from decoder_server.methods.table import AUTO, FASTEST
 from decoder_server.service import limits
-from decoder_server.service.clips import Clips, frame_in
+from decoder_server.service.clips import Clips, Latest, frame_in
 from decoder_server.service.folder import Folder, time_of
 from decoder_server.service.nodes import Node
 from decoder_server.service.status import Status
@@ -98,18 +98,18 @@ class Backlog:
         return stream, await self._decode(stream, [], self.method)
 
     async def _decode_frame(self, node: Node, name: str, stream: bytes, frame: Frame) -> Outcome:
-        last, player = self.clips.latest(node.name)
-        is_late = last is not None and frame.is_late_after(last)
+        last = self.clips.latest(node.name)
+        is_late = last is not None and (name <= last.name or frame.is_late_after(last.frame))
         # Until the node is heard again after a restart, a gap is frames that were decoded before.
-        is_gap = last is None or (not node.link and frame.since(last) != 1)
-        past: Past = player
-        if is_late or is_gap:
+        if last and not is_late and (node.link or frame.since(last.frame) == 1):
+            past: Past = last.player
+        else:
             past = list(await asyncio.to_thread(self.clips.earlier_streams, node.name, name, frame))
         _, waiting = self._waiting.get(node.name, (node, ()))
         hurry = self.method == AUTO and len(waiting) > limits.FRAMES_BEHIND
         outcome = await self._decode(stream, past, FASTEST if hurry else self.method)
         if outcome.player and not is_late:
-            self.clips.keep(node.name, frame, outcome.player)
+            self.clips.keep(node.name, Latest(name, frame, outcome.player))
             for payload in outcome.feedback:
                 if node.reply:
                     node.reply(payload)

@@ -1,6 +1,7 @@
 """What the server keeps of each node's clip between one frame and the next."""
 
 from collections import OrderedDict
+from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
@@ -8,23 +9,32 @@ from decoder_server.stream.assembly import packets_in
 from decoder_server.stream.description import Frame, frame_of
 
 
+class Latest(NamedTuple):
+    """The last frame decoded, and the player as it was then."""
+
+    name: str
+    frame: Frame
+    player: bytes
+
+
 class Clips:
     """Whatever is dropped from memory, or lost in a restart, is rebuilt from the stored streams."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self._latest: OrderedDict[str, tuple[Frame, bytes]] = OrderedDict()
+        self._latest: OrderedDict[str, Latest] = OrderedDict()
         self._size = 0
 
-    def latest(self, node: str) -> tuple[Frame | None, bytes]:
-        """The last frame decoded, and the player as it was then."""
-        return self._latest.get(node, (None, b""))
+    def latest(self, node: str) -> Latest | None:
+        return self._latest.get(node)
 
-    def keep(self, node: str, frame: Frame, player: bytes) -> None:
-        self._size += len(player) - len(self._latest.pop(node, (None, b""))[1])
-        self._latest[node] = frame, player
+    def keep(self, node: str, latest: Latest) -> None:
+        if before := self._latest.pop(node, None):
+            self._size -= len(before.player)
+        self._latest[node] = latest
+        self._size += len(latest.player)
         while self._size > limits.CLIP_BYTES:
-            self._size -= len(self._latest.popitem(last=False)[1][1])
+            self._size -= len(self._latest.popitem(last=False)[1].player)
 
     def earlier_streams(self, node: str, name: str, frame: Frame) -> list[bytes]:
         """Those that this frame builds on, oldest first."""

@@ -38,8 +38,8 @@ class Frame(NamedTuple):
         return ((self.number - other.number + HALF_WAY) & FRAME_MASK) - HALF_WAY
 
     def is_near(self, other: "Frame") -> bool:
-        """Whether both can be of one clip. A key frame 0 after later ones starts another."""
-        restarts = self.number == 0 and self.is_key and self.since(other) < 0
+        """Whether both can be of one clip. A key frame 0 starts another, unless it is due."""
+        restarts = self.number == 0 and self.is_key and self.since(other) <= 0
         return self.clip == other.clip and abs(self.since(other)) <= LONGEST_GAP and not restarts
 
     def is_late_after(self, other: "Frame") -> bool:

@@ -54,7 +54,8 @@ class Source:
             with open_input(name) as file:
                 yield from self._streams_in(file)
 
-    def _streams_in(self, file: BinaryIO) -> Iterator[bytes]:
+    def read(self, file: BinaryIO) -> tuple[Iterator[Pixels], Layout | None, Fraction | None]:
+        """The frames; their layout, unless it is a picture file; and their rate, in a clip."""
         layout = self.raw
         if layout:
             frames = raw_frames(file, layout)
@@ -66,6 +67,10 @@ class Source:
         else:
             frames = iter([read_picture(start + file.read(), self.options.levels)])
             fps = self._fps(False)
+        return frames, layout, fps
+
+    def _streams_in(self, file: BinaryIO) -> Iterator[bytes]:
+        frames, layout, fps = self.read(file)
         is_stored = length_of(file) is not None
         if self.paced and fps and is_stored:
             frames = _at_pace(frames, fps)

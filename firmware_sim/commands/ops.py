@@ -1,15 +1,18 @@
-"""Count what encoding a picture costs the node, by running the real kernels."""
+"""Count what encoding costs the node, by running the real kernels."""
 
 import argparse
 import json
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
-from encoder_node.commands.flags import add_encode_flags, options_from
+from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.errors import MotecamError
-from encoder_node.files.reading import read_input
+from encoder_node.files.reading import open_input
 from firmware_sim.targets.toolchain import TARGETS
 
 EXTRA = "sim"
+CLIP_FRAMES = 4  # of a clip, the first few are counted
 PROFILE_LINES = 8
 CHEN = "Chen 2020, at 256x256"
 SHARES = {
@@ -23,24 +26,26 @@ SHARES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="IN", help="a picture file, or -")
+    parser.add_argument("input", metavar="IN", help="a picture, a clip, raw frames, or -")
     parser.add_argument("--target", choices=TARGETS, help="also run the C build, emulated")
     parser.add_argument("--json", action="store_true")
     add_encode_flags(parser)
+    add_raw_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from encoder_node.bundle import Bundle
-    from encoder_node.inputs.pictures import read_picture
-    from firmware_sim.costs import measure_costs
+    from encoder_node.layout import Layout
+    from firmware_sim.costs import Job, measure_costs
 
+    source = source_from(arguments)
     try:
-        pixels = read_picture(read_input(arguments.input))
+        with open_input(arguments.input) as file:
+            frames, layout, fps = source.read(file)
+            first = list(islice(frames, CLIP_FRAMES if fps else 1))
     except MotecamError as error:
         raise MotecamError(f"{arguments.input}: {error}") from None
-    costs = measure_costs(
-        pixels, options_from(arguments), Bundle(arguments.model), arguments.target
-    )
+    job = Job(first, layout or Layout.of(first[0]), replace(source.options, fps=fps), source.bundle)
+    costs = measure_costs(job, arguments.target)
     if arguments.json:
         print(json.dumps(costs, indent=1))
     else:
@@ -51,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_operations(costs: dict[str, Any]) -> None:
-    print("{width}x{height}, scheme {scheme}, {bytes} bytes\n".format(**costs))
+    print("{width}x{height}, scheme {scheme}, {frames} frame(s), {bytes} bytes\n".format(**costs))
     print(f"{'stage':<18}{'additions':>14}{'multiplications':>17}{'comparisons':>14}")
     for stage, counts in costs["stages"].items():
         print(

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from skimage import data
 from encoder_node.kernels.subset import ConstU8, kernel
 from firmware_sim.interpreter.counting import CountingMachine
 from firmware_sim.targets.toolchain import GCC
+from tests.pictures import moving_square, y4m_file
 from tests.tools import require
 
 LIMIT = 3
@@ -56,6 +58,17 @@ def test_the_default_scheme_fits_a_cortex_m4(motecam):
     assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 40
     assert 2000 < high["ram_bytes"] <= 4096
     assert 10000 < high["flash_bytes"] <= 24 * 1024
+
+
+@pytest.mark.parametrize("flags", ["", "--raw gray16le --size 16x24 --gop 9 --bpp 2"])
+def test_a_clip_and_raw_frames_are_counted_too(motecam, flags):
+    clip = y4m_file(moving_square(6, 32, 48))
+    Path("in").write_bytes(clip[-6 * 768 :] if flags else clip)
+    status, output, _ = motecam("ops", "in", "--json", "--target", "cortex-m4", *flags.split())
+    found = json.loads(output)
+    assert (status, found["scheme"], found["frames"]) == (0, "ordered-video", 4) and found[
+        "bit_exact"
+    ]
 
 
 def test_the_report_in_words(motecam):
