@@ -52,6 +52,8 @@ class Measurements:
             received=self.received[rows, columns],
             whole=self.whole[rows, columns],
             step=step,
+            means=None if self.means is None else self.means[rows, columns],
+            added=None if self.added is None else self.added[rows, columns],
         )
 
     def per_pixel(self, blocks: NDArray[Any]) -> NDArray[Any]:
