@@ -1,8 +1,9 @@
 """Reading packets back: their framing, their check and their prefixes. See docs/format.md."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from cobs import cobs
 
@@ -85,11 +86,17 @@ def _take_number(data: bytes) -> tuple[int, bytes]:
     return int.from_bytes(data[:length]) & ((1 << (8 * length - 4)) - 1), data[length:]
 
 
+def packets_in(chunks: Iterable[bytes]) -> Iterator[Packet]:
+    deframer = Deframer()
+    for chunk in chain(chunks, [b"\0"]):
+        yield from filter(None, map(parse_packet, deframer.feed(chunk)))
+
+
 def split_pictures(stream: bytes) -> list[bytes]:
     """Each picture's packets. In a long clip a key comes round again, with another description."""
     groups: list[list[Packet]] = []
     latest: dict[int, tuple[list[Packet], bytes | None]] = {}
-    for packet in filter(None, map(parse_packet, Deframer().feed(stream + b"\0"))):
+    for packet in packets_in([stream]):
         group, description = latest.get(packet.key, ([], None))
         if not group or (description and (packet.description or description) != description):
             groups.append(group := [])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
-from decoder_server.stream.assembly import packets_in
 from decoder_server.stream.description import Frame, frame_of
+from encoder_node.wire import packets_in
 
 
 class Latest(NamedTuple):

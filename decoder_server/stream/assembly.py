@@ -1,12 +1,11 @@
 """Sorts packets into pictures. They may come late, twice, out of order, or among junk."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
 
 from decoder_server.stream.received import Received
 from encoder_node.files.reading import CHUNK_BYTES
-from encoder_node.wire import Deframer, Packet, parse_packet
+from encoder_node.wire import Packet, packets_in
 
 
 class Assembler:
@@ -44,12 +43,6 @@ class Assembler:
         picture = self._waiting.pop(key)
         self._room += picture.memory
         return picture
-
-
-def packets_in(chunks: Iterable[bytes]) -> Iterator[Packet]:
-    deframer = Deframer()
-    for chunk in chain(chunks, [b"\0"]):
-        yield from filter(None, map(parse_packet, deframer.feed(chunk)))
 
 
 def chunks_of(data: bytes) -> Iterator[bytes]:

@@ -3,11 +3,11 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 
-from decoder_server.stream.assembly import Assembler, chunks_of, packets_in
+from decoder_server.stream.assembly import Assembler, chunks_of
 from decoder_server.stream.description import Frame, frame_of
 from decoder_server.stream.received import Received
 from encoder_node.errors import MotecamError
-from encoder_node.wire import NOT_A_STREAM
+from encoder_node.wire import NOT_A_STREAM, packets_in
 
 WINDOW = 32  # frames that may wait for an earlier one
 REMEMBERED = 256  # frames whose late packets are recognised
