@@ -171,8 +171,9 @@ class Listeners:
 
 
 def _write_tcp(writer: asyncio.StreamWriter, message: bytes) -> None:
-    unread = writer.transport.get_write_buffer_size() if not writer.is_closing() else None
-    if unread is not None and unread < limits.UNREAD_FEEDBACK_BYTES:
+    if writer.is_closing():
+        return
+    if writer.transport.get_write_buffer_size() < limits.UNREAD_FEEDBACK_BYTES:
         writer.write(frame(message))
 
 
