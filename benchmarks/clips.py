@@ -27,6 +27,6 @@ def play_clip(frames, method="auto", feedback=False, **options):
         stream = camera.encode(frame, closing=frame is frames[-1])
         decoded = player.play(split_stream(stream)[0][0], method, Bundle())
         waiting = decoded.feedback if feedback else []
-        qualities.append(psnr(frame, decoded.pixels))
+        qualities.append(psnr(frame, decoded.pixels()))
         size += len(stream)
     return np.mean(qualities), 8 * size / np.size(frames)

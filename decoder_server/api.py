@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +19,26 @@ from encoder_node.errors import MotecamError
 Folder = str | os.PathLike[str]
 
 
-def decode(data: bytes, method: str = "auto", *, model: Folder | None = None) -> NDArray[np.uint8]:
+def decode(
+    data: bytes, method: str = "auto", *, model: Folder | None = None, as_sent: bool = False
+) -> NDArray[np.uint8]:
     """Decode a `.mote` stream to a uint8 array, height x width or height x width x 3 (RGB).
 
+    It has the original's size, or with `as_sent` the size that was coded.
     A damaged stream gives what survives, with a DamageWarning. Raises MotecamError.
     """
     first, *others = _pictures(data)
     if others:
         message = f"the stream holds {len(others) + 1} pictures; decode_all gives them all"
         warnings.warn(message, stacklevel=2)
-    return _pixels(next(play_all([first], method, Bundle(model))))
+    return _pixels(next(play_all([first], method, Bundle(model))), as_sent)
 
 
 def decode_all(
-    data: bytes, method: str = "auto", *, model: Folder | None = None
+    data: bytes, method: str = "auto", *, model: Folder | None = None, as_sent: bool = False
 ) -> Iterator[NDArray[np.uint8]]:
     """Like `decode`, for every picture of a clip, a capture or concatenated files."""
-    return map(_pixels, play_all(_pictures(data), method, Bundle(model)))
+    return map(partial(_pixels, as_sent=as_sent), play_all(_pictures(data), method, Bundle(model)))
 
 
 def _pictures(data: bytes) -> list[Received]:
@@ -50,7 +54,7 @@ def unreadable_message(count: int) -> str:
     return f"{count} more picture(s) lost every packet that describes them, and were skipped"
 
 
-def _pixels(decoded: Decoded) -> NDArray[np.uint8]:
+def _pixels(decoded: Decoded, as_sent: bool) -> NDArray[np.uint8]:
     if decoded.damage:
         warnings.warn(decoded.damage, DamageWarning, stacklevel=3)
-    return decoded.pixels
+    return decoded.pixels(as_sent)

@@ -27,21 +27,24 @@ MOST_PENDING = 64
 
 
 def render(
-    picture: Received, method: str, bundle: Bundle, format: str = "PNG"
+    picture: Received, method: str, bundle: Bundle, format: str, as_sent: bool
 ) -> tuple[bytes, str | None]:
     """A picture file, and what was lost on the way."""
     decoded = Player().play(picture, method, bundle)
-    return decoded.file(format), decoded.damage
+    return decoded.file(format, as_sent), decoded.damage
 
 
 class Batch:
     """With `named`, the user chose the outputs' suffixes. Otherwise a clip becomes Y4M."""
 
-    def __init__(self, pool: Executor, method: str, bundle: Bundle, named: bool) -> None:
+    def __init__(
+        self, pool: Executor, method: str, bundle: Bundle, named: bool, as_sent: bool
+    ) -> None:
         self.pool = pool
         self.method = method
         self.bundle = bundle
         self.named = named
+        self.as_sent = as_sent
         self.pending: deque[tuple[str, str, Future[tuple[bytes, str | None]]]] = deque()
         self.taken: set[str] = set()
         self.status = 0
@@ -72,10 +75,12 @@ class Batch:
                 self._write_clips(source, target, pictures)
             elif is_clip:
                 for number, frame in enumerate(self._frames(source, pictures), 1):
-                    write_output(self._numbered(target, number), frame.file(format))
+                    write_output(self._numbered(target, number), frame.file(format, self.as_sent))
             else:
                 for number, picture in enumerate(pictures, 1):
-                    task = self.pool.submit(render, picture, self.method, self.bundle, format)
+                    task = self.pool.submit(
+                        render, picture, self.method, self.bundle, format, self.as_sent
+                    )
                     self.pending.append((source, self._numbered(target, number), task))
                     self._drain(MOST_PENDING)
         if sequence.unreadable:
@@ -86,21 +91,27 @@ class Batch:
         self._drain(0)
         if not self.named and target != STANDARD:
             target = self._unused(Path(target).with_suffix(CLIP_SUFFIX), 2)
-        clips = groupby(self._frames(source, pictures), lambda frame: y4m_header(frame.description))
+        clips = groupby(
+            self._frames(source, pictures),
+            lambda frame: y4m_header(frame.description, self.as_sent),
+        )
         for number, (header, frames) in enumerate(clips, 1):
             with open_output(self._numbered(target, number)) as write:
                 write(header)
                 for frame in frames:
-                    write(y4m_frame(frame))
+                    write(y4m_frame(frame, self.as_sent))
 
     def _frames(self, source: str, pictures: Iterable[Received]) -> Iterator[Decoded]:
-        count = damaged = 0
+        count = damaged = short = 0
         for frame in play_all(pictures, self.method, self.bundle):
             count += 1
-            damaged += frame.damage is not None
+            short += bool(frame.share_unsent)
+            damaged += frame.damage is not None and not frame.share_unsent
             yield frame
         if damaged:
             report(f"{source}: warning: {damaged} of {count} frames were lost or damaged")
+        if short:
+            report(f"{source}: warning: in {short} of {count} frames the node's budget ran out")
 
     def _numbered(self, target: str, number: int) -> str:
         return target if number == 1 or target == STANDARD else self._unused(Path(target), number)

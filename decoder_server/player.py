@@ -8,8 +8,10 @@ from decoder_server.methods.table import method_for
 from decoder_server.reconstruction import Decoded, reconstruct_planes
 from decoder_server.stream.claims import check_memory, check_substance
 from decoder_server.stream.description import Description
+from decoder_server.stream.labels import taken_in
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
 from decoder_server.stream.received import Received
+from decoder_server.stream.summary import unsent_in_words
 from decoder_server.video.feedback import pack_feedback
 from decoder_server.video.follower import Follower
 from decoder_server.video.ordered import OrderedFollower
@@ -55,14 +57,19 @@ class Player:
         render = partial(reconstruct_planes, run=run, bundle=bundle)
         parsed = self.take(picture, bundle)
         description, missing = parsed.description, parsed.share_missing
+        unsent = missing if picture.complete or not missing else None
         damaged = not picture.complete and missing > 0
-        if not (description.frame and self.follower):
-            return Decoded(description, render(parsed.planes), _damage(damaged, missing), missing)
-        planes, notes = self.follower.show(render)
-        damaged |= self.follower.share_missing > missing
-        missing = self.follower.share_missing
-        feedback = pack_feedback(description, notes, picture.size)
-        return Decoded(description, planes, _damage(damaged, missing), missing, feedback)
+        feedback = []
+        if description.frame and self.follower:
+            planes, notes = self.follower.show(render)
+            damaged |= self.follower.share_missing > missing
+            missing = self.follower.share_missing
+            feedback = pack_feedback(description, notes, picture.size)
+        else:
+            planes = render(parsed.planes)
+        damage = _lost_in_words(missing) if damaged else unsent_in_words(unsent) if unsent else None
+        taken = taken_in(picture.labels())
+        return Decoded(description, planes, damage, missing, feedback, unsent, taken)
 
 
 def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Iterator[Decoded]:
@@ -82,10 +89,8 @@ def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Itera
 
 
 def _form(description: Description) -> tuple[object, ...]:
-    return description.scheme.name, description.width, description.height, description.planes
+    return description.scheme.name, description.original, description.scale, description.planes
 
 
-def _damage(damaged: bool, share: float) -> str | None:
-    if not damaged:
-        return None
+def _lost_in_words(share: float) -> str:
     return f"packets are missing or damaged; {share:.1%} of the blocks were filled in"

@@ -1,12 +1,17 @@
 """The node's public function."""
 
 import os
+import warnings
+from collections.abc import Iterable
+from datetime import datetime
 
 import numpy as np
 
+from encoder_node.boxes import BoxLike, box_from, is_four_integers
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.errors import MotecamError
+from encoder_node.labels import Labels
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import DEFAULT_SCHEME
@@ -26,12 +31,20 @@ def encode(
     bit_depth: int | None = None,
     open_loop: bool = False,
     model: str | os.PathLike[str] | None = None,
+    packets: int | None = None,
+    scale: int | str | None = None,
+    crop: BoxLike | None = None,
+    focus: BoxLike | Iterable[BoxLike] | None = None,
+    taken: datetime | None = None,
+    source: str | None = None,
+    note: str | None = None,
 ) -> bytes:
     """Encode a uint8 array, height x width or height x width x 3 (RGB), as a `.mote` stream.
 
-    The stream is no longer than `bpp` bits per pixel or `budget` bytes; with neither, 0.25 bits
-    per pixel, or more if the picture is too small for that. The other arguments are the flags of
-    `motecam encode`. Raises MotecamError.
+    The stream is no longer than `bpp` bits per pixel, `budget` bytes or so many `packets`; with
+    none, 0.25 bits per pixel, or more if the picture is too small for that. A box is "WxH+X+Y" or
+    (left, top, width, height). The other arguments are the flags of `motecam encode`. Raises
+    MotecamError, and warns of anything that the budget did not hold.
     """
     if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
         kind = pixels.dtype if isinstance(pixels, np.ndarray) else type(pixels).__name__
@@ -51,5 +64,23 @@ def encode(
         subrate=subrate,
         bit_depth=bit_depth,
         open_loop=open_loop,
+        packets=packets,
+        scale=scale,
+        crop=None if crop is None else box_from(crop),
+        focus=tuple(map(box_from, _boxes(focus))),
     )
-    return Encoder(Layout.of(pixels), options, Bundle(model)).encode(pixels)
+    labels = Labels(taken, source, note)
+    encoder = Encoder(Layout.of(pixels), options, Bundle(model), labels)
+    stream = encoder.encode(pixels, labels=labels)
+    for warning in encoder.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return stream
+
+
+def _boxes(focus: object) -> list[object]:
+    if focus is None:
+        return []
+    if isinstance(focus, str) or not isinstance(focus, Iterable):
+        return [focus]
+    items = list(focus)
+    return [items] if is_four_integers(items) else items

@@ -47,6 +47,7 @@ class Tables:
     codebook: Codebook
     rate: NDArray[np.int32]
     network: NDArray[np.int32]
+    sizing: NDArray[np.int32] = field(default_factory=NOTHING.copy)
 
     def arrays(self) -> dict[str, NDArray[np.integer]]:
         """By their names in the kernels' Model."""
@@ -55,6 +56,7 @@ class Tables:
             "quantizer": self.codebook.quantizer,
             "rate": self.rate,
             "network": self.network,
+            "sizing": self.sizing,
         }
 
 
@@ -76,6 +78,10 @@ def dequantizer_file(scheme: Scheme) -> str:
 
 def planner_file(scheme: Scheme, block: int) -> str:
     return f"{scheme.name}-{block}-tables.json"
+
+
+def sizing_file(scheme: Scheme) -> str:
+    return f"{scheme.name}-sizing-tables.json"
 
 
 class Bundle:
@@ -119,7 +125,9 @@ class Bundle:
     def tables(self, scheme: Scheme, block: int) -> Tables:
         file = self.path(planner_file(scheme, block))
         rate = _table(file, "rate", scheme.rate_length)
-        return Tables(self.codebook(scheme), rate, _table(file, "network", scheme.network_length))
+        network = _table(file, "network", scheme.network_length)
+        sizing = _table(self.path(sizing_file(scheme)), "sizing", scheme.sizing_length)
+        return Tables(self.codebook(scheme), rate, network, sizing)
 
 
 def _table(file: Path, key: str, *shape: int) -> NDArray[np.int32]:

@@ -3,7 +3,9 @@
 import ctypes
 import zlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,24 +16,25 @@ from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.clip import BUFFER_FRAMES
 from encoder_node.kernels.description import frame_id
-from encoder_node.kernels.settings import BUDGET_TOO_SMALL
+from encoder_node.kernels.geometry import SCALE_AUTO
+from encoder_node.kernels.settings import BUDGET_TOO_SMALL, check_shot
 from encoder_node.kernels.state import Node
+from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.levels import levels_of
-from encoder_node.options import Options, raise_for_status
+from encoder_node.options import Options, Settings, raise_for_status
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
 TINY_PICTURE_ROOM = 8  # times the smallest budget, where the default is less than that one
+HEAD_ROOM = 4096  # for the descriptions and labels of a stream with no cap
 MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the smallest packets
 
 
-class Encoder:
-    """Encodes frames of one layout. A clip's frames, and those of one pass, follow each other."""
+class _State:
+    """A scheme's state, which has been told its settings but has no workspace yet."""
 
     def __init__(self, layout: Layout, options: Options, model: Bundle | Tables) -> None:
-        self.layout = layout
-        self.options = options
         self.scheme = options.coding
         self.settings = options.settings(layout)
         if isinstance(model, Bundle):
@@ -39,32 +42,59 @@ class Encoder:
         self.tables = model
         self.state = layout_of(self.scheme.state)()
         self.address = ctypes.addressof(self.state)
-        node = self.node = layout_of(Node).from_address(self.address)  # every state starts with it
-        for name, value in self.settings.items():
-            setattr(node.settings, name, value)
-        node.model.identity = model.codebook.identity
+        self.node = layout_of(Node).from_address(self.address)  # every state starts with it
+        self.node.model.identity = model.codebook.identity
         for name, table in model.arrays().items():
-            setattr(node.model, name, table.ctypes.data)
+            setattr(self.node.model, name, table.ctypes.data)
 
-        prepare = entry_point(self.scheme.prepare)
-        status = prepare(self.address)
+    def prepare(self) -> int:
+        _fill(self.node.settings, self.settings)
+        return entry_point(self.scheme.prepare)(self.address)
+
+
+def least_scale(layout: Layout, options: Options, bundle: Bundle) -> tuple[int, bool]:
+    """That of the largest size that may be coded; and whether every picture will have it."""
+    state = _State(layout, options, bundle)
+    state.prepare()
+    return state.node.scale, state.node.settings.scale != SCALE_AUTO
+
+
+class Encoder(_State):
+    """Encodes frames of one layout. A clip's frames, and those of one pass, follow each other."""
+
+    def __init__(
+        self, layout: Layout, options: Options, model: Bundle | Tables, labels: Labels = NO_LABELS
+    ) -> None:
+        """A default budget leaves room for `labels`."""
+        super().__init__(layout, options, model)
+        self.layout = layout
+        self.options = options
+        self.warnings: list[str] = []  # about the latest picture
+        node = self.node
+        status = self.prepare()
+        if options.has_default_budget and labels != NO_LABELS:
+            status = self._set_labels(labels)
         if status == BUDGET_TOO_SMALL and options.has_default_budget:
-            node.settings.budget = self.settings["budget"] = (
-                TINY_PICTURE_ROOM * node.smallest_budget
-            )
-            status = prepare(self.address)
+            self.settings["budget"] = TINY_PICTURE_ROOM * node.smallest_budget
+            status = self.prepare()
         raise_for_status(status, self.settings, node.smallest_budget)
         self._workspace = np.empty(node.workspace_used, np.uint8)
         node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
-        prepare(self.address)
+        node.source_length = node.note_length = 0
+        self.prepare()
+        self._focus = np.array(options.focus, np.int32)
+        node.focus, node.focus_count = self._focus.ctypes.data, len(self._focus)
+        self.labels = NO_LABELS  # those that the latest picture carries
         self._last_id: int | None = None
-        budget = self.settings["budget"]
+        budget = node.settings.budget
         self._output_size = budget * (BUFFER_FRAMES if options.fps else 1)
         if options.open_loop or not budget:
             measurements = node.blocks * self.settings["block"] ** 2
-            self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + 1024
+            self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + HEAD_ROOM
 
-    def encode(self, pixels: Pixels, number: int = 0, closing: bool = False) -> bytes:
+    def encode(
+        self, pixels: Pixels, number: int = 0, closing: bool = False, labels: Labels = NO_LABELS
+    ) -> bytes:
         """`number` tells identical pictures apart in one stream. `closing` ends a clip."""
         if pixels.size != self.layout.size or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
@@ -75,9 +105,11 @@ class Encoder:
                 int, levels_of(rows.view("<u2"))
             )
         self.node.closing = closing
-        return self._collect(partial(self._run, pixels), self._identify(pixels, number))
+        return self._collect(partial(self._run, pixels), self._identify(pixels, number), labels)
 
-    def encode_measured(self, values: NDArray[np.int16], number: int = 0) -> bytes:
+    def encode_measured(
+        self, values: NDArray[np.int16], number: int = 0, labels: Labels = NO_LABELS
+    ) -> bytes:
         """`values` is blocks x measurements, in quarters. Afterwards this encoder is spent."""
         run = partial(
             entry_point(self.scheme.encode_measured),
@@ -85,7 +117,7 @@ class Encoder:
             values.ctypes.data,
             values.shape[1],
         )
-        return self._collect(run, picture_id(values, number))
+        return self._collect(run, picture_id(values, number), labels)
 
     def take_feedback(self, payload: bytes) -> None:
         if self.scheme.take_feedback:
@@ -99,13 +131,39 @@ class Encoder:
             self._last_id = frame_id(self._last_id, self._last_id + 1)
         return self._last_id
 
-    def _collect(self, run: Callable[[], object], identity: int) -> bytes:
+    def _set_labels(self, labels: Labels) -> int:
+        node = self.node
+        self._texts = [np.frombuffer(text_bytes(t), np.uint8) for t in (labels.source, labels.note)]
+        node.source, node.note = (text.ctypes.data for text in self._texts)
+        node.source_length, node.note_length = map(len, self._texts)
+        _fill(node.settings, labels.settings())
+        self.labels = labels
+        return entry_point(check_shot)(self.address)
+
+    def _fit_labels(self, labels: Labels) -> None:
+        """A picture matters more than its file's name, and that less than its time."""
+        status = self._set_labels(labels)
+        for field, noun in ("source", "the file's name"), ("taken", "the time"):
+            if status == BUDGET_TOO_SMALL and getattr(labels, field):
+                self.warnings.append(f"the budget has no room for {noun}, so it was left out")
+                labels = replace(labels, **{field: None})
+                status = self._set_labels(labels)
+        raise_for_status(status, self.settings, self.node.smallest_budget)
+
+    def _collect(self, run: Callable[[], object], identity: int, labels: Labels) -> bytes:
+        self.warnings = []
+        if labels != NO_LABELS or self.labels != NO_LABELS:
+            self._fit_labels(labels)
         output, sink = np.empty(self._output_size, np.uint8), self.node.sink
         sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
         self.node.picture_id = identity
         run()
         if sink.length > len(output):
             raise MotecamError(f"the stream passed {len(output)} bytes; give it a budget")
+        if self.node.unsent:
+            self.warnings.append(
+                "the budget ran out before every block was sent; give it more, or a larger --scale"
+            )
         return output[: sink.length].tobytes()
 
     def _run(self, pixels: Pixels) -> None:
@@ -128,14 +186,29 @@ class Camera:
         self._encoder: Encoder | None = None
 
     def encode(
-        self, pixels: Pixels, number: int = 0, raw: Layout | None = None, closing: bool = False
+        self,
+        pixels: Pixels,
+        number: int = 0,
+        raw: Layout | None = None,
+        closing: bool = False,
+        labels: Labels = NO_LABELS,
     ) -> bytes:
         layout = raw or Layout.of(pixels)
         if self._encoder is None or self._encoder.layout != layout:
-            self._encoder = Encoder(layout, self.options, self.bundle)
+            self._encoder = Encoder(layout, self.options, self.bundle, labels)
         for payload in self.feedback():
             self._encoder.take_feedback(payload)
-        return self._encoder.encode(pixels, number, closing)
+        return self._encoder.encode(pixels, number, closing, labels)
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the latest picture."""
+        return self._encoder.warnings if self._encoder else []
+
+
+def _fill(fields: Any, settings: Settings) -> None:
+    for name, value in settings.items():
+        setattr(fields, name, value)
 
 
 def first_id(pixels: Pixels, options: Options, number: int = 0) -> int:

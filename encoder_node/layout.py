@@ -48,6 +48,8 @@ class Layout:
     height: int
     stride: int  # bytes from one row to the next
     limited_range: bool = False
+    reduced: int = 1  # the frame is this many times smaller than its original
+    original: tuple[int, int] | None = None  # width and height
 
     def __post_init__(self) -> None:
         check_size(self.width, self.height)
@@ -71,6 +73,10 @@ class Layout:
         return cls.packed(
             "rgb888" if pixels.ndim == 3 else "gray8", pixels.shape[1], pixels.shape[0]
         )
+
+    @property
+    def full_size(self) -> tuple[int, int]:
+        return self.original or (self.width, self.height)
 
     @property
     def pixel_format(self) -> PixelFormat:

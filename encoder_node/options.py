@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral, Real
 
+from encoder_node.boxes import Box
 from encoder_node.errors import MotecamError
 from encoder_node.kernels import settings as limits
+from encoder_node.kernels.framing import framing_bytes
+from encoder_node.kernels.geometry import MAX_SCALE, SCALE_AUTO
+from encoder_node.labels import NO_LABELS
 from encoder_node.layout import Layout
 from encoder_node.schemes import DEFAULT_SCHEME, Scheme, scheme_named
 
 DEFAULT_BPP = 0.25
 DEFAULT_FPS = 25
+AUTO = "auto"
 LONGEST_TERM = 65535  # of a frame rate's fraction
 Settings = dict[str, int]  # the fields of kernels.state.Settings
 
@@ -33,6 +38,10 @@ class Options:
     fps: Fraction | None = None  # makes the pictures a clip
     kbps: float | None = None
     gop: int | None = None
+    packets: int | None = None
+    scale: int | str | None = None  # AUTO by default, where the scheme can choose
+    crop: Box | None = None
+    focus: tuple[Box, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -41,8 +50,8 @@ class Options:
         if self.block is not None and self.block not in blocks:
             sides = " or ".join(map(str, sorted(blocks)))
             raise MotecamError(f"scheme {self.scheme} takes blocks of {sides}, not {self.block}")
-        if self.bpp is not None and self.budget is not None:
-            raise MotecamError("give the budget in bits per pixel or in bytes, not both")
+        if sum(given is not None for given in (self.bpp, self.budget, self.packets)) > 1:
+            raise MotecamError("give the budget in bits per pixel, bytes or packets, not both")
         budgets = {
             "bits per pixel": self.bpp,
             "the budget in bytes": self.budget,
@@ -73,11 +82,28 @@ class Options:
             raise MotecamError(f"the levels must rise, from 0 to {limits.MAX_LEVEL} at most")
         if self.open_loop and self.coding.take_feedback and not self.subrate:
             raise MotecamError("video has no rate model to trust; leave out --open-loop")
+        self._check_framing(scheme)
+
+    def _check_framing(self, scheme: Scheme) -> None:
+        most_packets = limits.MAX_BUDGET // (2 * self.largest_packet)
+        _check_range("the number of packets", self.packets, 1, most_packets)
+        if self.packets and self.open_loop:
+            raise MotecamError("a number of packets is a cap; leave out --open-loop")
+        if isinstance(self.scale, Integral):
+            _check_range("the scale", int(self.scale), 1, MAX_SCALE)
+        elif self.scale not in (None, AUTO):
+            raise MotecamError(f"the scale must be {AUTO} or a whole number, not {self.scale!r}")
+        if self.scale == AUTO and not scheme.adapts:
+            raise MotecamError(f"scheme {self.scheme} cannot choose a size; give --scale a number")
+        if self.focus and not scheme.adapts:
+            raise MotecamError(f"scheme {self.scheme} has one step for all; leave out --focus")
+        if len(self.focus) > limits.MAX_BOXES:
+            raise MotecamError(f"at most {limits.MAX_BOXES} boxes can be in focus")
 
     def _check_types(self) -> None:
         for kind, noun, names in (
             (Real, "a number", ("bpp", "budget", "expect_loss", "subrate")),
-            (Integral, "a whole number", ("packet_size", "block", "bit_depth")),
+            (Integral, "a whole number", ("packet_size", "block", "bit_depth", "packets")),
         ):
             for name in names:
                 value = getattr(self, name)
@@ -86,12 +112,17 @@ class Options:
 
     @property
     def has_default_budget(self) -> bool:
-        return not any((self.bpp, self.budget, self.kbps, self.subrate))
+        return not any((self.bpp, self.budget, self.kbps, self.packets, self.subrate))
 
     @property
     def has_budget(self) -> bool:
         """Only a fixed plan can do without."""
-        return not self.subrate or any((self.bpp, self.budget, self.kbps))
+        return not self.subrate or any((self.bpp, self.budget, self.kbps, self.packets))
+
+    @property
+    def largest_packet(self) -> int:
+        usual = limits.LOSSY_PACKET if self.expect_loss else limits.DEFAULT_PACKET
+        return int(self.packet_size or usual)
 
     @property
     def coding(self) -> Scheme:
@@ -99,7 +130,8 @@ class Options:
         return scheme_named(scheme.video) if scheme.video and self.fps and self.gop != 1 else scheme
 
     def settings(self, layout: Layout) -> Settings:
-        width, height = layout.width, layout.height
+        width, height = layout.full_size
+        crop = self._crop_of(width, height)
         scheme = self.coding
         frames, seconds = _short_terms(self.fps) if self.fps else (0, 0)
         black, white = self.levels or (0, 0)
@@ -109,8 +141,8 @@ class Options:
             "height": height,
             "pixel_format": layout.pixel_format.number,
             "gray": int(bool(self.gray)),
-            "budget": self._budget(width * height),
-            "packet_size": int(self.packet_size or 0),
+            "budget": self._budget(crop.width * crop.height),
+            "packet_size": self.largest_packet,
             "bare": 0,
             "one_pass": int(self.one_pass),
             "block": int(self.block or scheme.blocks[0]),
@@ -124,10 +156,30 @@ class Options:
             "frames": frames,
             "seconds": seconds,
             "gop": self.gop or 0,
+            "packets": int(self.packets or 0),
+            "scale": self._scale(),
+            "reduced": layout.reduced,
+            **{f"crop_{name}": value for name, value in crop._asdict().items()},
+            **NO_LABELS.settings(),
         }
 
+    def _scale(self) -> int:
+        """The default budget is ample for any picture at full size."""
+        if self.scale is None:
+            return SCALE_AUTO if self.coding.adapts and not self.has_default_budget else 1
+        return SCALE_AUTO if self.scale == AUTO else int(self.scale)
+
+    def _crop_of(self, width: int, height: int) -> Box:
+        crop = self.crop or Box(0, 0, width, height)
+        if crop.left + crop.width > width or crop.top + crop.height > height:
+            raise MotecamError(f"the crop {crop} does not lie within the {width}x{height} picture")
+        for box in self.focus:
+            if not box.overlaps(crop):
+                raise MotecamError(f"the focus {box} lies outside what is coded, {crop}")
+        return crop
+
     def _budget(self, pixels: int) -> int:
-        if not self.has_budget:
+        if not self.has_budget or self.packets:
             return 0
         budget = self.budget or (self.bpp or DEFAULT_BPP) * pixels / 8
         if self.kbps:
@@ -139,11 +191,21 @@ class Options:
 
 def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> None:
     if status == limits.BUDGET_TOO_SMALL:
-        width, height = settings["width"], settings["height"]
+        width, height = settings["crop_width"], settings["crop_height"]
         bpp = math.ceil((smallest_budget + 0.01) * 8e4 / (width * height)) / 1e4
+        smallest = f"{smallest_budget} bytes ({bpp} bits per pixel)"
+        if settings["packets"]:
+            size = settings["packet_size"]
+            smallest = f"{-(-smallest_budget // (size + framing_bytes(size)))} packets of {size}"
+        cure = ", unless --scale shrinks it more" * (settings["scale"] != SCALE_AUTO)
         raise MotecamError(
             f"the budget is too small for a {width}x{height} picture; the smallest that works "
-            f"is {smallest_budget} bytes ({bpp} bits per pixel)"
+            f"is {smallest}{cure}"
+        )
+    if status == limits.BAD_CROP:
+        raise MotecamError(
+            "the crop splits this format's pixels; give it an even corner (for 10-bit Bayer, X "
+            "a multiple of 4), and for Bayer even sides"
         )
     if status == limits.NEEDS_FRAME_BUFFER:
         raise MotecamError(

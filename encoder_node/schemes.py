@@ -19,6 +19,7 @@ from encoder_node.kernels.network import NETWORK_LENGTH
 from encoder_node.kernels.ordered import contexts as ordered_contexts
 from encoder_node.kernels.ordered import passes as ordered
 from encoder_node.kernels.ordered import rate_model as ordered_rate
+from encoder_node.kernels.ordered import survey as ordered_survey
 from encoder_node.kernels.ordered_video import coding as ordered_video_coding
 from encoder_node.kernels.ordered_video import passes as ordered_video
 from encoder_node.kernels.rrcvs import coding as rrcvs_coding
@@ -42,11 +43,13 @@ class Scheme:
     bit_depths: range = range(MIN_BIT_DEPTH, MAX_BIT_DEPTH + 1)
     video: str | None = None  # the scheme that takes its place in a clip
     take_feedback: Callable[[Any, Any, int], None] | None = None  # if frames depend on others
+    adapts: bool = False  # it can choose its size, and give boxes a finer step
     # The sizes of its tables in a model bundle.
     entropy_tables: int = 0
     quantizer_length: int = 0
     rate_length: int = 0
     network_length: int = NETWORK_LENGTH
+    sizing_length: int = 0
 
     @property
     def state(self) -> Any:
@@ -80,8 +83,10 @@ SCHEMES = {
             ordered.begin_ordered,
             ordered.feed_ordered,
             video="ordered-video",
+            adapts=True,
             entropy_tables=ordered_contexts.ORDERED_TABLES,
             rate_length=ordered_rate.ZONE_COUNT * ordered_rate.KNOTS,
+            sizing_length=ordered_survey.SIZING_LENGTH,
         ),
         _gaussian("uniform", 1, (32, 16, 8), gaussian.prepare_uniform),
         _gaussian("dpcm", 2, (16, 32, 8), gaussian.prepare_dpcm),
@@ -143,6 +148,7 @@ SCHEMES = {
             ordered_video.begin_ordered_video,
             ordered_video.feed_ordered_video,
             take_feedback=ordered_video.take_requests,
+            adapts=True,
             entropy_tables=ordered_video_coding.VIDEO_TABLES,
             network_length=0,
         ),

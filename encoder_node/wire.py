@@ -20,12 +20,22 @@ from encoder_node.kernels.framing import (
     PARITY,
     framing_bytes,
 )
+from encoder_node.kernels.labels import (
+    FINAL_PIECE,
+    NOTE,
+    PIECE_HEAD,
+    SOURCE,
+    TAKEN,
+    TAKEN_BYTES,
+    TAKEN_IN_ZONE,
+)
 from encoder_node.kernels.parity import LARGEST_GROUP, PARITY_FIELDS
 from encoder_node.kernels.settings import MAX_PACKET
 
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
 MAX_RESCUES = 8
+LABELS = (TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE)
 NOT_A_STREAM = "not a motecam stream, or none of its packets is whole"
 
 
@@ -39,6 +49,7 @@ class Packet:
     description: bytes | None = None  # only if it agrees with the key, which proves it whole
     body: bytes = b""
     parity: tuple[int, int] | None = None  # the size of its group, and its row
+    labels: tuple[bytes, ...] = ()  # each part, from its first byte
 
 
 def checksum(data: bytes) -> int:
@@ -71,14 +82,23 @@ def parse_content(raw: bytes, key: int, number: int | None, content: bytes) -> P
     rest = content
     if rest and rest[0] & KIND_MASK == LAST:
         count, rest = _take_number(rest)
-    if rest and rest[0] & KIND_MASK == DESCRIPTION:
+    if rest and rest[0] & KIND_MASK == DESCRIPTION and rest[0] not in LABELS:
         length = rest[0] & ~KIND_MASK
         description, rest = rest[:length], rest[length:]
         if len(description) < COMMON_BYTES or checksum(description) != key:
             return None
+    labels = []
+    while rest and rest[0] in LABELS:
+        length = TAKEN_BYTES + (rest[0] == TAKEN_IN_ZONE)
+        if rest[0] in (SOURCE, NOTE):
+            length = PIECE_HEAD + (int.from_bytes(rest[2:3]) & ~FINAL_PIECE)
+        if length > len(rest):
+            return None
+        labels.append(rest[:length])
+        rest = rest[length:]
     # Parity restores a packet with zeros after it, and no real body is all zeros.
     body = rest if any(rest) and rest[0] < DESCRIPTION else b""
-    return Packet(raw, key, number, content, count, description, body)
+    return Packet(raw, key, number, content, count, description, body, labels=tuple(labels))
 
 
 def _take_number(data: bytes) -> tuple[int, bytes]:

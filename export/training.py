@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from decoder_server.methods.covariance import COVARIANCE_FILE
-from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file
+from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file, sizing_file
 from encoder_node.files.writing import write_array, write_json, write_output
-from encoder_node.schemes import SCHEMES, Scheme
+from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from export import graphs, lowering
 from export.fitting import abcs, gaussian, learned, multiscale, ordered, ordered_video, rrcvs
 from export.fitting.covariance import fit_covariance
 from export.fitting.entropy import EntropyFitter
 from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples
+from export.fitting.sizing import fit_sizer
 
 Scores = dict[str, Any]
 
@@ -66,6 +67,7 @@ class Training:
         trainers["unrolled"] = self._unrolled
         trainers |= {name: partial(self._scheme, scheme) for name, scheme in SCHEMES.items()}
         trainers["net"] = self._restorer
+        trainers["scale"] = self._sizer
         self._add_to_card({})
         scores = {}
         for name in filter(parts.__contains__, trainers):
@@ -101,6 +103,15 @@ class Training:
                 write_json(self.folder / planner_file(scheme, block), tables)
                 scores[f"block {block}"] = planner.scores
         return scores
+
+    def _sizer(self) -> Scores:
+        scheme = SCHEMES[DEFAULT_SCHEME]
+        sizer = fit_sizer(self.collector, scheme, Bundle(self.folder))
+        network = self.folder / f"{scheme.name}-sizing-network.onnx"
+        write_output(network, graphs.network_graph(sizer.network))
+        table = [*lowering.lower_network(network), sizer.usual_bits]
+        write_json(self.folder / sizing_file(scheme), {"sizing": table})
+        return sizer.scores
 
     def _restorer(self) -> Scores:
         from export.networks.train_restorer import train_restorer

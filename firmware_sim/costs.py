@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
+from encoder_node.kernels.geometry import SCALE_AUTO
+from encoder_node.labels import NO_LABELS, Labels
 from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.options import AUTO, Options
 from firmware_sim.interpreter.counting import CountingMachine
 
 # What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).
@@ -25,24 +27,28 @@ class Job(NamedTuple):
     layout: Layout
     options: Options
     bundle: Bundle
+    labels: Labels = NO_LABELS
 
 
 def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
-    encoder = Encoder(job.layout, job.options, job.bundle)
-    encoder.encode(job.frames[0])
+    encoder = Encoder(job.layout, job.options, job.bundle, job.labels)
+    encoder.encode(job.frames[0], labels=job.labels)
     # The host may choose a budget and levels by itself. Every build must have the same ones.
-    levels = encoder.node.settings.black, encoder.node.settings.white
+    settled = encoder.node.settings
     options = replace(job.options, bpp=None, kbps=None, budget=encoder.settings["budget"] or None)
-    job = job._replace(options=replace(options, levels=levels))
-    stream = b"".join(map(Encoder(job.layout, job.options, job.bundle).encode, job.frames))
+    scale = AUTO if settled.scale == SCALE_AUTO else settled.scale
+    options = replace(options, levels=(settled.black, settled.white), scale=scale)
+    job = job._replace(options=options, labels=encoder.labels)
+    encoder = Encoder(job.layout, job.options, job.bundle)
+    stream = b"".join(encoder.encode(frame, labels=job.labels) for frame in job.frames)
     costs = {"scheme": encoder.scheme.name, "frames": len(job.frames), "bytes": len(stream)}
-    costs |= {"width": job.layout.width, "height": job.layout.height}
+    costs |= {"width": job.layout.width, "height": job.layout.height, "scale": encoder.node.scale}
     return costs | operation_costs(job) | (target_costs(job, target, stream) if target else {})
 
 
 def operation_costs(job: Job) -> dict[str, Any]:
     machine = CountingMachine()
-    machine.encode(job.frames, job.options, job.bundle, job.layout)
+    machine.encode(job.frames, job.options, job.bundle, job.layout, job.labels)
     stages = machine.stages()
     multiplications = additions = 0.0
     if "planning" in stages and "probe" in stages:
@@ -62,14 +68,28 @@ def operation_costs(job: Job) -> dict[str, Any]:
     }
 
 
+def _unused(job: Job) -> list[str]:
+    """The features that a build for this job leaves out."""
+    options = job.options
+    used = {
+        "scale": options.scale != 1,
+        "labels": job.labels != NO_LABELS,
+        "focus": bool(options.focus),
+        "one-pass": options.one_pass,
+    }
+    return [name for name, is_used in used.items() if not is_used]
+
+
 def target_costs(job: Job, target: str, expected: bytes) -> dict[str, Any]:
     from firmware_sim.targets.cortex_m import Firmware
     from firmware_sim.targets.job import job_bytes, write_sources
 
     with TemporaryDirectory() as folder:
-        write_sources(Path(folder), [job.options.coding], [job.layout.format], job.bundle)
+        write_sources(
+            Path(folder), [job.options.coding], [job.layout.format], job.bundle, _unused(job)
+        )
         firmware = Firmware(Path(folder), target)
-    run = firmware.run(job_bytes(job.frames, job.options, job.layout))
+    run = firmware.run(job_bytes(job.frames, job.options, job.layout, job.labels))
     area = len(job.frames) * job.layout.width * job.layout.height
     return {
         "target": target,

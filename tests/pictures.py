@@ -3,11 +3,12 @@
 from fractions import Fraction
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import ExifTags, Image, ImageDraw
 from skimage import data
 
 from decoder_server.stream.parsers import parse_picture
 from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.summary import summarise
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.options import Options
@@ -21,6 +22,34 @@ def gray_photo(height=160, width=200):
 
 def colour_photo(height=160, width=200):
     return np.ascontiguousarray(data.astronaut()[30 : 30 + height, 130 : 130 + width])
+
+
+def big_photo(width=1600, height=1200):
+    """As soft as a camera's, which is what shrinking is for."""
+    return np.asarray(Image.fromarray(data.coffee()).resize((width, height), Image.BICUBIC))
+
+
+def with_time_burnt_in(pixels):
+    """A camera trap's banner, whose time lies in the blocks that are coded last."""
+    picture = Image.fromarray(pixels)
+    draw = ImageDraw.Draw(picture)
+    draw.rectangle((0, picture.height - 16, picture.width, picture.height), "white")
+    corner = picture.width - 2, picture.height - 8
+    draw.text(corner, "08-23-2010  11:20:43", "black", anchor="rm", font_size=13, stroke_width=0.4)
+    return np.asarray(picture)
+
+
+def save_jpeg(pixels, path, taken=None, zone=None, orientation=None):
+    exif, tags = Image.Exif(), ExifTags.Base
+    details = {tags.DateTimeOriginal: taken, tags.OffsetTimeOriginal: zone}
+    exif.get_ifd(ExifTags.IFD.Exif).update({tag: v for tag, v in details.items() if v})
+    exif.get_ifd(ExifTags.IFD.GPSInfo)[ExifTags.GPS.GPSLatitude] = (2, 20, 0)
+    exif[tags.Orientation] = orientation or 1
+    Image.fromarray(pixels).save(path, "JPEG", quality=92, exif=exif)
+
+
+def summary_of(stream):
+    return summarise(split_stream(stream)[0][0])
 
 
 def moving_square(count, height=96, width=128, colour=False):

@@ -176,21 +176,25 @@ class Picture:
 
     def __init__(self, stream, before=None):
         bodies, keys = [], set()
+        self.taken, self.zone, self.texts = None, None, defaultdict(lambda: bytearray(255))
         for packet in (cobs.decode(frame) for frame in stream.split(b"\0") if frame):
             rest = packet[:-3]
             keys.add(crc(rest) ^ int.from_bytes(packet[-3:]))
             for kind in 0b110, 0b101:
                 if rest[0] >> 5 == kind:
                     rest = rest[4 if rest[0] & 16 else 2 :]
-            if rest and rest[0] >> 5 == 0b100:
+            if rest and rest[0] >> 5 == 0b100 and rest[0] & 31 >= 13:
                 text, rest = rest[: rest[0] & 31], rest[rest[0] & 31 :]
+            rest = self.labels(rest)
             if any(rest) and rest[0] < 128:
                 bodies.append(rest)
-        assert keys == {crc(text)} and text[1] >> 5 == 1
+        assert keys == {crc(text)} and text[1] >> 5 in (1, 2)
         self.scheme = SCHEMES[text[1] & 31]
         self.is_key = text[2] >> 6 != 2
         self.side, self.lanes, self.parameters = 1 << (text[2] & 15), 1 << (text[3] >> 4), text[13:]
         width, height, identity = struct.unpack(">HHH", text[4:10])
+        self.scale = 1 if text[1] >> 5 == 1 else text[-5 if text[2] >> 6 else -1]
+        width, height = -(-width // self.scale), -(-height // self.scale)
         if self.scheme == "learned":
             file = json.loads((DEFAULT_FOLDER / "learned-quantizer.json").read_text())
             tables = np.array(file["quantizer"], "<i4")
@@ -251,6 +255,20 @@ class Picture:
         self.planes = [plane.reshape(len(plane) * down, -1) for plane in self.planes]
         if self.scheme == "multiscale":
             self.planes = [inverse_wavelet(plane) + 128 for plane in self.planes]
+
+    def labels(self, rest):
+        while rest and 0x81 <= rest[0] <= 0x84:
+            if rest[0] <= 0x82:
+                self.taken = int.from_bytes(rest[1:5])
+                self.zone = 15 * int.from_bytes(rest[5:6], signed=True) if rest[0] == 0x82 else None
+                rest = rest[5 if rest[0] == 0x81 else 6 :]
+            else:
+                kind, place, length = rest[0], rest[1], rest[2] & 127
+                self.texts[kind][place : place + length] = rest[3 : 3 + length]
+                if rest[2] & 128:
+                    del self.texts[kind][place + length :]
+                rest = rest[3 + length :]
+        return rest
 
     def lane(self, block):
         _, strip, column = self.blocks[block]

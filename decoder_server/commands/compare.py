@@ -1,10 +1,14 @@
-"""Measure motecam beside JPEG and JPEG 2000 on your own photos."""
+"""Measure motecam beside JPEG, JPEG 2000, WebP and AVIF on your own photos.
+
+Each is shrunk to whatever size gives it the best picture within the budget.
+"""
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
 
 from decoder_server.commands.decode import add_method_flag
+from encoder_node.cli import report
 from encoder_node.commands.flags import add_coding_flags, options_from
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
@@ -17,7 +21,9 @@ PLOT_FORMATS = ("png", "svg", "pdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="IN", help="picture files, or folders of them")
-    parser.add_argument(
+    budgets = parser.add_mutually_exclusive_group()
+    budgets.add_argument("--bytes", dest="sizes", type=int, nargs="+", metavar="N")
+    budgets.add_argument(
         "--bpp",
         dest="rates",
         type=float,
@@ -42,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from decoder_server.evaluation.comparison import Comparison
+    from decoder_server.evaluation.peers import PEERS
     from encoder_node.inputs.pictures import pictures_in, read_picture, to_gray
 
     format = arguments.output.suffix.lower().lstrip(".")
@@ -56,8 +63,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise MotecamError(f"{arguments.output} is among the inputs; choose another name with -o")
     if not files:
         raise MotecamError(f"there are no pictures in {', '.join(arguments.inputs)}")
-    rates = [replace(options_from(arguments), bpp=bpp) for bpp in sorted(set(arguments.rates))]
-    comparison = Comparison(rates, arguments.method, arguments.model)
+    options = options_from(arguments)
+    budgets = [replace(options, budget=size) for size in sorted(set(arguments.sizes or ()))]
+    budgets = budgets or [replace(options, bpp=bpp) for bpp in sorted(set(arguments.rates))]
+    comparison = Comparison(budgets, arguments.method, arguments.model)
+    for name in sorted(PEERS.keys() - comparison.peers.keys()):
+        report(f"this Pillow cannot write {name}, so it is left out; upgrade Pillow")
 
     def add(source: str, _: str) -> None:
         pixels = read_picture(read_input(source), arguments.levels)

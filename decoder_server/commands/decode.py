@@ -24,12 +24,19 @@ def add_method_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_size_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--as-sent", action="store_true", help="keep the size that was coded, and do not enlarge"
+    )
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="IN", help=".mote files, or -")
     parser.add_argument(
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
     )
     add_method_flag(parser)
+    add_size_flag(parser)
     add_model_flag(parser)
     add_pool_flags(parser)
 
@@ -44,4 +51,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
         jobs = 1
     with open_pool(jobs, arguments.scheduler) as pool:
-        return Batch(pool, arguments.method, bundle, not is_folder(arguments.output)).run(pairs)
+        named = not is_folder(arguments.output)
+        return Batch(pool, arguments.method, bundle, named, arguments.as_sent).run(pairs)

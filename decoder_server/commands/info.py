@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from encoder_node.commands.flags import add_model_flag
 from encoder_node.errors import MotecamError
 from encoder_node.files.reading import open_input, read_chunks
 
@@ -10,16 +11,21 @@ from encoder_node.files.reading import open_input, read_chunks
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a .mote file, or -")
     parser.add_argument("--json", action="store_true")
+    add_model_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from decoder_server.stream.sequence import Sequence
-    from decoder_server.stream.summary import in_words, summarise
+    from decoder_server.stream.summary import in_words, share_unsent, summarise
+    from encoder_node.bundle import Bundle
 
+    bundle = Bundle(arguments.model)
     try:
         with open_input(arguments.file) as file:
             sequence = Sequence(read_chunks(file))
-            summaries = [summarise(picture) for picture in sequence]
+            summaries = [
+                summarise(p) | {"blocks_unsent": share_unsent(p, bundle)} for p in sequence
+            ]
     except MotecamError as error:
         raise MotecamError(f"{arguments.file}: {error}") from None
     unreadable = sequence.unreadable

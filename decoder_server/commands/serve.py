@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from decoder_server.commands.decode import add_method_flag
+from decoder_server.commands.decode import add_method_flag, add_size_flag
 from decoder_server.pool import add_pool_flags, job_count
 from decoder_server.service import limits
 from encoder_node.commands.flags import add_model_flag
@@ -40,9 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-pixels",
         type=int,
-        default=limits.DEFAULT_PIXELS,
         metavar="N",
-        help="(default %(default)s)",
+        help=f"of a decoded picture (default: {limits.DEFAULT_PIXELS} as coded)",
     )
     parser.add_argument(
         "--no-feedback", action="store_true", help="never answer a clip, as on a half-duplex line"
@@ -56,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     security.add_argument("--tls-cert", type=Path, metavar="FILE", help="for tls:// and the page")
     security.add_argument("--tls-key", type=Path, metavar="FILE", help="if not in the certificate")
     add_method_flag(parser)
+    add_size_flag(parser)
     add_model_flag(parser)
     add_pool_flags(parser)
 
@@ -68,7 +68,9 @@ def run(arguments: argparse.Namespace) -> None:
     from encoder_node.link.address import parse_address
     from encoder_node.link.secrets import read_keys, read_token
 
-    if not 0 < arguments.timeout < math.inf or arguments.max_pixels < 1:
+    if not 0 < arguments.timeout < math.inf or (
+        arguments.max_pixels is not None and arguments.max_pixels < 1
+    ):
         raise MotecamError("--timeout and --max-pixels must be above 0")
     links = [parse_address(url) for url in arguments.listen]
     page = parse_address(f"http://{arguments.http}", ("http",)) if arguments.http else None
@@ -89,6 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
         feedback=not arguments.no_feedback,
         timeout=arguments.timeout,
         max_pixels=arguments.max_pixels,
+        as_sent=arguments.as_sent,
         method=arguments.method,
         bundle=Bundle(arguments.model),
         jobs=job_count(arguments.jobs),

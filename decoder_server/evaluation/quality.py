@@ -17,4 +17,5 @@ def ssim(original: NDArray[np.uint8], decoded: NDArray[np.uint8]) -> float:
     if min(original.shape[:2]) < SSIM_WINDOW:
         return float("nan")
     channels = 2 if original.ndim == 3 else None
-    return float(structural_similarity(original, decoded, channel_axis=channels))
+    pair = original.astype(np.float32), decoded.astype(np.float32)  # half the memory of its own
+    return float(structural_similarity(*pair, channel_axis=channels, data_range=255))

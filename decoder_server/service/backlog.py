@@ -30,11 +30,13 @@ class Backlog:
         open_pool: Callable[[], AbstractContextManager[Executor]],
         method: str,
         bundle: Bundle,
+        as_sent: bool,
     ) -> None:
         self.folder = folder
         self.status = status
         self.method = method
         self.bundle = bundle
+        self.as_sent = as_sent
         self.clips = Clips(folder)
         self._open_pool = open_pool
         self._pools = ExitStack()
@@ -121,7 +123,7 @@ class Backlog:
             started = time.monotonic()
             try:
                 task = await asyncio.to_thread(
-                    pool.submit, decode_stream, stream, past, method, self.bundle
+                    pool.submit, decode_stream, stream, past, method, self.bundle, self.as_sent
                 )
                 result = await asyncio.wrap_future(task)
                 self.status.decoding.observe(time.monotonic() - started)

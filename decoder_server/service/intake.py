@@ -1,9 +1,11 @@
 """From the packets of many nodes to pictures that are safe on disk."""
 
 import asyncio
+import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder, key_of, new_name
@@ -21,19 +23,24 @@ RETRY_SECONDS = 1
 TICK_SECONDS = 0.2
 
 
+class SizeLimit(NamedTuple):
+    pixels: int
+    as_sent: bool  # it holds for the size that was coded, and not the original's
+
+
 class Intake:
     def __init__(
         self,
         folder: Folder,
         status: Status,
         timeout: float,
-        max_pixels: int,
+        size_limit: SizeLimit,
         decode: Callable[[Node, str], None],
     ) -> None:
         self.folder = folder
         self.status = status
         self.timeout = timeout
-        self.max_pixels = max_pixels
+        self.size_limit = size_limit
         self.decode = decode
         self.nodes: dict[str, Node] = {}
         self._strangers: OrderedDict[str, Node] = OrderedDict()
@@ -149,9 +156,9 @@ class Intake:
     def _admit(self, node: Node, picture: Received) -> Unfinished | None:
         assert picture.description is not None
         try:
-            description = parse_description(picture.description)
-            if description.width * description.height > self.max_pixels:
-                raise MotecamError(f"it has more than the {self.max_pixels} pixels of --max-pixels")
+            most, as_sent = self.size_limit
+            if math.prod(parse_description(picture.description).size(as_sent)) > most:
+                raise MotecamError(f"it has more than the {most} pixels of --max-pixels")
             if node.name not in self.nodes and len(self.nodes) >= limits.NODES:
                 raise MotecamError(f"the server already has {limits.NODES} nodes")
         except MotecamError as error:

@@ -15,7 +15,7 @@ from decoder_server.pool import cluster_pool, process_pool
 from decoder_server.service import limits
 from decoder_server.service.backlog import Backlog
 from decoder_server.service.folder import Folder
-from decoder_server.service.intake import Intake
+from decoder_server.service.intake import Intake, SizeLimit
 from decoder_server.service.listeners import Listeners
 from decoder_server.service.sessions import Keys
 from decoder_server.service.status import Status
@@ -36,7 +36,8 @@ class Configuration:
     tls: ssl.SSLContext | None
     feedback: bool
     timeout: float
-    max_pixels: int
+    max_pixels: int | None
+    as_sent: bool
     method: str
     bundle: Bundle
     jobs: int
@@ -57,9 +58,13 @@ async def serve(settings: Configuration) -> None:
         status = Status()
         folder = stack.enter_context(closing(Folder(settings.folder)))
         backlog = stack.enter_context(
-            closing(Backlog(folder, status, pool, settings.method, settings.bundle))
+            closing(
+                Backlog(folder, status, pool, settings.method, settings.bundle, settings.as_sent)
+            )
         )
-        intake = Intake(folder, status, settings.timeout, settings.max_pixels, backlog.add)
+        most = settings.max_pixels or limits.DEFAULT_PIXELS
+        size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
+        intake = Intake(folder, status, settings.timeout, size_limit, backlog.add)
         intake.resume()
         listeners = Listeners(intake, settings.keys, settings.tls, settings.feedback)
         lines = []

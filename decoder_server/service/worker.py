@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
     feedback: tuple[bytes, ...] = ()
 
 
-def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle) -> Outcome:
+def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
     from decoder_server.player import Player
     from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import summarise
@@ -34,9 +34,10 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle) -> Out
         picture = split_stream(stream)[0][0]
         record = summarise(picture) | {"method": method}
         decoded = player.play(picture, method, bundle)
+        png = decoded.file(as_sent=as_sent)
     except (MotecamError, MemoryError) as error:
         return Outcome(record | {"error": explain(error)})
-    record["blocks_missing"] = decoded.share_missing
+    record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}
     if not decoded.description.frame:
-        return Outcome(record, decoded.file())
-    return Outcome(record, decoded.file(), pickle.dumps(player), tuple(decoded.feedback))
+        return Outcome(record, png)
+    return Outcome(record, png, pickle.dumps(player), tuple(decoded.feedback))

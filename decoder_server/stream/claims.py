@@ -10,6 +10,7 @@ from encoder_node.errors import MotecamError
 TRUSTED_PIXELS = 1 << 22
 MOST_MISSING = 0.9
 BYTES_PER_SAMPLE = 32  # of memory, at the decoder's peak with the default method
+BYTES_PER_ENLARGED_PIXEL = 10  # Pillow's copy, NumPy's and the file
 
 
 def check_memory(description: Description) -> None:
@@ -18,9 +19,12 @@ def check_memory(description: Description) -> None:
     needed = (
         BYTES_PER_SAMPLE * description.block**2 * sum(rows * columns for rows, columns in grids)
     )
+    width, height = description.original
+    if description.scale > 1:
+        needed += BYTES_PER_ENLARGED_PIXEL * width * height
     if needed > (allowed := _memory_allowed()):
         raise MotecamError(
-            f"a {description.width}x{description.height} picture needs about {needed >> 20} MB to "
+            f"a {width}x{height} picture needs about {needed >> 20} MB to "
             f"decode, and this process may have {allowed >> 20} MB"
         )
 

@@ -17,11 +17,13 @@ from encoder_node.kernels.description import (
     INTER_FRAME,
     KEY_FRAME,
     LIMITED_RANGE,
+    PLAIN_VERSION,
 )
 from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
 UPGRADE = "upgrade motecam to read it"
+VERSIONS = (PLAIN_VERSION, FORMAT_VERSION)
 LONGEST_GAP = 300  # frames
 HALF_WAY = (FRAME_MASK + 1) // 2
 
@@ -49,7 +51,7 @@ class Frame(NamedTuple):
 def frame_of(text: bytes) -> Frame | None:
     """None for a still. It reads no more of the description than it must."""
     kind = text[2] >> 6
-    if text[1] >> 5 != FORMAT_VERSION or kind not in (KEY_FRAME, INTER_FRAME):
+    if text[1] >> 5 not in VERSIONS or kind not in (KEY_FRAME, INTER_FRAME):
         return None
     return Frame(text[10], int.from_bytes(text[11:13]), kind == KEY_FRAME)
 
@@ -57,7 +59,7 @@ def frame_of(text: bytes) -> Frame | None:
 @dataclass(frozen=True)
 class Description:
     scheme: Scheme
-    width: int
+    width: int  # as coded
     height: int
     planes: int
     block: int
@@ -68,6 +70,9 @@ class Description:
     limited_range: bool
     frame: Frame | None
     fps: Fraction | None
+    version: int
+    scale: int
+    original: tuple[int, int]  # width and height, before the node shrank it
 
     @property
     def stands_alone(self) -> bool:
@@ -77,6 +82,9 @@ class Description:
         if len(self.parameters) < count:
             raise invalid("its description is cut short")
         return self.parameters[:count]
+
+    def size(self, as_sent: bool) -> tuple[int, int]:
+        return (self.width, self.height) if as_sent else self.original
 
     def plane_shape(self, plane: int) -> tuple[int, int]:
         if plane == 0:
@@ -102,10 +110,10 @@ class Description:
 
 def parse_description(text: bytes) -> Description:
     version, number = text[1] >> 5, text[1] & 31
-    if version != FORMAT_VERSION:
+    if version not in VERSIONS:
         raise MotecamError(
             f"the stream has format version {version}, and this release reads "
-            f"version {FORMAT_VERSION}; {UPGRADE}"
+            f"up to version {FORMAT_VERSION}; {UPGRADE}"
         )
     scheme = next((scheme for scheme in SCHEMES.values() if scheme.number == number), None)
     if scheme is None:
@@ -124,10 +132,14 @@ def parse_description(text: bytes) -> Description:
         if len(parameters) < CLIP_BYTES or 0 in terms or not (frame.is_key or scheme.take_feedback):
             raise invalid("its frame rate or its type of frame is impossible")
         parameters, fps = parameters[:-CLIP_BYTES], Fraction(*terms)
-    shape = width, height, planes, block, lanes, stop_bits
-    return Description(
-        scheme, *shape, tables, parameters, bool(picture & LIMITED_RANGE), frame, fps
-    )
+    scale = 1
+    if version != PLAIN_VERSION:
+        parameters, scale = parameters[:-1], int.from_bytes(parameters[-1:])
+        if scale == 0:
+            raise invalid("its scale is impossible")
+    shape = -(-width // scale), -(-height // scale), planes, block, lanes, stop_bits
+    rest = bool(picture & LIMITED_RANGE), frame, fps, version, scale, (width, height)
+    return Description(scheme, *shape, tables, parameters, *rest)
 
 
 def invalid(reason: str) -> MotecamError:

@@ -52,6 +52,10 @@ class Received:
         packets = *self.packets.values(), *self._restored.values()
         return [packet.body for packet in packets if packet.body]
 
+    def labels(self) -> list[bytes]:
+        packets = *self.packets.values(), *self._restored.values()
+        return [part for packet in packets for part in packet.labels]
+
     @property
     def complete(self) -> bool:
         has_all = self.count is not None and self.arrived + len(self._restored) >= self.count

@@ -1,21 +1,34 @@
 """What can be said of a picture without reconstructing it."""
 
+from contextlib import suppress
 from typing import Any
 
-from decoder_server.stream.parsers import PARSERS, describe
+from decoder_server.stream.claims import check_memory
+from decoder_server.stream.labels import note_in, source_in, taken_in
+from decoder_server.stream.parsers import PARSERS, describe, parse_picture
 from decoder_server.stream.received import Received
-from encoder_node.kernels.description import FORMAT_VERSION
+from encoder_node.bundle import Bundle
+from encoder_node.errors import MotecamError
 
 
 def summarise(picture: Received) -> dict[str, Any]:
     description = describe(picture)
     frame = description.frame
     size = len(picture.stream())
+    width, height = description.original
+    labels = picture.labels()
+    taken = taken_in(labels)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": description.version,
         "scheme": description.scheme.name,
-        "width": description.width,
-        "height": description.height,
+        "width": width,
+        "height": height,
+        "scale": description.scale,
+        "coded_width": description.width,
+        "coded_height": description.height,
+        "taken": taken and taken.isoformat(),
+        "source": source_in(labels),
+        "note": note_in(labels),
         "colour": description.planes == 3,
         "block": description.block,
         "frame": frame and {"clip": frame.clip, "number": frame.number, "key": frame.is_key},
@@ -23,7 +36,7 @@ def summarise(picture: Received) -> dict[str, Any]:
         "tables": f"{description.tables:04x}",
         "plan": PARSERS[description.scheme.name].plan(description),
         "bytes": size,
-        "bpp": 8 * size / (description.width * description.height),
+        "bpp": 8 * size / (width * height),
         "packets": len(picture.packets),
         "packets_sent": picture.count,  # unknown if the last one was lost; parity apart
         "packets_lost": picture.lost,  # whether or not parity restored them
@@ -31,8 +44,23 @@ def summarise(picture: Received) -> dict[str, Any]:
     }
 
 
+def share_unsent(picture: Received, bundle: Bundle) -> float | None:
+    """Of the blocks, those that the node had no bytes for. None where that cannot be told."""
+    # It takes every packet, the stream's tables, and for `learned` the server's install.
+    with suppress(MotecamError, ModuleNotFoundError):
+        check_memory(describe(picture))
+        return parse_picture(picture, bundle).share_missing if picture.complete else None
+    return None
+
+
 def plan_in_words(plan: dict[str, float]) -> str:
     return ", ".join(f"{name.replace('_', ' ')} {value:.3g}" for name, value in plan.items())
+
+
+def unsent_in_words(share: float) -> str:
+    return (
+        f"the node's budget ran out, and {max(share, 0.001):.1%} of the blocks were not sent whole"
+    )
 
 
 def in_words(summary: dict[str, Any]) -> str:
@@ -43,9 +71,16 @@ def in_words(summary: dict[str, Any]) -> str:
         packets += f", {summary['packets_lost']} lost" + " but restored" * summary["complete"]
     frame = summary["frame"]
     place = f"{'key ' * frame['key']}frame {frame['number']}: " if frame else ""
+    shrunk = f"sent as {summary['coded_width']}x{summary['coded_height']}, " * (
+        summary["scale"] > 1
+    )
+    remarks = [f"taken {summary['taken']}"] * bool(summary["taken"])
+    remarks += [f"{name} {summary[name]!r}" for name in ("source", "note") if summary[name]]
+    if summary.get("blocks_unsent"):
+        remarks.append(unsent_in_words(summary["blocks_unsent"]))
     return (
         f"{place}{summary['width']}x{summary['height']} "
-        f"{'colour' if summary['colour'] else 'grey'}, "
+        f"{'colour' if summary['colour'] else 'grey'}, {shrunk}"
         f"scheme {summary['scheme']} ({plan_in_words(summary['plan'])}), "
-        f"{summary['bytes']} bytes ({summary['bpp']:.3f} bpp) in {packets}"
-    )
+        f"{summary['bytes']} bytes ({summary['bpp']:.3g} bpp) in {packets}"
+    ) + "".join(f"; {remark}" for remark in remarks)

@@ -6,10 +6,11 @@ from dataclasses import fields, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.settings import DEFAULT_PACKET, LOSSY_PACKET, MAX_PACKET, MIN_PACKET
 from encoder_node.layout import PIXEL_FORMATS, Layout
-from encoder_node.options import DEFAULT_BPP, DEFAULT_FPS, Options
+from encoder_node.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
 
 if TYPE_CHECKING:
@@ -27,7 +28,12 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     )
     budget.add_argument("--bytes", type=int, metavar="N", dest="budget", help="budget in bytes")
     budget.add_argument("--kbps", type=float, metavar="K", help="budget in kilobits a second")
+    budget.add_argument(
+        "--packets", type=int, metavar="N", help="budget in packets, parity included"
+    )
     add_coding_flags(parser)
+    _add_region_flags(parser)
+    _add_label_flags(parser)
     video = parser.add_argument_group("for clips, whose budget is the mean over their frames")
     video.add_argument(
         "--gop",
@@ -61,6 +67,12 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--gray", action="store_true", help="drop the colour")
     parser.add_argument(
+        "--scale",
+        type=_scale,
+        metavar="N",
+        help=f"shrink each side N times; 1 is never (default for ordered: {AUTO})",
+    )
+    parser.add_argument(
         "--packet-size",
         type=int,
         metavar="N",
@@ -89,6 +101,48 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     add_model_flag(parser)
 
 
+def _add_region_flags(parser: argparse.ArgumentParser) -> None:
+    regions = parser.add_argument_group("regions, in the pixels of the upright original")
+    regions.add_argument("--crop", type=_box, metavar="WxH+X+Y", help="code only this part")
+    regions.add_argument(
+        "--focus",
+        type=_box,
+        action="append",
+        default=[],
+        metavar="WxH+X+Y",
+        help="give this part a finer step; may be repeated",
+    )
+
+
+def _add_label_flags(parser: argparse.ArgumentParser) -> None:
+    labels = parser.add_argument_group("labels, which the budget counts")
+    labels.add_argument(
+        "--time",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="carry when the picture was taken, if that is known (default: yes)",
+    )
+    labels.add_argument(
+        "--source",
+        action=argparse.BooleanOptionalAction,
+        help="carry the file's path within its folder (default: only in send)",
+    )
+    labels.add_argument("--note", metavar="TEXT", help="carry this text")
+
+
+def _scale(text: str) -> int | str:
+    if text.lower() != AUTO and not re.fullmatch(r"[0-9]{1,9}", text):
+        raise argparse.ArgumentTypeError(f"cannot read {text!r}; write {AUTO} or a whole number")
+    return int(text) if text.isdigit() else AUTO
+
+
+def _box(text: str) -> Box:
+    try:
+        return box_from(text)
+    except MotecamError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def _frame_rate(text: str) -> Fraction:
     if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9}|/[1-9][0-9]{0,8})?", text):
         raise argparse.ArgumentTypeError(f"cannot read {text!r}; write it like 25, 12.5 or 1/60")
@@ -103,7 +157,9 @@ def _levels(text: str) -> tuple[int, int]:
 
 def options_from(arguments: argparse.Namespace) -> Options:
     names = (field.name for field in fields(Options))
-    return Options(**{name: getattr(arguments, name) for name in names if name in arguments})
+    given = {name: getattr(arguments, name) for name in names if name in arguments}
+    given["focus"] = tuple(given.get("focus", ()))
+    return Options(**given)
 
 
 def add_raw_flags(parser: argparse.ArgumentParser) -> None:
@@ -133,9 +189,15 @@ def _layout_from(arguments: argparse.Namespace) -> Layout | None:
     return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
 
 
-def source_from(arguments: argparse.Namespace, first_number: int = 0) -> "Source":
+def source_from(
+    arguments: argparse.Namespace, first_number: int = 0, sending: bool = False
+) -> "Source":
     from encoder_node.bundle import Bundle
+    from encoder_node.inputs.labelling import Labeller
     from encoder_node.inputs.source import Source
 
     options, bundle = options_from(arguments), Bundle(arguments.model)
-    return Source(options, bundle, _layout_from(arguments), _size_from(arguments), first_number)
+    names = sending if arguments.source is None else arguments.source
+    labeller = Labeller(arguments.time, names, sending, arguments.note)
+    layout, size = _layout_from(arguments), _size_from(arguments)
+    return Source(options, bundle, layout, size, labeller, first_number)

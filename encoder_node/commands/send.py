@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     from encoder_node.wire import split_pictures
 
     route = _route(arguments)
-    source = source_from(arguments, random.getrandbits(31))
+    source = source_from(arguments, random.getrandbits(31), sending=True)
     names: Iterable[str] = arguments.inputs
     folders = [Path(name).resolve() for name in names if Path(name).is_dir()]
     if folders and len(arguments.inputs) > 1:
@@ -77,7 +77,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     def encode(name: str, _: str) -> None:
         is_stream = Path(name).suffix.lower() == ".mote"
-        for stream in split_pictures(read_input(name)) if is_stream else source.streams(name):
+        for stream in (
+            split_pictures(read_input(name)) if is_stream else source.streams(name, *folders)
+        ):
             spool.add(stream, live=name == STANDARD)
 
     def fill() -> None:

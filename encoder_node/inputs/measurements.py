@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.errors import MotecamError
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
+from encoder_node.labels import Labels
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
@@ -16,12 +18,17 @@ from encoder_node.schemes import SCHEMES
 LARGEST = 4000  # patterns on pixels of 0 to 255 give no more, and the kernels' sums rely on it
 
 
-def encode_measurements(
-    file: Path, size: tuple[int, int] | None, options: Options, bundle: Bundle, number: int
-) -> bytes:
+def read_measurements(
+    file: Path, size: tuple[int, int] | None, options: Options, bundle: Bundle, labels: Labels
+) -> tuple[Encoder, NDArray[np.int16]]:
+    """An encoder, and what its `encode_measured` takes."""
     scheme = SCHEMES[options.scheme]
     if options.fps:
         raise MotecamError("measurements are coded as stills; leave out --fps")
+    if options.crop or options.scale not in (None, 1):
+        raise MotecamError(
+            "measurements are no pixels to cut or shrink; leave out --crop and --scale"
+        )
     if scheme.encode_measured is None:
         names = " or ".join(name for name, other in SCHEMES.items() if other.encode_measured)
         raise MotecamError(f"measurements need the scheme of their patterns: --scheme {names}")
@@ -38,7 +45,7 @@ def encode_measurements(
         raise MotecamError(
             f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
         )
-    encoder = Encoder(Layout.packed("gray8", width, height), options, bundle)
+    encoder = Encoder(Layout.packed("gray8", width, height), options, bundle, labels)
     gaussian = layout_of(Gaussian).from_address(encoder.address)
     fewest = gaussian.most_rows if options.subrate else gaussian.probe_rows
     if not fewest <= count <= side**2:
@@ -46,4 +53,4 @@ def encode_measurements(
     if not (np.abs(values.astype(np.float32)) <= LARGEST).all():
         raise MotecamError(f"measurements must be within ±{LARGEST}; scale pixels from 0 to 255")
     quarters = np.rint(values.reshape(-1, count) * float(1 << MEASUREMENT_BITS))
-    return encoder.encode_measured(np.ascontiguousarray(quarters, np.int16), number)
+    return encoder, np.ascontiguousarray(quarters, np.int16)

@@ -3,21 +3,38 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from encoder_node.bundle import Bundle
 from encoder_node.cli import explain, report
 from encoder_node.encoder import Camera, Pixels
 from encoder_node.errors import MotecamError
-from encoder_node.files.reading import length_of, open_input
+from encoder_node.files.reading import STANDARD, length_of, open_input
 from encoder_node.inputs import y4m
-from encoder_node.inputs.measurements import encode_measurements
-from encoder_node.inputs.pictures import pictures_in, read_picture
+from encoder_node.inputs.labelling import Labeller
+from encoder_node.inputs.measurements import read_measurements
+from encoder_node.inputs.pictures import Photo, pictures_in, read_photo
 from encoder_node.inputs.raw import raw_frames
+from encoder_node.inputs.reduction import reduction_for
+from encoder_node.labels import Labels, can_carry
 from encoder_node.layout import Layout
 from encoder_node.options import DEFAULT_FPS, Options
+
+
+class Frame(NamedTuple):
+    pixels: Pixels
+    layout: Layout
+    labels: Labels
+
+
+class Frames(NamedTuple):
+    frames: Iterator[Frame]
+    fps: Fraction | None  # in a clip
+    is_sequence: bool  # and not a single picture
 
 
 @dataclass
@@ -28,12 +45,14 @@ class Source:
     bundle: Bundle
     raw: Layout | None
     size: tuple[int, int] | None
+    labeller: Labeller = field(default_factory=Labeller)
     number: int = 0
     feedback: Callable[[], Iterable[bytes]] = tuple
     paced: bool = False  # a clip in a file plays at its frame rate
     patient: bool = False  # a pipe's frame waits for the next, to learn whether it is the last
     skipped: int = 0
     _camera: Camera | None = field(default=None, init=False)
+    _warned: set[str] = field(default_factory=set, init=False)
 
     def restart(self) -> None:
         """What follows must decode without what went before."""
@@ -41,40 +60,68 @@ class Source:
         if self._camera and self._camera.options.fps:
             self._camera = None
 
-    def streams(self, name: str) -> Iterator[bytes]:
+    def streams(self, name: str, folder: Path | None = None) -> Iterator[bytes]:
         """Y4M and folders are clips. Other inputs are if the options speak of video."""
+        self._warned.clear()
         if name.lower().endswith(".npy"):
-            yield encode_measurements(Path(name), self.size, self.options, self.bundle, self.number)
+            labels = self._labels_of(name, folder)
+            encoder, values = read_measurements(
+                Path(name), self.size, self.options, self.bundle, labels
+            )
+            yield encoder.encode_measured(values, self.number, labels)
+            self._warn(name, encoder.warnings)
             self.number += 1
         elif self.size and not self.raw:
             raise MotecamError("--size is for --raw frames and for measurements in .npy files")
         elif Path(name).is_dir():
-            yield from self._encode(self._time_lapse(Path(name)), None, self._fps(True), True)
+            yield from self._encode(name, self._time_lapse(Path(name)), self._fps(True), True)
         else:
             with open_input(name) as file:
-                yield from self._streams_in(file)
+                frames, fps, is_sequence = self.read(file, name, folder)
+                is_stored = length_of(file) is not None
+                if self.paced and fps and is_stored:
+                    frames = _at_pace(frames, fps)
+                ends = is_sequence and (is_stored or self.patient)
+                yield from self._encode(name, frames, fps, ends)
 
-    def read(self, file: BinaryIO) -> tuple[Iterator[Pixels], Layout | None, Fraction | None]:
-        """The frames; their layout, unless it is a picture file; and their rate, in a clip."""
+    def read(self, file: BinaryIO, name: str, folder: Path | None = None) -> Frames:
         layout = self.raw
         if layout:
-            frames = raw_frames(file, layout)
+            pixels = raw_frames(file, layout)
             fps = self._fps(self.options.coding.take_feedback is not None)
         elif (start := file.read(len(y4m.MAGIC))) == y4m.MAGIC:
             layout, own_fps = y4m.read_header(file)
-            frames = y4m.y4m_frames(file, layout)
+            pixels = y4m.y4m_frames(file, layout)
             fps = self.options.fps or own_fps or self._fps(True)
         else:
-            frames = iter([read_picture(start + file.read(), self.options.levels)])
             fps = self._fps(False)
-        return frames, layout, fps
+            photo = self._read_photo(start + file.read(), fps)
+            labels = self._labels_of(name, folder, photo.taken)
+            return Frames(iter([Frame(photo.pixels, photo.layout, labels)]), fps, False)
 
-    def _streams_in(self, file: BinaryIO) -> Iterator[bytes]:
-        frames, layout, fps = self.read(file)
-        is_stored = length_of(file) is not None
-        if self.paced and fps and is_stored:
-            frames = _at_pace(frames, fps)
-        yield from self._encode(frames, layout, fps, bool(layout) and (is_stored or self.patient))
+        def labels_of(number: int) -> Labels:
+            if length_of(file) is None:
+                return self.labeller.of_live_frame()
+            return (
+                self.labeller.of_later_frame() if number and fps else self._labels_of(name, folder)
+            )
+
+        return Frames((Frame(p, layout, labels_of(n)) for n, p in enumerate(pixels)), fps, True)
+
+    def _read_photo(self, data: bytes, fps: Fraction | None) -> Photo:
+        options = replace(self.options, fps=fps)
+        reducer = partial(reduction_for, options=options, bundle=self.bundle)
+        return read_photo(data, options.levels, reducer)
+
+    def _labels_of(self, name: str, folder: Path | None, taken: datetime | None = None) -> Labels:
+        if name == STANDARD or not Path(name).is_file():
+            if taken and can_carry(taken):
+                return self.labeller.of_live_frame(taken)
+            is_live = self.labeller.file_times
+            return self.labeller.of_live_frame() if is_live else self.labeller.of_later_frame()
+        labels, warnings = self.labeller.of_file(Path(name), folder, taken)
+        self._warn(name, warnings)
+        return labels
 
     def _fps(self, is_clip: bool) -> Fraction | None:
         options = self.options
@@ -82,35 +129,41 @@ class Source:
         return options.fps or (Fraction(DEFAULT_FPS) if guess else None)
 
     def _encode(
-        self,
-        frames: Iterator[Pixels],
-        layout: Layout | None,
-        fps: Fraction | None,
-        ends: bool,
+        self, name: str, frames: Iterator[Frame], fps: Fraction | None, ends: bool
     ) -> Iterator[bytes]:
         if self._camera is None or self._camera.options.fps != fps:
             self._camera = Camera(replace(self.options, fps=fps), self.bundle, self.feedback)
         marked = _with_ends(frames) if ends else ((f, False) for f in frames)
-        for frame, closing in marked:
-            yield self._camera.encode(frame, self.number, layout, closing)
+        for (pixels, layout, labels), closing in marked:
+            stream = self._camera.encode(pixels, self.number, layout, closing, labels)
+            self._warn(name, self._camera.warnings)
+            yield stream
             self.number += 1
 
-    def _time_lapse(self, folder: Path) -> Iterator[Pixels]:
+    def _warn(self, name: str, warnings: list[str]) -> None:
+        """Once for each input, however many frames it has."""
+        for warning in warnings:
+            if (line := f"{name}: warning: {warning}") not in self._warned:
+                self._warned.add(line)
+                report(line)
+
+    def _time_lapse(self, folder: Path) -> Iterator[Frame]:
         readable = 0
         for path in pictures_in(folder):
             try:
-                pixels = read_picture(path.read_bytes(), self.options.levels)
+                photo = self._read_photo(path.read_bytes(), self._fps(True))
             except (MotecamError, OSError) as error:
                 report(f"skipping {path}: {explain(error)}")
                 self.skipped += 1
             else:
                 readable += 1
-                yield pixels
+                labels = self._labels_of(str(path), folder, photo.taken)
+                yield Frame(photo.pixels, photo.layout, labels)
         if not readable:
             raise MotecamError("the folder has no readable pictures")
 
 
-def _with_ends(frames: Iterator[Pixels]) -> Iterator[tuple[Pixels, bool]]:
+def _with_ends(frames: Iterator[Frame]) -> Iterator[tuple[Frame, bool]]:
     frame = next(frames)
     for following in frames:
         yield frame, False
@@ -118,7 +171,7 @@ def _with_ends(frames: Iterator[Pixels]) -> Iterator[tuple[Pixels, bool]]:
     yield frame, True
 
 
-def _at_pace(frames: Iterator[Pixels], fps: Fraction) -> Iterator[Pixels]:
+def _at_pace(frames: Iterator[Frame], fps: Fraction) -> Iterator[Frame]:
     due = 0.0
     for frame in frames:
         time.sleep(max(due - time.monotonic(), 0))

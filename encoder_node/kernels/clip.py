@@ -84,18 +84,22 @@ def begin_search(clip: Clip, node: Node, first_rate: int, highest: int, slack_bi
     correction.rate = min(max(first_rate, COARSEST), highest)
     if node.settings.subrate_q16 != 0 and (clip.frames == 0 or not is_capped(node)):
         correction.rate = highest
-    if is_clip(node) and node.closing == 0:
+    if is_clip(node) and node.closing == 0 and node.settings.packets == 0:
         correction.slack_bits = slack_bits
 
 
 @inline
 def has_room_to_save(clip: Clip, node: Node) -> bool:
-    return node.closing == 0 and clip.saved < (BUFFER_FRAMES - 2) * clip.allowance
+    return (
+        node.closing | node.settings.packets == 0
+        and clip.saved < (BUFFER_FRAMES - 2) * clip.allowance
+    )
 
 
 @kernel
 def end_frame(clip: Clip, node: Node) -> None:
-    clip.saved = clamp(node.budget - node.spent, 0, (BUFFER_FRAMES - 1) * clip.allowance)
+    if node.settings.packets == 0:  # no frame may have more packets than that
+        clip.saved = clamp(node.budget - node.spent, 0, (BUFFER_FRAMES - 1) * clip.allowance)
     clip.phase = (1 if node.frame_type == KEY_FRAME else clip.phase + 1) % node.settings.gop
     clip.frames = min(clip.frames + 1, MAX_GOP)
 

@@ -2,10 +2,12 @@
 
 from encoder_node.kernels.arithmetic import floor_log2
 from encoder_node.kernels.framing import CHECK_MASK, DESCRIPTION, checksum, put_integer
+from encoder_node.kernels.labels import taken_bytes, text_bytes
 from encoder_node.kernels.state import Node
 from encoder_node.kernels.subset import inline, seldom
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+PLAIN_VERSION = 1  # is enough for a picture at full size with no labels
 COMMON_BYTES = 13  # the scheme's parameters follow
 CLIP_BYTES = 4  # the frame rate, after them
 STILL, KEY_FRAME, INTER_FRAME = range(3)
@@ -16,6 +18,17 @@ FRAME_MASK = 0xFFFF
 @inline
 def is_clip(node: Node) -> bool:
     return node.settings.frames != 0
+
+
+@inline
+def is_plain(node: Node) -> bool:
+    return node.scale == 1 and taken_bytes(node) + text_bytes(node) == 0
+
+
+@seldom
+def size_description(node: Node) -> None:
+    node.description_length = COMMON_BYTES + node.parameter_bytes + (0 if is_plain(node) else 1)
+    node.description_length += CLIP_BYTES if is_clip(node) else 0
 
 
 @inline
@@ -38,7 +51,7 @@ def identify_picture(node: Node) -> None:
         content = 31 * content & CHECK_MASK
         content ^= checksum(strip.pixels[y * strip.stride + x :], min(strip.width - x, 16))
     put_integer(scratch, node.picture_id, 4)
-    put_integer(scratch[4:], settings.budget, 4)
+    put_integer(scratch[4:], settings.budget ^ settings.taken, 4)
     put_integer(scratch[8:], settings.packet_size, 2)
     put_integer(scratch[10:], content, 3)
     node.picture_id = checksum(scratch, COMMON_BYTES)
@@ -49,8 +62,10 @@ def describe(node: Node) -> None:
     """Complete the description, once the scheme has written its parameters."""
     settings = node.settings
     text = node.description
+    size_description(node)
     text[0] = DESCRIPTION | node.description_length
-    text[1] = FORMAT_VERSION << 5 | settings.scheme
+    text[1] = (PLAIN_VERSION if is_plain(node) else FORMAT_VERSION) << 5 | settings.scheme
+    text[COMMON_BYTES + node.parameter_bytes] = node.scale  # past the end, in a plain still
     text[2] = (node.planes >> 1) << 4 | floor_log2(settings.block)
     text[2] |= LIMITED_RANGE if settings.limited_range != 0 else 0
     if is_clip(node):
@@ -58,8 +73,8 @@ def describe(node: Node) -> None:
         put_integer(text[node.description_length - CLIP_BYTES :], settings.frames, 2)
         put_integer(text[node.description_length - 2 :], settings.seconds, 2)
     text[3] = floor_log2(node.lane_count) << 4 | node.stop_bits
-    put_integer(text[4:], settings.width, 2)
-    put_integer(text[6:], settings.height, 2)
+    put_integer(text[4:], settings.crop_width, 2)
+    put_integer(text[6:], settings.crop_height, 2)
     put_integer(text[8:], node.model.identity, 2)
     put_integer(text[10:], node.picture_id, 3)
     node.key = checksum(text, node.description_length)

@@ -1,7 +1,7 @@
 """The pixel formats. A set of them is a mask, with one bit for each."""
 
 from encoder_node.kernels.state import Settings
-from encoder_node.kernels.subset import inline
+from encoder_node.kernels.subset import ConstU8, Table, inline
 
 GRAY8 = 0
 RGB888 = 1
@@ -18,6 +18,8 @@ BAYER8 = 12
 BAYER10P = 16  # MIPI CSI-2: the high bits of four pixels, and then a byte of their low ones
 BAYER12P = 20  # the same for two pixels
 FORMAT_COUNT = 24
+# Of four pixels in each format's first plane.
+BYTES_OF_FOUR = Table(ConstU8, (4, 12, 4, 4, 8, 8, 8, 12, 8, 8, 0, 0, *[4] * 4, *[5] * 4, *[6] * 4))
 
 GRAYS = 1 << GRAY8 | 1 << GRAY16LE
 PLANAR = 1 << YUV420 | 1 << NV12

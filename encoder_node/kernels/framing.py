@@ -98,7 +98,7 @@ def send_packet(node: Node, buffer: U8, start: int, length: int) -> int:
     if node.settings.bare == 0:
         packet = buffer
         length = stuff(buffer, start, length)
-        cost = length
+        cost = length if node.settings.packets == 0 else cost
     if node.rehearsal == 0:
         emit(node.sink, packet, length)
     return cost

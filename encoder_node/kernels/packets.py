@@ -6,7 +6,8 @@ lanes, so that a lost packet leaves holes that are surrounded by picture.
 """
 
 from encoder_node.kernels.arithmetic import clamp, divide_up, floor_log2
-from encoder_node.kernels.description import COMMON_BYTES, describe
+from encoder_node.kernels.description import CLIP_BYTES, COMMON_BYTES, describe, size_description
+from encoder_node.kernels.features import BUILT_LABELS
 from encoder_node.kernels.framing import (
     CHECK_BYTES,
     LAST,
@@ -17,13 +18,21 @@ from encoder_node.kernels.framing import (
     put_number,
     send_packet,
 )
+from encoder_node.kernels.labels import (
+    pieces_bytes,
+    put_taken,
+    put_texts,
+    start_texts,
+    taken_bytes,
+    text_bytes,
+)
 from encoder_node.kernels.parity import PARITY_FIELDS, add_to_parity, send_parity, start_group
 from encoder_node.kernels.range_coder import (
     finish_coder,
-    mark,
     put_go_on,
     put_uniform,
     return_to_mark,
+    set_mark,
     start_coder,
 )
 from encoder_node.kernels.state import Lane, Node, carve
@@ -34,8 +43,13 @@ LANE_MEMORY = 1024  # as many lanes as fit in this many bytes
 SMALLEST_SCATTERED = 80  # a smaller packet holds so few blocks that its loss leaves a small hole
 LAST_PACKET_BYTES = MAX_NUMBER_BYTES + CHECK_BYTES + 2  # a packet of nothing but the count
 ADDRESS_RADIX = 1 << 12
+ADDRESS_BYTES = 2  # about
 DESCRIPTION_COPIES = 6
+DEAR_HEADS = 4  # a budget with less than this many descriptions' bytes left sends no more
 TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
+# In a budget of packets, each lane after the first wastes one. It must be one of this many.
+PACKETS_PER_LANE = 32
+FRESH, STUCK = 1, 2
 
 
 @inline
@@ -60,21 +74,39 @@ def numbering_bytes(node: Node) -> int:
     return number_bytes(node.settings.budget >> 3) if node.parity_rows != 0 else 0
 
 
+@inline
+def opening_bytes(node: Node) -> int:
+    """What one more packet costs, before it holds anything."""
+    return node.packet_overhead + ADDRESS_BYTES
+
+
+@inline
+def whole_packet_bytes(node: Node) -> int:
+    return node.settings.packet_size + framing_bytes(node.settings.packet_size)
+
+
+@inline
+def head_bytes(node: Node) -> int:
+    return node.description_length + taken_bytes(node)
+
+
 @seldom
-def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
+def reserve_packets(node: Node, most_lanes: int) -> None:
     size = node.settings.packet_size
     budget = node.settings.budget if node.settings.budget != 0 else NO_CAP
     lanes = clamp(min(LANE_MEMORY // size, budget // (3 * size)), 1, most_lanes)
     if node.parity_rows != 0:
         lanes = min(lanes, 2)  # scattering costs bits, and with parity it is seldom needed
+    if node.settings.packets != 0:
+        lanes = min(lanes, 1 + node.settings.packets // PACKETS_PER_LANE)
     node.lane_count = 1 << floor_log2(lanes) if size >= SMALLEST_SCATTERED else 1
     node.stop_bits = floor_log2(size)
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))
     node.packet_overhead += numbering_bytes(node)
-    node.description_length = COMMON_BYTES + parameter_bytes
-    node.description = carve(node, node.description_length)
+    node.description = carve(node, COMMON_BYTES + node.parameter_bytes + 1 + CLIP_BYTES)
+    size_description(node)
     # Large packets are for files and sound links, where fewer copies will do.
-    closest = 4 if size > LANE_MEMORY // 2 else 1
+    closest = 4 if size > LANE_MEMORY // 2 else 3
     node.description_spacing = clamp(budget // (size * DESCRIPTION_COPIES), closest, 32)
     for index in range(node.lane_count):
         lane = node.lanes[index]
@@ -85,14 +117,20 @@ def reserve_packets(node: Node, parameter_bytes: int, most_lanes: int) -> None:
             lane.capacity -= numbering_bytes(node) + PARITY_FIELDS
 
 
+@kernel
+def descriptions_in(node: Node, packets: int) -> int:
+    """Among a picture's first packets."""
+    return divide_up(packets, node.description_spacing) + (1 if packets > 1 else 0)
+
+
 @seldom
 def overhead_in(node: Node, size: int) -> int:
     """About how many of a stream's `size` bytes are not the scheme's own."""
     packets = divide_up(size, node.settings.packet_size + 2) + (node.lane_count >> 1)
-    copies = 1 + divide_up(packets, node.description_spacing) if packets > 1 else 1
     return (
         packets * (TYPICAL_OVERHEAD + numbering_bytes(node))
-        + copies * node.description_length
+        + descriptions_in(node, packets) * head_bytes(node)
+        + pieces_bytes(node, text_bytes(node))
         + (size >> 9)
     )
 
@@ -100,8 +138,13 @@ def overhead_in(node: Node, size: int) -> int:
 @seldom
 def start_packets(node: Node, cap: int) -> None:
     describe(node)
+    start_texts(node)
     node.cap = cap
     node.spent = 0
+    node.held = 0
+    node.overhead = 0
+    node.unsent = 0
+    node.last_unsent = -1
     node.packets_opened = 0
     node.packets_sent = 0
     node.groups_sent = 0
@@ -109,6 +152,7 @@ def start_packets(node: Node, cap: int) -> None:
     for index in range(node.lane_count):
         node.lanes[index].length = 0
         node.lanes[index].span = 0
+        node.lanes[index].fresh = 0
 
 
 @inline
@@ -121,33 +165,86 @@ def lane_of_block(lane_count: int, strip: int, column: int) -> int:
     return (column + strip * (lane_count >> 1)) & (lane_count - 1)
 
 
+@inline
+def count_bytes(node: Node) -> int:
+    """Of the count in the last packet, if the picture ended now."""
+    return number_bytes(node.packets_opened + 1)
+
+
+@inline
+def body_room(node: Node, lane: Lane) -> int:
+    return lane.capacity - CHECK_BYTES - closing_bytes(node)
+
+
 @kernel
 def bytes_left(node: Node) -> int:
     """What the budget would have left if the picture ended now."""
-    left = node.cap - node.spent - LAST_PACKET_BYTES - numbering_bytes(node)
+    left = node.cap - node.spent - count_bytes(node)
     for index in range(node.lane_count):
         if is_open(node.lanes[index]):
             left -= node.lanes[index].length + node.packet_overhead
     return left
 
 
+@seldom
+def payload_left(node: Node) -> int:
+    """What the scheme can still write, once the packets yet to be opened are paid for."""
+    share = max(bytes_left(node), 0) // node.lane_count
+    dear = DEAR_HEADS * head_bytes(node) // node.lane_count
+    payload = 0
+    opened = node.packets_opened
+    described = opened  # those that open before the last bytes
+    for index in range(node.lane_count):
+        lane = node.lanes[index]
+        room = body_room(node, lane) - lane.length if is_open(lane) else 0
+        packets = divide_up(max(share - room - opening_bytes(node), 0), whole_packet_bytes(node))
+        payload += share - packets * opening_bytes(node) if packets > 0 else min(share, room)
+        opened += packets
+        described += divide_up(max(share - room - dear, 0), whole_packet_bytes(node))
+    if opened > node.packets_opened:
+        copies = descriptions_in(node, max(described, min(opened, 2)))
+        payload -= (copies - descriptions_in(node, node.packets_opened)) * head_bytes(node)
+        payload -= pieces_bytes(node, node.text_left)
+    return payload
+
+
 @kernel
 def set_limit(node: Node, lane: Lane) -> None:
-    """Call before writing to a lane, whenever another has been written to since."""
-    room = lane.capacity - CHECK_BYTES - closing_bytes(node)
-    if node.packets_sent == 0:
-        room -= 2  # a picture of one packet has its count in that packet
-    lane.limit = min(room, lane.length + bytes_left(node))
+    """Call before writing to a lane, whenever another has been written to since.
+
+    If no packet can follow this one, it needs room for the count and for what is held back.
+    """
+    left = bytes_left(node)
+    room = body_room(node, lane)
+    is_last = left - room + lane.length < opening_bytes(node) + MAX_NUMBER_BYTES + node.held
+    if is_last or node.packets_sent == 0:
+        room -= count_bytes(node)
+    limit = min(room, lane.length + left) - (node.held if is_last else 0)
+    lane.limit = -1 if lane.fresh == STUCK else limit
+
+
+@seldom
+def put_head(node: Node, lane: Lane) -> None:
+    """What goes before a packet's body."""
+    is_due = node.packets_opened % node.description_spacing == 0
+    if node.packets_opened < 2 or (is_due and bytes_left(node) > DEAR_HEADS * head_bytes(node)):
+        lane.length = node.description_length
+        for index in range(lane.length):
+            lane.packet[index] = node.description[index]
+        if taken_bytes(node) != 0:
+            put_taken(node, lane)
+    if BUILT_LABELS != 0 and node.text_left != 0:
+        put_texts(node, lane, body_room(node, lane) - count_bytes(node))
 
 
 @seldom
 def open_packet(node: Node, lane: Lane, block: int, unit: int, units: int) -> None:
-    if node.packets_opened == 1 or node.packets_opened % node.description_spacing == 0:
-        lane.length = node.description_length
-        for index in range(lane.length):
-            lane.packet[index] = node.description[index]
+    node.mark.byte = node.text_left  # a fresh packet is taken back whole, and needs no byte
+    put_head(node, lane)
+    node.mark.length = lane.length
+    node.overhead += lane.length + opening_bytes(node)
     node.packets_opened += 1
-    lane.fresh = 1
+    lane.fresh = FRESH
     start_coder(lane)
     set_limit(node, lane)
     put_uniform(lane, block // ADDRESS_RADIX, divide_up(node.blocks, ADDRESS_RADIX))
@@ -168,7 +265,8 @@ def send_lane(node: Node, lane: Lane, last: bool) -> None:
         add_to_parity(node, lane.buffer[start:], end - start)
     if node.parity_rows != 0:
         start = put_number(lane.buffer, start, NUMBERED, node.packets_sent - 1)
-    node.spent += send_packet(node, lane.buffer, start, end - start)
+    cost = send_packet(node, lane.buffer, start, end - start)
+    node.spent += cost if last or node.settings.packets == 0 else whole_packet_bytes(node)
     lane.length = 0
     lane.span = 0
     # The last group takes whatever is left, since the budget holds parity for no more groups.
@@ -184,22 +282,43 @@ def close_packet(node: Node, lane: Lane) -> None:
     send_lane(node, lane, False)
 
 
-@kernel
+@seldom
+def can_move_on(node: Node, lane: Lane, unit_bytes: int) -> bool:
+    """Whether the budget allows this packet to end, and another to take the unit."""
+    left = bytes_left(node) - node.held - numbering_bytes(node)
+    if node.settings.packets != 0:
+        left -= whole_packet_bytes(node) - lane.length - node.packet_overhead
+    return left >= opening_bytes(node) + unit_bytes
+
+
+@seldom
 def take_back_unit(node: Node, lane: Lane) -> None:
-    if lane.fresh != 0:
-        node.packets_opened -= 1
-        lane.length = 0
-        lane.span = 0
-    else:
-        return_to_mark(lane)
-        close_packet(node, lane)
+    unit_bytes = lane.length - node.mark.length
+    if lane.fresh != FRESH:
+        return_to_mark(lane, node.mark)
+        if lane.fresh == 0 and can_move_on(node, lane, unit_bytes):
+            close_packet(node, lane)
+        else:
+            lane.fresh = STUCK
+            lane.limit = -1
+        return
+    lane.length = node.mark.length
+    if lane.length > 0 and can_move_on(node, lane, unit_bytes):
+        lane.fresh = 0
+        send_lane(node, lane, False)  # the head left too little room, and goes alone
+        return
+    node.text_left = node.mark.byte
+    node.overhead -= lane.length + opening_bytes(node)
+    node.packets_opened -= 1
+    lane.length = 0
+    lane.span = 0
 
 
 @inline
 def open_unit(node: Node, lane: Lane, block: int, unit: int, units: int) -> None:
     """Afterwards `lane.fresh` says whether this unit starts a packet, and so has no context."""
     if is_open(lane):
-        mark(lane)
+        set_mark(lane, node.mark)
         put_go_on(lane, node.stop_bits)
     else:
         open_packet(node, lane, block, unit, units)
@@ -216,14 +335,33 @@ def keep_unit(node: Node, lane: Lane) -> bool:
 
 
 @seldom
+def give_up_unit(node: Node, block: int) -> None:
+    node.unsent += 1 if block != node.last_unsent else 0
+    node.last_unsent = block
+
+
+@inline
+def settle_unit(node: Node, lane: Lane, block: int) -> bool:
+    """For a unit that has no shorter form: true once it is kept or given up."""
+    if keep_unit(node, lane):
+        return True
+    if lane.fresh != 0:
+        give_up_unit(node, block)
+    return lane.fresh != 0
+
+
+@seldom
 def finish_packets(node: Node) -> None:
+    """The shortest packet goes last, since it has the most room for the count."""
     last = node.lanes[0]
     for index in range(1, node.lane_count):
         lane = node.lanes[index]
-        if is_open(lane):
-            if is_open(last):
-                close_packet(node, last)
+        if is_open(lane) and (not is_open(last) or lane.length < last.length):
+            longer = last
             last = lane
+            lane = longer
+        if is_open(lane):
+            close_packet(node, lane)
     if is_open(last):
         finish_coder(last, node.stop_bits)
         if last.length + number_bytes(node.packets_sent + 1) + CHECK_BYTES > last.capacity:

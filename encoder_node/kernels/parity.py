@@ -53,6 +53,8 @@ def share_budget(node: Node) -> None:
     spare = max(node.settings.budget - node.smallest_budget, 0)
     node.parity_rows = min(node.parity_rows, spare // row_bytes)
     node.budget = node.settings.budget - node.parity_rows * row_bytes
+    if node.settings.packets != 0:  # each lane ends in a packet that may be nearly empty
+        node.budget -= (node.lane_count - 1) * (size + framing_bytes(size))
     node.group_size = divide_up(node.budget // (size - 4) + 1, node.groups)
 
 

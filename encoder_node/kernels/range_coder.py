@@ -1,6 +1,6 @@
 """A range coder over static tables, which writes straight into a lane's packet."""
 
-from encoder_node.kernels.state import Lane
+from encoder_node.kernels.state import Lane, Mark
 from encoder_node.kernels.subset import ConstU8, ConstU16, Table, inline, kernel
 
 WINDOW_BITS = 30  # leaves one bit for the carry
@@ -117,22 +117,22 @@ def finish_coder(lane: Lane, stop_bits: int) -> None:
 
 
 @inline
-def mark(lane: Lane) -> None:
-    lane.marked_length = lane.length
-    lane.marked_low = lane.low
-    lane.marked_span = lane.span
-    lane.marked_byte = lane.packet[max(lane.length - 1, 0)]
+def set_mark(lane: Lane, mark: Mark) -> None:
+    mark.length = lane.length
+    mark.low = lane.low
+    mark.span = lane.span
+    mark.byte = lane.packet[max(lane.length - 1, 0)]
 
 
 @kernel
-def return_to_mark(lane: Lane) -> None:
+def return_to_mark(lane: Lane, mark: Mark) -> None:
     packet = lane.packet
-    index = lane.marked_length - 1
-    if index >= 0 and packet[index] != lane.marked_byte:  # one carry has crossed the mark
+    index = mark.length - 1
+    if index >= 0 and packet[index] != mark.byte:  # one carry has crossed the mark
         while packet[index] == 0:
             packet[index] = 255
             index -= 1
         packet[index] -= 1
-    lane.length = lane.marked_length
-    lane.low = lane.marked_low
-    lane.span = lane.marked_span
+    lane.length = mark.length
+    lane.low = mark.low
+    lane.span = mark.span

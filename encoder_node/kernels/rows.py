@@ -1,10 +1,13 @@
-"""From the caller's rows to strips of luma and of 4:2:0 chroma.
+"""From the caller's rows to strips of luma and of 4:2:0 chroma, cropped and shrunk.
 
 A scheme calls `take_rows`, handles `node.strip` while `next_strip` is true, then calls `advance`.
+When shrinking, only every so many calls complete a strip.
 """
 
+from encoder_node.kernels.features import BUILT_SCALE
 from encoder_node.kernels.formats import (
     BAYER,
+    BYTES_OF_FOUR,
     GRAY16LE,
     NV12,
     PACKED_RGB,
@@ -14,6 +17,7 @@ from encoder_node.kernels.formats import (
     UYVY,
     is_format,
 )
+from encoder_node.kernels.geometry import given, shrink_factor
 from encoder_node.kernels.pixels import (
     chroma_from_rgb,
     luma_from_gray16,
@@ -23,31 +27,77 @@ from encoder_node.kernels.pixels import (
     rgb_from_packed,
     take_every,
 )
+from encoder_node.kernels.shrinking import add_row, put_means
 from encoder_node.kernels.state import Node, Strip, carve
-from encoder_node.kernels.subset import U8, ConstU8, inline, kernel, seldom
+from encoder_node.kernels.subset import U8, ConstU8, as_i32, inline, kernel, seldom
 
 CONVERTED = RGB | PACKED_YUV | 1 << GRAY16LE  # the others have their luma ready
 
 
 @inline
 def chroma_width(node: Node) -> int:
-    return (node.settings.width + 1) >> 1
+    return (node.width + 1) >> 1
+
+
+@inline
+def given_width(node: Node) -> int:
+    return given(node.settings, node.settings.crop_width)
+
+
+@inline
+def given_height(node: Node) -> int:
+    return given(node.settings, node.settings.crop_height)
+
+
+@inline
+def rows_done(node: Node) -> int:
+    return node.row - given(node.settings, node.settings.crop_top)
+
+
+@inline
+def rows_now(node: Node) -> int:
+    return min(node.settings.block, given_height(node) - rows_done(node))
+
+
+@inline
+def is_last_feed(node: Node) -> bool:
+    return rows_done(node) + node.settings.block >= given_height(node)
+
+
+@inline
+def is_first_strip(node: Node) -> bool:
+    return node.strips_waiting != 0 and node.strip_index == 0
+
+
+@inline
+def blocks_ready(node: Node) -> int:
+    """In the strips that `next_strip` gives."""
+    return node.columns + (node.strips_waiting - 1) * ((node.columns + 1) >> 1)
 
 
 @seldom
 def reserve_rows(node: Node) -> None:
+    """For the largest size that may be coded."""
     settings = node.settings
-    node.luma = carve(
-        node, settings.width * settings.block if is_format(settings, CONVERTED) else 0
-    )
-    node.rgb = carve(node, 6 * settings.width if is_format(settings, PACKED_RGB | BAYER) else 0)
+    shrinks = BUILT_SCALE != 0 and settings.scale != settings.reduced
+    width = given_width(node)
+    has_luma = shrinks or is_format(settings, CONVERTED)
+    node.luma = carve(node, node.width * settings.block if has_luma else 0)
+    node.rgb = carve(node, 6 * width if is_format(settings, PACKED_RGB | BAYER) else 0)
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
+    node.lines = carve(
+        node, 3 * width + 1 if shrinks and is_format(settings, CONVERTED | PLANAR) else 0
+    )
+    node.sums = as_i32(carve(node, 8 * node.width + 4 if shrinks else 0))
 
 
 @kernel
 def start_pass(node: Node) -> None:
-    node.row = 0
+    node.row = given(node.settings, node.settings.crop_top)
     node.block_index = 0
+    if shrink_factor(node) > 1:
+        for index in range(2 * node.width + 1):
+            node.sums[index] = 0
 
 
 @kernel
@@ -57,78 +107,142 @@ def rgb_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
     row = rows[y * stride :]
     if not is_format(settings, PACKED_RGB | BAYER):
         return row
-    rgb = node.rgb[3 * settings.width * (y & 1) :]
+    width = given_width(node)
+    rgb = node.rgb[3 * width * (y & 1) :]
     if is_format(settings, BAYER):
         above = rows[abs(y - 1) * stride :]
-        below = rows[(y + 1 if y + 1 < node.strip.height else y - 1) * stride :]
-        rgb_from_bayer(settings.pixel_format, y, above, row, below, rgb, settings.width)
+        below = rows[(y + 1 if y + 1 < rows_now(node) else y - 1) * stride :]
+        rgb_from_bayer(settings.pixel_format, y, above, row, below, rgb, width)
     elif is_format(settings, PACKED_RGB):
-        rgb_from_packed(settings.pixel_format, row, rgb, settings.width)
+        rgb_from_packed(settings.pixel_format, row, rgb, width)
     return rgb
 
 
 @kernel
 def chroma_from_planes(node: Node, rows: ConstU8, stride: int, y: int, cb: U8, cr: U8) -> None:
-    height = node.settings.height
+    """`rows` is past the crop's left edge, of which chroma has half as much."""
+    settings = node.settings
+    height = given(settings, settings.height)
     half_stride = (stride + 1) >> 1
-    apart = 2 if node.settings.pixel_format == NV12 else 1
-    blue = rows[(height - node.row) * stride + y * apart * half_stride :]
+    apart = 2 if settings.pixel_format == NV12 else 1
+    back = given(settings, settings.crop_left) * (2 - apart) >> 1
+    blue = rows[(height - node.row) * stride + y * apart * half_stride - back :]
     red = blue[1 if apart == 2 else ((height + 1) >> 1) * half_stride :]
-    take_every(blue, apart, cb, chroma_width(node))
-    take_every(red, apart, cr, chroma_width(node))
+    take_every(blue, apart, cb, (given_width(node) + 1) >> 1)
+    take_every(red, apart, cr, (given_width(node) + 1) >> 1)
 
 
 @kernel
-def convert_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
-    """Rows y and y + 1 of the strip. Two luma strips fill one strip of each chroma plane."""
+def convert_pair(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: U8, cr: U8) -> None:
+    """Rows y and y + 1 give two rows of luma, unless they have it ready, and one of each chroma."""
     settings = node.settings
-    width = settings.width
-    below = min(y + 1, node.strip.height - 1)
+    width = given_width(node)
+    below = min(y + 1, rows_now(node) - 1)
     upper = rows[y * stride :]
     lower = rows[below * stride :]
     colour = node.planes > 1
-    cb = node.chroma[((node.row + y) >> 1) % settings.block * chroma_width(node) if colour else 0 :]
-    cr = cb[settings.block * chroma_width(node) if colour else 0 :]
     if is_format(settings, RGB):
         upper = rgb_row(node, rows, stride, y)
         lower = rgb_row(node, rows, stride, below)
-        luma_from_rgb(upper, node.luma[y * width :], width)
-        luma_from_rgb(lower, node.luma[below * width :], width)
+        luma_from_rgb(upper, luma, width)
+        luma_from_rgb(lower, luma[width:], width)
         if colour:
             chroma_from_rgb(upper, lower, cb, cr, width)
     elif is_format(settings, PACKED_YUV):
         first = 1 if settings.pixel_format == UYVY else 0
-        take_every(upper[first:], 2, node.luma[y * width :], width)
-        take_every(lower[first:], 2, node.luma[below * width :], width)
+        take_every(upper[first:], 2, luma, width)
+        take_every(lower[first:], 2, luma[width:], width)
         if colour:
-            mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, chroma_width(node))
-            mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, chroma_width(node))
+            mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, (width + 1) >> 1)
+            mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, (width + 1) >> 1)
     elif is_format(settings, 1 << GRAY16LE):
-        luma_from_gray16(upper, node.luma[y * width :], width, settings.black, settings.white)
-        luma_from_gray16(lower, node.luma[below * width :], width, settings.black, settings.white)
+        luma_from_gray16(upper, luma, width, settings.black, settings.white)
+        luma_from_gray16(lower, luma[width:], width, settings.black, settings.white)
     elif is_format(settings, PLANAR) and colour:
         chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
+
+
+@inline
+def chroma_row(node: Node, plane: int, y: int) -> U8:
+    """Two luma strips fill one strip of each chroma plane."""
+    side = node.settings.block
+    return node.chroma[((plane - 1) * side + y % side) * chroma_width(node) * (node.planes >> 1) :]
+
+
+@kernel
+def shrink_row(node: Node, plane: int, y: int, row: ConstU8) -> None:
+    """Row y of that plane of the crop."""
+    halved = min(plane, 1)
+    width = (given_width(node) + halved) >> halved
+    factor = shrink_factor(node)
+    sums = node.sums[halved * node.width + (plane >> 1) * chroma_width(node) :]
+    add_row(row, width, factor, sums)
+    if (y + 1) % factor == 0 or y + 1 == (given_height(node) + halved) >> halved:
+        target = node.luma[y // factor % node.settings.block * node.width :]
+        if plane != 0:
+            target = chroma_row(node, plane, y // factor)
+        put_means(sums, width, factor, y % factor + 1, target)
+
+
+@kernel
+def shrink_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
+    width = given_width(node)
+    top = rows_done(node) + y
+    luma = rows[y * stride :]
+    apart = stride
+    if is_format(node.settings, CONVERTED | PLANAR):
+        cb = node.lines[2 * width :]
+        cr = cb[(width + 1) >> 1 :]
+        convert_pair(node, rows, stride, y, node.lines, cb, cr)
+        if node.planes > 1:
+            shrink_row(node, 1, top >> 1, cb)
+            shrink_row(node, 2, top >> 1, cr)
+    if is_format(node.settings, CONVERTED):
+        luma = node.lines
+        apart = width
+    shrink_row(node, 0, top, luma)
+    if y + 1 < rows_now(node):
+        shrink_row(node, 0, top + 1, luma[apart:])
+
+
+@kernel
+def rewind_strips(node: Node) -> None:
+    """To the luma strip, so that `next_strip` gives them all again."""
+    strip = node.strip
+    strip.plane = -1
+    strip.index = node.strip_index
+    strip.width = node.width
+    strip.height = min(node.settings.block, node.height - strip.index * node.settings.block)
+    strip.pixels = node.luma_rows
+    strip.stride = node.luma_stride
 
 
 @kernel
 def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
     settings = node.settings
-    strip = node.strip
-    side = settings.block
-    strip.plane = -1
-    strip.index = node.row // side
-    strip.width = settings.width
-    strip.height = min(side, settings.height - node.row)
-    strip.pixels = rows
-    strip.stride = stride
-    if is_format(settings, CONVERTED):
-        strip.pixels = node.luma
-        strip.stride = strip.width
-    if is_format(settings, CONVERTED | PLANAR):
-        for y in range(0, strip.height, 2):
-            convert_pair(node, rows, stride, y)
-    ends_chroma = strip.index & 1 != 0 or node.row + side >= settings.height
-    node.strips_waiting = node.planes if ends_chroma else 1
+    rows = rows[given(settings, settings.crop_left) * BYTES_OF_FOUR[settings.pixel_format] >> 2 :]
+    factor = shrink_factor(node)
+    feeds = rows_done(node) // settings.block
+    is_converted = is_format(settings, CONVERTED)
+    if factor > 1 or is_format(settings, CONVERTED | PLANAR):
+        for y in range(0, rows_now(node), 2):
+            if factor > 1:
+                shrink_pair(node, rows, stride, y)
+            else:
+                luma = node.luma[y * node.width if is_converted else 0 :]
+                cb = chroma_row(node, 1, (rows_done(node) + y) >> 1)
+                cr = chroma_row(node, 2, (rows_done(node) + y) >> 1)
+                convert_pair(node, rows, stride, y, luma, cb, cr)
+    node.luma_rows = rows
+    node.luma_stride = stride
+    if factor > 1 or is_converted:
+        node.luma_rows = node.luma
+        node.luma_stride = node.width
+    node.strip_index = feeds // factor
+    node.strips_waiting = node.planes if node.strip_index & 1 != 0 or is_last_feed(node) else 1
+    if (feeds + 1) % factor != 0 and not is_last_feed(node):
+        node.strips_waiting = 0
+    rewind_strips(node)
 
 
 @kernel
@@ -139,20 +253,18 @@ def next_strip(node: Node) -> bool:
     if strip.plane == node.strips_waiting:
         return False
     if strip.plane > 0:
-        strip.index = node.row // (2 * side)
+        strip.index = node.strip_index >> 1
         strip.width = chroma_width(node)
-        strip.height = min(side, ((node.settings.height + 1) >> 1) - strip.index * side)
+        strip.height = min(side, ((node.height + 1) >> 1) - strip.index * side)
         strip.stride = strip.width
-        strip.pixels = node.chroma[(strip.plane - 1) * side * strip.width :]
+        strip.pixels = chroma_row(node, strip.plane, 0)
     return True
 
 
 @kernel
 def advance(node: Node) -> bool:
     """Ask for the next rows; false at the end of a pass."""
-    node.row += node.settings.block
-    if node.row >= node.settings.height:
-        node.row = -1
+    node.row = -1 if is_last_feed(node) else node.row + node.settings.block
     return node.row >= 0
 
 

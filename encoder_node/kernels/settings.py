@@ -1,19 +1,38 @@
 """The limits of the settings, and what follows from valid ones."""
 
 from encoder_node.kernels.arithmetic import divide_up
-from encoder_node.kernels.description import CLIP_BYTES, KEY_FRAME, is_clip
+from encoder_node.kernels.description import KEY_FRAME, is_plain, size_description
+from encoder_node.kernels.features import BUILT_FOCUS, BUILT_LABELS, BUILT_ONE_PASS, BUILT_SCALE
 from encoder_node.kernels.formats import BAYER, BUILT_FORMATS, FORMAT_COUNT, GRAYS, is_format
 from encoder_node.kernels.framing import COBS_RUN
+from encoder_node.kernels.geometry import (
+    MAX_SCALE,
+    SCALE_AUTO,
+    is_crop_valid,
+    set_scale,
+)
+from encoder_node.kernels.labels import (
+    MAX_TEXT,
+    MINUTES_PER_ZONE,
+    WIDEST_ZONE,
+    pieces_bytes,
+    text_bytes,
+)
 from encoder_node.kernels.packets import (
     DESCRIPTION_COPIES,
     LAST_PACKET_BYTES,
     TYPICAL_OVERHEAD,
+    descriptions_in,
+    head_bytes,
+    numbering_bytes,
+    overhead_in,
     reserve_packets,
+    whole_packet_bytes,
 )
 from encoder_node.kernels.parity import reserve_parity, share_budget
 from encoder_node.kernels.rows import reserve_rows
 from encoder_node.kernels.state import Node, Settings
-from encoder_node.kernels.subset import seldom
+from encoder_node.kernels.subset import inline, seldom
 
 MAX_SIDE = 65535
 MAX_PIXELS = 1 << 26
@@ -27,6 +46,7 @@ MIN_BIT_DEPTH = 1
 MAX_BIT_DEPTH = 12
 MAX_LEVEL = 65535
 MAX_GOP = 4096
+MAX_BOXES = 256
 
 OK = 0
 BAD_SIZE = -1
@@ -44,6 +64,23 @@ BAD_LOSS = -12
 BAD_LEVELS = -13
 BAD_FRAME_RATE = -14
 BAD_GOP = -15
+BAD_SCALE = -16
+BAD_CROP = -17
+BAD_FOCUS = -18
+BAD_LABEL = -19
+BUSY = -20
+
+
+@inline
+def is_scale_valid(settings: Settings) -> bool:
+    reduced = settings.reduced
+    if BUILT_SCALE == 0:
+        return reduced == 1 and settings.scale == 1
+    if reduced < 1 or reduced > 8 or reduced & (reduced - 1) != 0:
+        return False
+    if settings.scale == SCALE_AUTO:
+        return True
+    return settings.scale > 0 and settings.scale <= MAX_SCALE and settings.scale % reduced == 0
 
 
 @seldom
@@ -72,6 +109,14 @@ def check_settings(settings: Settings) -> int:
         return BAD_PACKET_SIZE
     if settings.budget < 0 or settings.budget > MAX_BUDGET:
         return BAD_BUDGET
+    if settings.packets < 0 or settings.packets > MAX_BUDGET // (2 * settings.packet_size):
+        return BAD_BUDGET
+    if not is_scale_valid(settings):
+        return BAD_SCALE
+    if not is_crop_valid(settings):
+        return BAD_CROP
+    if BUILT_ONE_PASS == 0 and settings.one_pass != 0:
+        return NEEDS_FRAME_BUFFER
     if settings.loss_permille < 0 or settings.loss_permille > MAX_LOSS_PERMILLE:
         return BAD_LOSS
     if settings.subrate_q16 == 0 and settings.bit_depth == 0:
@@ -84,39 +129,102 @@ def check_settings(settings: Settings) -> int:
 
 
 @seldom
-def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
-    """Check the settings and lay out the shared state, for a scheme's `prepare`."""
-    settings = node.settings
+def fill_defaults(settings: Settings) -> None:
     if settings.packet_size == 0:
         settings.packet_size = DEFAULT_PACKET if settings.loss_permille == 0 else LOSSY_PACKET
     if settings.white == 0:
         settings.white = MAX_LEVEL
+    if settings.reduced == 0:
+        settings.reduced = 1
+    if settings.scale == 0:
+        settings.scale = settings.reduced
+    if settings.crop_width | settings.crop_height == 0:
+        settings.crop_width = settings.width
+        settings.crop_height = settings.height
+
+
+@seldom
+def spendable_bits(node: Node) -> int:
+    return 8 * max(node.budget - overhead_in(node, node.budget), 1)
+
+
+@seldom
+def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
+    """Check the settings, and lay out what does not depend on the size that is coded."""
+    settings = node.settings
+    fill_defaults(settings)
     status = check_settings(settings)
     if status != OK:
         return status
-    side = settings.block
+    if settings.packets != 0:
+        settings.budget = settings.packets * whole_packet_bytes(node)
     node.planes = 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
-    node.columns = divide_up(settings.width, side)
-    node.luma_blocks = node.columns * divide_up(settings.height, side)
-    chroma_blocks = divide_up(settings.width, 2 * side) * divide_up(settings.height, 2 * side)
-    node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
     node.row = -1
     node.frame_type = KEY_FRAME
     node.workspace_used = 0
-    reserve_rows(node)
+    node.parameter_bytes = parameter_bytes
+    node.smallest_budget = 0
+    set_scale(node, max(settings.scale, settings.reduced))
     reserve_parity(node)
-    reserve_packets(node, parameter_bytes + (CLIP_BYTES if is_clip(node) else 0), most_lanes)
+    reserve_packets(node, most_lanes)
     return OK
+
+
+@seldom
+def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
+    """All that is shared, for the `prepare` of a scheme that cannot choose its size."""
+    status = configure_stream(node, parameter_bytes, most_lanes)
+    if status != OK:
+        return status
+    reserve_rows(node)
+    return BAD_SCALE if node.settings.scale == SCALE_AUTO else OK
+
+
+@seldom
+def budget_needed(node: Node, least_payload: int) -> int:
+    """To hold that many bytes of the scheme's, and the labels, in packets."""
+    size_description(node)
+    head = head_bytes(node) + (1 if is_plain(node) and node.settings.scale == SCALE_AUTO else 0)
+    payload = least_payload + pieces_bytes(node, text_bytes(node))
+    overhead = TYPICAL_OVERHEAD + numbering_bytes(node)
+    packets = 1
+    while True:
+        copies = min(descriptions_in(node, packets), DESCRIPTION_COPIES + packets // 32)
+        needed = payload + payload // COBS_RUN + LAST_PACKET_BYTES
+        needed += packets * overhead + copies * head
+        if needed <= packets * whole_packet_bytes(node):
+            return needed
+        packets = divide_up(needed, whole_packet_bytes(node))
+
+
+@seldom
+def check_shot(node: Node) -> int:
+    """Of what may change from picture to picture: the labels and the focus."""
+    settings = node.settings
+    if min(node.source_length, node.note_length) < 0 or settings.zone_known >> 1 != 0:
+        return BAD_LABEL
+    if max(node.source_length, node.note_length) > MAX_TEXT:
+        return BAD_LABEL
+    if settings.zone_minutes < -WIDEST_ZONE or settings.zone_minutes > WIDEST_ZONE:
+        return BAD_LABEL
+    if abs(settings.zone_minutes) % MINUTES_PER_ZONE != 0:
+        return BAD_LABEL
+    if BUILT_LABELS == 0 and settings.taken | node.source_length | node.note_length != 0:
+        return BAD_LABEL
+    if node.focus_count < 0 or node.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:
+        return BAD_FOCUS
+    for index in range(4 * node.focus_count * BUILT_FOCUS):
+        if node.focus[index] >> 16 != 0:
+            return BAD_FOCUS
+    node.smallest_budget = budget_needed(node, node.least_payload)
+    uncapped = settings.budget == 0 and settings.subrate_q16 != 0
+    return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL
 
 
 @seldom
 def check_budget(node: Node, least_payload: int) -> int:
     """Refuse a budget that cannot hold `least_payload` bytes in packets."""
-    settings = node.settings
-    packets = divide_up(least_payload, settings.packet_size - TYPICAL_OVERHEAD)
-    copies = min(packets + 1, DESCRIPTION_COPIES) + packets // 32
-    node.smallest_budget = least_payload + least_payload // COBS_RUN + LAST_PACKET_BYTES
-    node.smallest_budget += (packets + 1) * TYPICAL_OVERHEAD + copies * node.description_length
+    node.least_payload = least_payload
+    status = check_shot(node)
     share_budget(node)
-    uncapped = settings.budget == 0 and settings.subrate_q16 != 0
-    return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL
+    return status

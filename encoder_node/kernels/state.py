@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.sink import Sink
 from encoder_node.kernels.subset import (
+    I32,
     U8,
     ConstI32,
     ConstU8,
@@ -35,6 +36,16 @@ class Settings(Struct):
     frames: int  # so many frames in so many seconds make the pictures a clip; at most 65535 each
     seconds: int
     gop: int  # frames from one refresh of a block to its next; the scheme's own by default
+    packets: int  # a budget in packets, parity included; it takes the place of `budget`
+    scale: int  # shrinks each side by this factor; SCALE_AUTO leaves that to the planner
+    reduced: int  # 2, 4 or 8 if the rows given are already that many times smaller than the size
+    crop_left: int  # the part of the picture to code; by default all of it
+    crop_top: int
+    crop_width: int
+    crop_height: int
+    taken: int  # the camera's clock, in seconds from 1970, as 32 unsigned bits; 0 if unknown
+    zone_known: int  # 1 says that this clock is `zone_minutes` ahead of UTC
+    zone_minutes: int  # a multiple of 15
 
 
 class Model(Struct):
@@ -45,6 +56,7 @@ class Model(Struct):
     quantizer: ConstI32
     rate: ConstI32
     network: ConstI32
+    sizing: ConstI32
 
 
 class Strip(Struct):
@@ -68,11 +80,16 @@ class Lane(Struct):
     limit: int  # the length beyond which the packet or the budget would overflow
     low: int
     span: int
-    fresh: int  # 1 until the packet holds a whole unit
-    marked_length: int
-    marked_low: int
-    marked_span: int
-    marked_byte: int
+    fresh: int  # FRESH until the packet holds a whole unit; STUCK once no more can follow
+
+
+class Mark(Struct):
+    """Where a lane stood before the unit that is being written."""
+
+    length: int
+    low: int
+    span: int
+    byte: int
 
 
 class Node(Struct):
@@ -82,12 +99,25 @@ class Node(Struct):
     workspace: U8
     workspace_size: int
     workspace_used: int
+    least_payload: int
     smallest_budget: int
     budget: int  # what parity leaves for the picture
     picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
     frame_type: int
     closing: int  # the caller's; 1 says that no frame follows, so nothing need be saved
 
+    source: ConstU8  # the caller's, like the note and the focus
+    source_length: int
+    note: ConstU8
+    note_length: int
+    focus: ConstI32  # the left, top, width and height of each box
+    focus_count: int
+    can_focus: int
+
+    least_scale: int
+    scale: int
+    width: int  # as coded
+    height: int
     planes: int
     columns: int  # luma blocks across
     luma_blocks: int
@@ -96,21 +126,33 @@ class Node(Struct):
     row: int  # the first row of the strip that is wanted next, or -1 when the picture is done
     block_index: int
     strip: Strip
+    strip_index: int
     strips_waiting: int
+    luma_rows: ConstU8  # the strip of luma that is ready
+    luma_stride: int
+    lines: U8  # two rows of luma and one of each chroma plane, before they are shrunk
+    sums: I32
     rgb: U8
     luma: U8
     chroma: U8
 
     description: U8
     description_length: int
+    parameter_bytes: int
     description_spacing: int
     key: int
     lanes: Four[Lane]
+    mark: Mark
     lane_count: int
     stop_bits: int
     packet_overhead: int  # the most that closing and framing add to a packet
     cap: int
     spent: int
+    held: int  # bytes of the budget that the present block must leave for later ones
+    overhead: int  # about how many of the bytes so far are not the scheme's own
+    text_left: int
+    unsent: int  # blocks that the budget did not hold whole
+    last_unsent: int
     packets_opened: int
     packets_sent: int
     rehearsal: int  # 1 counts the bytes of packets without sending them

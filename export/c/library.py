@@ -1,10 +1,15 @@
 """The files of the C library: the kernels, a bundle's tables, the header and the examples."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
 
-from encoder_node.bundle import Bundle
+from encoder_node.bundle import NOTHING, Bundle
 from encoder_node.kernels import settings, state
+from encoder_node.kernels.features import FEATURES
+from encoder_node.kernels.geometry import SCALE_AUTO
+from encoder_node.kernels.labels import MAX_TEXT
 from encoder_node.kernels.messages import open_feedback
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import Scheme
@@ -15,10 +20,12 @@ TEMPLATES = files(__package__) / "templates"
 EXAMPLES = files(__package__) / "examples"
 
 
-def library_files(schemes: list[Scheme], formats: list[str], bundle: Bundle) -> dict[str, str]:
-    """Each file's name and text. Compilers drop the code of the pixel formats left out."""
+def library_files(
+    schemes: list[Scheme], formats: list[str], bundle: Bundle, without: Collection[str] = ()
+) -> dict[str, str]:
+    """Each file's name and text. Compilers drop the code of the formats and features left out."""
     mask = sum(1 << PIXEL_FORMATS[name].number for name in set(formats))
-    program = Program({"BUILT_FORMATS": mask})
+    program = Program({"BUILT_FORMATS": mask} | {FEATURES[name]: 0 for name in without})
 
     def cases(step: str, call: str) -> str:
         kernels = ((_constant(s.name), getattr(s, step)) for s in schemes)
@@ -29,12 +36,13 @@ def library_files(schemes: list[Scheme], formats: list[str], bundle: Bundle) -> 
         )
 
     statuses = {n: v for n, v in vars(settings).items() if type(v) is int and v < 0 and n.isupper()}
+    del statuses["SCALE_AUTO"]
     fields = {
         "schemes": _defines({_constant(scheme.name): scheme.number for scheme in schemes}),
         "pixel_formats": _defines({name.upper(): f.number for name, f in PIXEL_FORMATS.items()}),
         "statuses": _defines(statuses),
         "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
-        "models": _models(schemes, bundle),
+        "models": _models(schemes, bundle, "scale" not in without),
         "states": f"\n{INDENT}".join(
             f"{s.state.__name__} {_constant(s.name).lower()};" for s in schemes
         ),
@@ -43,6 +51,9 @@ def library_files(schemes: list[Scheme], formats: list[str], bundle: Bundle) -> 
         "feed": cases("feed", "return {}({}, rows, stride);"),
         "feedback": cases("take_feedback", "{}({}, message, payload); break;"),
         "open_feedback": program.add(open_feedback),
+        "check_shot": program.add(settings.check_shot),
+        "scale_auto": SCALE_AUTO,
+        "max_text": MAX_TEXT,
     }
     fields["kernels"] = program.text()
     library = {f.name: Template(f.read_text()).safe_substitute(fields) for f in TEMPLATES.iterdir()}
@@ -53,13 +64,14 @@ def _defines(values: dict[str, int]) -> str:
     return "\n".join(f"#define MOTECAM_{n} {v if v >= 0 else f'({v})'}" for n, v in values.items())
 
 
-def _models(schemes: list[Scheme], bundle: Bundle) -> str:
+def _models(schemes: list[Scheme], bundle: Bundle, scales: bool) -> str:
     lines, rows = [], []
     names = {b"": "NULL"}  # by content, so that a scheme's block sizes share their codebook
     for scheme in schemes:
         prefix = _constant(scheme.name)
         for block in scheme.blocks:
             tables = bundle.tables(scheme, block)
+            tables = tables if scales else replace(tables, sizing=NOTHING)
             model = [f"{tables.codebook.identity:#06x}"]
             for part, table in tables.arrays().items():
                 if table.tobytes() not in names:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.files.writing import write_output
+from encoder_node.kernels.features import FEATURES
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import SCHEMES
 
@@ -27,6 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FORMAT",
         help="the pixel formats to include, named as for encode (default: all)",
     )
+    parser.add_argument(
+        "--without",
+        nargs="+",
+        action="extend",
+        choices=FEATURES,
+        default=[],
+        help="features to leave out, for a smaller program",
+    )
     add_model_flag(parser)
 
 
@@ -36,6 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]
     formats = arguments.raw or list(PIXEL_FORMATS)
-    for name, text in library_files(schemes, formats, Bundle(arguments.model)).items():
+    files = library_files(schemes, formats, Bundle(arguments.model), arguments.without)
+    for name, text in files.items():
         write_output(arguments.output / name, text.encode())
     print(f"wrote {', '.join(scheme.name for scheme in schemes)} to {arguments.output}")

@@ -14,7 +14,7 @@ from encoder_node.errors import MotecamError
 from encoder_node.schemes import SCHEMES
 
 EXTRA = "train"
-PARTS = ("covariance", "unrolled", *SCHEMES, "net")
+PARTS = ("covariance", "unrolled", *SCHEMES, "net", "scale")
 FEWEST_PHOTOS = 2  # one is held back
 
 

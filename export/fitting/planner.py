@@ -13,3 +13,10 @@ class Planner:
     rate: Samples | None  # the weights of a linear model, one column for each of its outputs
     network: Mlp | None
     scores: dict[str, float]  # on the photos held back
+
+
+@dataclass(frozen=True)
+class Sizer:
+    network: Mlp
+    usual_bits: int  # for each luma block, where the picture cannot be surveyed
+    scores: dict[str, float]

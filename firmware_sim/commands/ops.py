@@ -34,17 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from encoder_node.layout import Layout
     from firmware_sim.costs import Job, measure_costs
 
     source = source_from(arguments)
     try:
         with open_input(arguments.input) as file:
-            frames, layout, fps = source.read(file)
+            frames, fps, _ = source.read(file, arguments.input)
             first = list(islice(frames, CLIP_FRAMES if fps else 1))
     except MotecamError as error:
         raise MotecamError(f"{arguments.input}: {error}") from None
-    job = Job(first, layout or Layout.of(first[0]), replace(source.options, fps=fps), source.bundle)
+    options, (_, layout, labels) = replace(source.options, fps=fps), first[0]
+    job = Job([frame.pixels for frame in first], layout, options, source.bundle, labels)
     costs = measure_costs(job, arguments.target)
     if arguments.json:
         print(json.dumps(costs, indent=1))

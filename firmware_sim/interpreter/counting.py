@@ -16,6 +16,8 @@ STAGE_OF_MODULE = {
     "rows": "input",
     "probe": "probe",
     "planning": "planning",
+    "survey": "planning",
+    "forecast": "planning",
     "depths": "planning",
     "adaptation": "planning",
     "modes": "planning",

@@ -10,7 +10,9 @@ import numpy as np
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
 from encoder_node.kernels.formats import PLANAR
+from encoder_node.kernels.settings import check_shot
 from encoder_node.kernels.subset import Four, Struct, is_kernel
+from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status
 from export.kernel_source import syntax_of
@@ -45,10 +47,15 @@ class Machine:
         return self._loaded[kernel]
 
     def encode(
-        self, frames: list[Pixels], options: Options, bundle: Bundle, layout: Layout | None = None
+        self,
+        frames: list[Pixels],
+        options: Options,
+        bundle: Bundle,
+        layout: Layout | None = None,
+        labels: Labels = NO_LABELS,
     ) -> bytes:
         scheme, layout = options.coding, layout or Layout.of(frames[0])
-        settings = options.settings(layout)
+        settings = options.settings(layout) | labels.settings()
         tables = bundle.tables(scheme, settings["block"])
         state = new_struct(scheme.state)
         node = state
@@ -63,7 +70,15 @@ class Machine:
         raise_for_status(scheme.prepare(state), settings, node.smallest_budget)
         node.workspace_size = node.workspace_used
         node.workspace = memoryview(bytearray([UNWRITTEN]) * node.workspace_size)
+        vars(node.settings).update(settings)
         self.load(scheme.prepare)(state)
+        node.source, node.note = (memoryview(text_bytes(t)) for t in (labels.source, labels.note))
+        node.source_length, node.note_length = len(node.source), len(node.note)
+        node.focus, node.focus_count = (
+            np.array(options.focus, np.int32).ravel().data,
+            len(options.focus),
+        )
+        raise_for_status(self.load(check_shot)(node), settings, node.smallest_budget)
 
         node.sink.capacity = len(frames) * (8 * layout.size + 16384)
         node.sink.buffer = memoryview(bytearray(node.sink.capacity))
@@ -72,9 +87,9 @@ class Machine:
         for number, frame in enumerate(frames):
             node.picture_id = first_id(np.ascontiguousarray(frames[0]), options) + number
             self.passes = 0
-            row = self.load(scheme.begin)(state)
+            row = top = self.load(scheme.begin)(state)
             while row >= 0:
-                self.passes += row == 0
+                self.passes += row == top
                 strip = frame.ravel()[row * layout.stride :][:reach]
                 row = self.load(scheme.feed)(state, strip.data, layout.stride)
         return bytes(node.sink.buffer[: node.sink.length])

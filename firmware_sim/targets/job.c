@@ -7,6 +7,10 @@ typedef struct {
     int32_t stride;
     int32_t frame_bytes;
     int32_t frames;
+    int32_t box_count;
+    int32_t boxes[256 * 4];
+    char source[256];
+    char note[256];
     uint8_t pixels[];
 } Job;
 
@@ -14,6 +18,16 @@ static int32_t encode(const Job *job, motecam *encoder, int32_t size,
                       motecam_packet_handler *handler, void *context)
 {
     int32_t status = motecam_init(encoder, (size_t)size, &job->settings, handler, context);
+#ifndef WITHOUT_LABELS
+    if (status == 0 && (job->source[0] != 0 || job->note[0] != 0)) {
+        status = motecam_set_texts(encoder, job->source, job->note);
+    }
+#endif
+#ifndef WITHOUT_FOCUS
+    if (status == 0 && job->box_count != 0) {
+        status = motecam_set_focus(encoder, job->boxes, job->box_count);
+    }
+#endif
     for (int32_t frame = 0; frame < job->frames; frame++) {
         const uint8_t *pixels = job->pixels + frame * job->frame_bytes;
         int32_t row = motecam_begin(encoder, (uint32_t)(job->picture_id + frame));

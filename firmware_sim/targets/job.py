@@ -1,6 +1,7 @@
 """The sources and the input of job.c, which runs the C export on a picture or a clip."""
 
 import struct
+from collections.abc import Collection
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,7 +10,10 @@ import numpy as np
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
 from encoder_node.files.writing import write_output
+from encoder_node.kernels.labels import MAX_TEXT
+from encoder_node.kernels.settings import MAX_BOXES
 from encoder_node.kernels.state import Settings
+from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
@@ -19,20 +23,35 @@ STRICT = ("-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic")
 SOURCES = ("motecam.c", "job.c")
 
 
-def write_sources(folder: Path, schemes: list[Scheme], formats: list[str], bundle: Bundle) -> None:
-    job = (files(__package__) / "job.c").read_text()
-    for name, text in (library_files(schemes, formats, bundle) | {"job.c": job}).items():
+def write_sources(
+    folder: Path,
+    schemes: list[Scheme],
+    formats: list[str],
+    bundle: Bundle,
+    without: Collection[str] = (),
+) -> None:
+    job = "".join(f"#define WITHOUT_{name.upper().replace('-', '_')}\n" for name in without)
+    job += (files(__package__) / "job.c").read_text()
+    for name, text in (library_files(schemes, formats, bundle, without) | {"job.c": job}).items():
         write_output(folder / name, text.encode())
 
 
-def job_bytes(frames: list[Pixels], options: Options, layout: Layout | None = None) -> bytes:
+def job_bytes(
+    frames: list[Pixels], options: Options, layout: Layout | None = None, labels: Labels = NO_LABELS
+) -> bytes:
     layout = layout or Layout.of(frames[0])
-    settings = options.settings(layout)
+    settings = options.settings(layout) | labels.settings()
     words = [
         *(settings[name] for name in Settings.__annotations__),
         first_id(np.ascontiguousarray(frames[0]), options),
         layout.stride,
         layout.size,
         len(frames),
+        len(options.focus),
+        *(value for box in options.focus for value in box),
+        *[0] * 4 * (MAX_BOXES - len(options.focus)),
     ]
-    return struct.pack(f"<{len(words)}i", *words) + b"".join(frame.tobytes() for frame in frames)
+    texts = (text_bytes(text).ljust(MAX_TEXT + 1, b"\0") for text in (labels.source, labels.note))
+    return struct.pack(f"<{len(words)}i", *words) + b"".join(
+        [*texts, *(f.tobytes() for f in frames)]
+    )

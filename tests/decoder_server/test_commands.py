@@ -9,8 +9,9 @@ import pytest
 from PIL import Image
 
 from decoder_server import decode
+from decoder_server.evaluation.peers import PEERS, jpeg
 from encoder_node import encode
-from tests.pictures import colour_photo, gray_photo
+from tests.pictures import big_photo, colour_photo, gray_photo
 
 COMMAND = [sys.executable, "-m", "encoder_node"]
 
@@ -118,10 +119,20 @@ def test_the_bare_install_encodes_and_names_the_missing_extra(photos):
 def test_compare_gives_a_table_and_a_plot(motecam, photos):
     status, output, _ = motecam("compare", ".", "--bpp", 1, 0.5, "-o", "plots/mine.png")
     rows = [line.rsplit(maxsplit=3) for line in output.splitlines()[1:-1]]
-    assert status == 0 and len(rows) == 6
+    assert status == 0 and len(rows) == 10
     assert rows[0][0].split() == ["0.5", "motecam"] and float(rows[0][2]) > float(rows[1][2])
     assert all(float(row[1]) <= float(row[0].split()[0]) for row in rows)
     assert Image.open("plots/mine.png").width > 500
+
+
+def test_compare_in_bytes_gives_each_peer_its_best_size(motecam):
+    Image.fromarray(big_photo(800, 600)).save("a.png")
+    status, output, _ = motecam("compare", "a.png", "--bytes", 1000, "-o", "plot.svg")
+    rows = [line.rsplit(maxsplit=3) for line in output.splitlines()[1:-1]]
+    assert status == 0 and "over budget" not in output
+    assert [row[0].split(maxsplit=1)[1] for row in rows] == ["motecam", *PEERS]
+    assert all(float(size) <= 1000 and float(quality) > 20 for _, size, quality, _ in rows)
+    assert jpeg(big_photo(800, 600), 1000).size > 1000
 
 
 def test_raw_frames_and_the_stride_that_would_fit(motecam):

@@ -4,6 +4,7 @@ The golden files must never be regenerated: each `.mote` was written by the firs
 scheme, and its `.png` is what method `linear` made of it then.
 """
 
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from tests.pictures import (
     frames_of,
     moving_square,
     parsed,
+    summary_of,
 )
 from tests.reference_decoder import Picture
 
@@ -70,6 +72,32 @@ def test_a_golden_stream_opens_whole_even_through_its_parity(scheme):
     decoded = decode(stream, "linear")
     assert psnr(np.asarray(Image.open(GOLDEN / f"{scheme}.png")), decoded) > 45
     assert np.array_equal(decode(b"".join(frames_of(stream)[2:]), "linear"), decoded)
+
+
+@pytest.mark.parametrize("scheme", ["ordered", "dpcm"])
+def test_the_documented_scale_and_labels_are_the_real_ones(scheme):
+    taken = datetime(2040, 1, 1, tzinfo=timezone(-timedelta(hours=3.5)))
+    labels = {"taken": taken, "source": "día/" * 30, "note": "n"}
+    stream = encode(colour_photo(150, 181), 0.4, scheme, scale=2, packet_size=51, **labels)
+    assert_reads_as_documented(stream)
+    documented = Picture(stream)
+    assert (documented.scale, documented.taken, documented.zone) == (2, 2208988800, -210)
+    assert documented.texts == {0x83: labels["source"].encode(), 0x84: b"n"}
+
+
+def test_the_golden_stream_of_version_2_keeps_its_size_and_its_labels():
+    stream = (GOLDEN / "labelled.mote").read_bytes()
+    assert_reads_as_documented(stream)
+    assert psnr(np.asarray(Image.open(GOLDEN / "labelled.png")), decode(stream, "linear")) > 45
+    labels = [summary_of(stream)[name] for name in ("taken", "source", "note", "scale")]
+    assert labels == ["2026-03-04T05:06:07+05:45", "DCIM/100/IMG_0001.JPG", "12 °C", 3]
+
+
+def test_only_a_stream_that_needs_it_has_version_2():
+    """Version 1's decoders refuse any other, and would misread a scale or a label."""
+    assert summary_of(encode(colour_photo(), 0.5, focus="9x9+9+9"))["format_version"] == 1
+    for news in {"scale": 2}, {"note": "a"}, {"taken": datetime(2026, 1, 1)}:
+        assert summary_of(encode(colour_photo(), 0.5, **news))["format_version"] == 2
 
 
 def assert_clip_reads_as_documented(stream):

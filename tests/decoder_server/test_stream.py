@@ -111,7 +111,7 @@ def test_concatenated_pictures_stay_apart_even_when_nearly_equal():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({1: 2 << 5}, "format version 2.*upgrade"),
+        ({1: 3 << 5}, "format version 3.*upgrade"),
         ({1: 1 << 5 | 31}, "scheme 31.*upgrade"),
         ({2: 0xC4}, "newer type of frame"),
         ({4: 255, 6: 255}, "outside the limits"),

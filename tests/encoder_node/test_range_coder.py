@@ -8,7 +8,7 @@ from numba import njit
 from decoder_server.stream import range_decoder as decoder
 from encoder_node.bundle import cumulative
 from encoder_node.kernels import range_coder as coder
-from encoder_node.kernels.state import Lane
+from encoder_node.kernels.state import Lane, Mark
 from export.fitting.entropy import frequencies_from
 from firmware_sim.interpreter.checking import CheckingMachine
 from firmware_sim.interpreter.machine import new_struct
@@ -31,15 +31,15 @@ def put(lane, kind, value):
 
 
 def write(items, abandoned=()):
-    lane = new_struct(Lane)
+    lane, mark = new_struct(Lane), new_struct(Mark)
     lane.capacity = 4096
     lane.packet = memoryview(bytearray(lane.capacity))
     load(coder.start_coder)(lane)
     for index, item in enumerate(items):
-        load(coder.mark)(lane)
+        load(coder.set_mark)(lane, mark)
         for other in abandoned:
             put(lane, *other)
-        load(coder.return_to_mark)(lane)
+        load(coder.return_to_mark)(lane, mark)
         if index:
             load(coder.put_go_on)(lane, STOP_BITS)
         put(lane, *item)

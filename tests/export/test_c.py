@@ -20,6 +20,7 @@ HEAD = "from encoder_node.kernels.subset import U8, ConstU8, kernel\n\n\n@kernel
 CALLER = """
 #include <cassert>
 #include <cstring>
+#include <string>
 #include <vector>
 #include "motecam.h"
 
@@ -46,6 +47,19 @@ int main() {
     for (int32_t next : {16, 32, MOTECAM_DONE})
         assert(motecam_feed(encoder, strip.data(), 40) == next);
     assert(sent > 0 && sent <= size_t(settings.budget));
+
+    const int32_t box[] = {0, 0, 9, 9};
+    assert(motecam_set_texts(encoder, "a-name-that-is-too-long-for-this-budget", 0) < 0);
+    settings.budget = 300, settings.scale = MOTECAM_SCALE_AUTO, settings.taken = 1;
+    std::vector<void *> more(motecam_state_size(&settings) / sizeof(void *) + 1);
+    encoder = reinterpret_cast<motecam *>(more.data());
+    assert(motecam_init(encoder, more.size() * sizeof(void *), &settings, count, &sent) == 0);
+    assert(motecam_set_texts(encoder, nullptr, std::string(256, 'a').c_str()) == MOTECAM_BAD_LABEL);
+    assert(motecam_set_focus(encoder, box, -1) == MOTECAM_BAD_FOCUS);
+    assert(motecam_set_focus(encoder, box, 1) == 0 && motecam_set_taken(encoder, 4e9) == 0);
+    assert(motecam_begin(encoder, 1) == 0 && motecam_set_taken(encoder, 5) == MOTECAM_BUSY);
+    while (motecam_feed(encoder, strip.data(), 40) != MOTECAM_DONE) {}
+    assert(motecam_blocks_unsent(encoder) == 0);
 
     settings.scheme = 2;
     assert(std::strstr(motecam_error(motecam_state_size(&settings)), "not in this build"));

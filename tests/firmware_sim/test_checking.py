@@ -1,13 +1,16 @@
+from datetime import UTC, datetime
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from decoder_server.sensing import gaussian_sensing
+from encoder_node.boxes import Box
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.subset import ConstU8, kernel
+from encoder_node.labels import Labels
 from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
@@ -68,6 +71,25 @@ def test_a_pixel_format_reads_only_its_own_strip(format):
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
         compiled = Encoder(layout, options, Bundle()).encode(frame)
         assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
+
+
+@pytest.mark.parametrize("format", PIXEL_FORMATS)
+def test_a_shrunken_crop_reads_only_its_own_strip(format):
+    layout = Layout.packed(format, 28, 38)
+    frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
+    for scale, crop in (2, Box(4, 2, 24, 36)), (5, Box(8, 4, 2, 34)), (40, None):
+        options = Options(budget=300, levels=(9, 999), scale=scale, crop=crop)
+        compiled = Encoder(layout, options, Bundle()).encode(frame)
+        assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
+
+
+@pytest.mark.parametrize("name", ["colour noise", "text", "white", "noise under sky"])
+@pytest.mark.parametrize("choice", [{}, {"one_pass": True}, {"focus": (Box(9, 9, 65535, 20),)}])
+def test_choosing_a_size_with_labels_fits_32_bits(name, choice):
+    picture, options = extremes(90, 130)[name], Options(packets=3, packet_size=51, **choice)
+    labels = Labels(datetime(2106, 1, 1, tzinfo=UTC), "a.jpg", "note")
+    compiled = Encoder(Layout.of(picture), options, Bundle()).encode(picture, labels=labels)
+    assert MACHINE.encode([picture], options, Bundle(), None, labels) == compiled
 
 
 @kernel

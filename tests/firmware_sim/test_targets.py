@@ -3,13 +3,16 @@
 import os
 import shutil
 import subprocess
+from datetime import datetime, timedelta, timezone
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
+from encoder_node.boxes import Box
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
+from encoder_node.labels import Labels
 from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
@@ -95,8 +98,24 @@ def test_a_clips_bytes_are_numbas(run_job, scheme):
         assert run_job(job_bytes(frames, options)) == b"".join(map(encoder.encode, frames))
 
 
-def test_every_pixel_format_gives_numbas_bytes(run_job):
-    options = Options(bpp=3, levels=(1000, 60000))
+@pytest.mark.parametrize("scheme", ["ordered", "ordered-video", "dpcm"])
+def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
+    photo, box = colour_photo(200, 300), Box(31, 17, 201, 150)
+    labels = Labels(
+        datetime(2040, 2, 3, tzinfo=timezone(-timedelta(hours=3.5))), "a/b.jpg", "é" * 40
+    )
+    choices = [{"scale": 3, "crop": box}, {"scale": 4, "packets": 9, "budget": None}]
+    if SCHEMES[scheme].adapts:
+        choices += [{}, {"one_pass": True}, {"focus": (Box(90, 40, 50, 50), box)}]
+    for choice in choices:
+        options = Options(scheme, **{"budget": 500, "packet_size": 51} | choice)
+        expected = Encoder(Layout.of(photo), options, Bundle()).encode(photo, labels=labels)
+        assert run_job(job_bytes([photo], options, None, labels)) == expected, options
+
+
+@pytest.mark.parametrize("framing", [{}, {"scale": 3, "crop": Box(4, 2, 18, 14)}])
+def test_every_pixel_format_gives_numbas_bytes(run_job, framing):
+    options = Options(budget=150, levels=(1000, 60000), **framing)
     for format in PIXEL_FORMATS:
         layout = Layout.packed(format, 22, 18)
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)

@@ -40,7 +40,7 @@ def streams(data):
             play_all(small, "omp" if data[-1:] == b"o" else "linear", Bundle()), 9
         ):
             assert all(np.isfinite(plane).all() for plane in decoded.planes)
-            assert decoded.pixels.shape[:2] == decoded.description.plane_shape(0)
+            assert decoded.pixels(as_sent=True).shape[:2] == decoded.description.plane_shape(0)
 
 
 def framing(data):

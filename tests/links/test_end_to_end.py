@@ -4,9 +4,11 @@ import shutil
 import subprocess
 import threading
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from decoder_server import decode
@@ -15,7 +17,7 @@ from encoder_node import encode
 from firmware_sim import LossyLink
 from firmware_sim.targets.toolchain import GCC
 from tests.links.processes import decoded, stored, wait_for
-from tests.pictures import frames_of, gray_photo
+from tests.pictures import big_photo, frames_of, gray_photo, save_jpeg
 from tests.tools import require
 
 
@@ -142,3 +144,19 @@ def test_a_rebooted_node_with_the_same_counter_overwrites_nothing(run, monkeypat
         link.sendall(b"".join(streams))
         decoded(2)
     assert [file.read_bytes() for file in stored(".mote")] == streams
+
+
+@pytest.mark.parametrize("flags", [[], ["--as-sent"]])
+def test_a_large_photo_arrives_with_its_size_its_time_and_its_path(run, flags):
+    Path("card/100").mkdir(parents=True)
+    save_jpeg(big_photo(4800, 3600), "card/100/a.jpg", "2010:08:23 11:20:43")
+    Image.fromarray(gray_photo()).save("card/b.png")
+    os.utime("card/b.png", (1e9, 1e9))
+    server = run.serve("--listen", "tcp://:0", *flags)
+    words = "--to", server.urls["tcp"], "--once", "--packets", 7, "--packet-size", 51
+    assert run.send("card", *words).finish() == 0
+    large, small = decoded(2)
+    assert (large["taken"], large["source"]) == ("2010-08-23T11:20:43", "100/a.jpg")
+    assert datetime.fromisoformat(small["taken"]).timestamp() == 1e9 and small["source"] == "b.png"
+    assert (large["width"], large["blocks_unsent"]) == (4800, 0) and large["packets"] <= 7
+    assert Image.open(stored(".png")[0]).width == large["coded_width" if flags else "width"]

@@ -1,5 +1,6 @@
 import os
 import shutil
+from datetime import datetime
 
 import pytest
 from selenium import webdriver
@@ -9,7 +10,7 @@ from encoder_node import encode
 from encoder_node.link.messages import Kind, pack_message
 from encoder_node.wire import frame
 from tests.links.processes import wait_for
-from tests.pictures import colour_photo, encode_clip, frames_of, gray_photo, moving_square
+from tests.pictures import colour_photo, encode_clip, extremes, frames_of, gray_photo, moving_square
 from tests.tools import require
 
 QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
@@ -30,6 +31,17 @@ def browser(tmp_path):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver
+
+
+def test_labels_stay_text_and_unsent_blocks_are_shown(run, browser):
+    server = run.serve("--listen", "tcp://:0")
+    browser.get(server.urls["http"])
+    note, taken = "<img src=x onerror=alert(1)>", datetime(2010, 8, 23, 11, 20, 43)
+    with server.connect() as link, pytest.warns(UserWarning, match="ran out"):
+        blocks = extremes(512, 512)["whole blocks"].repeat(2, 0).repeat(2, 1)
+        link.sendall(encode(blocks, budget=620, scale=2, taken=taken, source="<b>.jpg", note=note))
+    texts = note, "<b>.jpg", "2010-08-23 11:20:43", "sent as 512", "not sent"
+    wait_for(lambda: all(t in browser.find_element(By.TAG_NAME, "body").text for t in texts))
 
 
 def test_the_page_follows_the_nodes_live(run, browser):

@@ -129,8 +129,8 @@ def test_feedback_heals_sooner_and_asks_once(lose):
         arrives = {"a frame": number != 3, "the start": number > 3}.get(lose, True)
         decoded = play(player, stream) if arrives else None
         delayed.append(decoded.feedback if decoded else [])
-        assert number != 4 or not np.array_equal(decoded.pixels, expected.pixels)
-    assert np.array_equal(decoded.pixels, expected.pixels)
+        assert number != 4 or not np.array_equal(decoded.pixels(), expected.pixels())
+    assert np.array_equal(decoded.pixels(), expected.pixels())
     assert afresh < 20
 
 

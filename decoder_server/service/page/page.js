@@ -19,11 +19,17 @@ function ago(seconds) {
   return unit ? `${plural(Math.floor(age / length), unit)} ago` : "just now";
 }
 
+// Older records do not tell unsent blocks from lost ones, but a whole still can have only those.
+const unsentOf = (picture) => picture.blocks_unsent ?? (picture.complete && !picture.frame && picture.blocks_missing);
+
 function describeLoss(picture) {
   const lost = picture.packets_lost === null ? "last packet lost"
     : `${picture.packets_lost} of ${plural(picture.packets_sent, "packet")} lost`;
-  if (picture.complete) return picture.packets_lost ? `${lost}, all restored from parity` : "none";
-  return `${lost}; ${(100 * (picture.blocks_missing ?? 0)).toFixed(1)}% of blocks filled in`;
+  const percent = (share) => `${Math.max(100 * share, 0.1).toFixed(1)}% of blocks`;
+  if (!picture.complete) return `${lost}; ${percent(picture.blocks_missing ?? 0)} filled in`;
+  const remarks = picture.packets_lost ? [`${lost}, all restored from parity`] : [];
+  if (unsentOf(picture)) remarks.push(`the camera's budget ran out: ${percent(unsentOf(picture))} not sent`);
+  return remarks.join("; ") || "none";
 }
 
 function describePlan(picture) {
@@ -58,11 +64,15 @@ function fillCard(card, { node, picture, title, subtitle, target }) {
     Object.assign(part("img"), { loading: "lazy", alt: `Picture from ${node}`, src: png });
   }
   if (picture?.plan) {
-    const size = `${picture.width}×${picture.height}, ${plural(picture.bytes, "byte")}`;
-    write(".size", `${size}, ${picture.bpp.toFixed(2)}\u00a0bpp`);
+    const shrunk = picture.scale > 1 ? `, sent as ${picture.coded_width}×${picture.coded_height}` : "";
+    const size = `${picture.width}×${picture.height}${shrunk}, ${plural(picture.bytes, "byte")}`;
+    write(".size", `${size}, ${Number(picture.bpp.toPrecision(2))}\u00a0bpp`);
+    write(".taken", picture.taken?.replace("T", " ") ?? "");
+    write(".source", picture.source ?? "");
+    write(".note", picture.note ?? "");
     write(".loss", describeLoss(picture));
     write(".plan", describePlan(picture));
-    part(".loss").classList.toggle("damaged", !picture.complete);
+    part(".loss").classList.toggle("damaged", !picture.complete || Boolean(unsentOf(picture)));
   }
 }
 

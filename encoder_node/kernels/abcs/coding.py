@@ -17,7 +17,7 @@ from encoder_node.kernels.gaussian.coding import (
     put_residual,
     running_scale,
 )
-from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.packets import finish_packets, open_unit, settle_unit, start_packets
 from encoder_node.kernels.range_coder import TABLE_LENGTH, put_magnitude, put_symbol
 from encoder_node.kernels.state import Lane
 from encoder_node.kernels.subset import ConstU16, Table, inline, kernel
@@ -104,7 +104,7 @@ def put_block(state: Abcs, block: int) -> None:
             if end < rows:
                 put_residual(lane, entropy, residuals[end], scale_q4)
                 total += abs(residuals[end])
-        if keep_unit(node, lane) or lane.fresh != 0:
+        if settle_unit(node, lane, block):
             row = end + 1
     if rows > 1:
         state.prior_q4 = running_scale(state.prior_q4, total, rows - first)

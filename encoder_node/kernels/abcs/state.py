@@ -49,8 +49,8 @@ def plane_side(length: int, plane: int) -> int:
 
 @kernel
 def plane_start(node: Node, plane: int) -> int:
-    width = node.settings.width
-    height = node.settings.height
+    width = node.width
+    height = node.height
     return min(plane, 1) * (
         width * height + (plane - 1) * plane_side(width, 1) * plane_side(height, 1)
     )
@@ -58,8 +58,8 @@ def plane_start(node: Node, plane: int) -> int:
 
 @kernel
 def blocks_in(node: Node, plane: int, shape: int) -> int:
-    across = divide_up(plane_side(node.settings.width, plane), AREA >> shape)
-    return across * divide_up(plane_side(node.settings.height, plane), 1 << shape)
+    across = divide_up(plane_side(node.width, plane), AREA >> shape)
+    return across * divide_up(plane_side(node.height, plane), 1 << shape)
 
 
 @kernel
@@ -67,8 +67,8 @@ def select_plane(state: Abcs, plane: int) -> None:
     """Make the node's strip a whole plane."""
     node = state.node
     node.strip.plane = plane
-    node.strip.width = plane_side(node.settings.width, plane)
-    node.strip.height = plane_side(node.settings.height, plane)
+    node.strip.width = plane_side(node.width, plane)
+    node.strip.height = plane_side(node.height, plane)
     node.strip.stride = node.strip.width
     node.strip.pixels = state.planes[plane_start(node, plane) :]
 

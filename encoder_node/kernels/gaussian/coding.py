@@ -10,7 +10,7 @@ from encoder_node.kernels.framing import put_integer
 from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.gaussian.quantizer import fit_quantizer, quantize
 from encoder_node.kernels.gaussian.state import Gaussian, rows_of
-from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.packets import finish_packets, open_unit, settle_unit, start_packets
 from encoder_node.kernels.range_coder import TABLE_LENGTH, put_bits, put_magnitude, put_signed
 from encoder_node.kernels.state import Lane
 from encoder_node.kernels.subset import ConstU16, inline, kernel
@@ -108,7 +108,7 @@ def put_measurements(state: Gaussian) -> None:
                 count += 1
             if state.predictive != 0:
                 previous[row] = index
-            if keep_unit(node, lane) or lane.fresh != 0:
+            if settle_unit(node, lane, block):
                 row += 1
         prior_q4 = running_scale(prior_q4, total, count)
     finish_packets(node)

@@ -6,7 +6,7 @@ from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
 from encoder_node.kernels.gaussian.state import rows_of
 from encoder_node.kernels.learned.quantizer import quantize, window_of
 from encoder_node.kernels.learned.state import Learned
-from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.packets import finish_packets, open_unit, settle_unit, start_packets
 from encoder_node.kernels.range_coder import put_bits
 from encoder_node.kernels.subset import kernel
 
@@ -35,6 +35,6 @@ def put_learned(state: Learned) -> None:
             elif row == 0:
                 put_bits(lane, window & 3, SIDE_BITS)
             put_bits(lane, quantize(state, block, row, window), common.bit_depth)
-            if keep_unit(node, lane) or lane.fresh != 0:
+            if settle_unit(node, lane, block):
                 row += 1
     finish_packets(node)

@@ -8,7 +8,7 @@ from encoder_node.kernels.framing import put_integer
 from encoder_node.kernels.gaussian.coding import next_scale_q4, put_residual
 from encoder_node.kernels.gaussian.state import Gaussian, rows_of
 from encoder_node.kernels.multiscale.rows import LEVEL_OF_ROW
-from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.packets import finish_packets, open_unit, settle_unit, start_packets
 from encoder_node.kernels.subset import inline, kernel
 
 PARAMETER_BYTES = 5
@@ -50,6 +50,6 @@ def put_multiscale(state: Gaussian) -> None:
             scales[level] = next_scale_q4(scales[level], residual)
             if level == 0:
                 state.previous[plane] = index
-            if keep_unit(node, lane) or lane.fresh != 0:
+            if settle_unit(node, lane, block):
                 row += 1
     finish_packets(node)

@@ -17,7 +17,7 @@ from encoder_node.kernels.multiscale.rows import (
 )
 from encoder_node.kernels.multiscale.wavelet import transform_plane
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import (
@@ -91,7 +91,7 @@ def begin_multiscale(state: Multiscale) -> int:
 def keep_strip(state: Multiscale) -> None:
     node = state.gaussian.node
     strip = node.strip
-    width = padded(node.settings.width, strip.plane)
+    width = padded(node.width, strip.plane)
     start = plane_start(state, strip.plane) + strip.index * SIDE * width
     for y in range(SIDE):
         source = strip.pixels[min(y, strip.height - 1) * strip.stride :]
@@ -123,9 +123,8 @@ def measure_tree(tree: ConstI16, width: int, values: I16) -> None:
 def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
     common = state.gaussian
     node = common.node
-    settings = node.settings
     take_rows(node, rows, stride)
-    if node.row == 0:
+    if is_first_strip(node):
         identify_picture(node)
     while next_strip(node):
         keep_strip(state)
@@ -134,11 +133,11 @@ def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
     for plane in range(node.planes):
         transform_plane(
             state.planes[plane_start(state, plane) :],
-            padded(settings.width, plane),
-            padded(settings.height, plane),
+            padded(node.width, plane),
+            padded(node.height, plane),
         )
     for block in range(node.blocks):
-        width = padded(settings.width, common.plane_of_block[block])
+        width = padded(node.width, common.plane_of_block[block])
         measure_tree(
             state.planes[state.corners[block] :], width, common.measurements[block * AREA :]
         )

@@ -31,7 +31,14 @@ from encoder_node.kernels.ordered.contexts import (
 )
 from encoder_node.kernels.ordered.state import SIDE, Ordered, Track
 from encoder_node.kernels.ordered.steps import mean_step_q8
-from encoder_node.kernels.packets import keep_unit, open_unit, set_limit
+from encoder_node.kernels.packets import (
+    STUCK,
+    bytes_left,
+    give_up_unit,
+    keep_unit,
+    open_unit,
+    set_limit,
+)
 from encoder_node.kernels.range_coder import (
     DIRECT_SYMBOLS,
     TABLE_LENGTH,
@@ -40,7 +47,7 @@ from encoder_node.kernels.range_coder import (
     put_zero,
 )
 from encoder_node.kernels.state import Lane
-from encoder_node.kernels.subset import ConstU16, inline, kernel, seldom, unrolled
+from encoder_node.kernels.subset import ConstU16, as_i32, inline, kernel, seldom, unrolled
 
 LEVEL_BITS = 19
 RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
@@ -79,7 +86,7 @@ def put_value(state: Ordered, lane: Lane, table: int, value: int) -> None:
 @inline
 def start_line(state: Ordered, row: int, pattern: int) -> None:
     """Fill a line of the grid of neighbours, four equal bytes at a time."""
-    line = state.neighbour_words[row * (GRID_STRIDE // 4) :]
+    line = as_i32(state.neighbours[row * GRID_STRIDE :])
     for word in unrolled(GRID_STRIDE // 4):
         line[word] = pattern
     state.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
@@ -192,6 +199,30 @@ def restart_track(state: Ordered, lane: Lane, track: Track, row: int) -> None:
         track.rows_class = LENGTH_CLASS[state.rows]
 
 
+@seldom
+def shorten_block(state: Ordered, lane: Lane, row: int) -> bool:
+    """After a row that could not be kept. False if there is nothing shorter to try."""
+    node = state.node
+    lengths = state.lengths
+    if lane.fresh != STUCK and lengths[row] > 2 and bytes_left(node) - node.held > lane.capacity:
+        lengths[row] -= 1  # not even an empty packet holds this row
+        return True
+    if state.was_cut != 0:
+        give_up_unit(node, node.block_index)
+        return False
+    # The budget runs short. The rest of the block is sent as zeros, out of what was held back.
+    state.was_cut = 1
+    node.held = 0
+    if row == 0:
+        state.rows = 0
+    for below in range(row, state.rows):
+        lengths[below] = 0
+    if lane.fresh == STUCK:
+        lane.fresh = 0
+        set_limit(node, lane)
+    return True
+
+
 @inline
 def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
     """False if the budget did not hold the whole block."""
@@ -199,7 +230,16 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
     lane = node.lanes[lane_index]
     track = state.tracks[lane_index]
     lengths = state.lengths
+    if lane.fresh == STUCK:  # it ends inside an earlier block
+        give_up_unit(node, node.block_index)
+        return False
     set_limit(node, lane)
+    state.was_cut = 0
+    # Row 0 changes these, and may have to be written again in the same packet.
+    step_index = track.step_index
+    rows_class = track.rows_class
+    mean_class = track.mean_class
+    edge = track.edges[node.strip.plane]
     above = 0  # the lengths of the two rows above, as far as the open packet knows them
     two_above = 0
     row = 0
@@ -221,15 +261,19 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
             start_line(state, row + 2, 0)
             if length > 0:
                 put_row(state, lane, row, 0, length)
-        two_above = above if row > 0 and lane.fresh == 0 else 0
-        above = length
+        older = above if row > 0 and lane.fresh == 0 else 0
         if keep_unit(node, lane):
+            two_above = older
+            above = length
             row += 1
         elif lane.fresh != 0:
-            # Not even an empty packet holds this row: shorten it, or give the block up.
-            if lengths[row] <= 2:
+            if row == 0:
+                track.step_index = step_index
+                track.rows_class = rows_class
+                track.mean_class = mean_class
+                track.edges[node.strip.plane] = edge
+            if not shorten_block(state, lane, row):
                 return False
-            lengths[row] -= 1
     return True
 
 

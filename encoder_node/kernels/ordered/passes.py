@@ -1,84 +1,106 @@
-"""The passes over a picture: probe, then sample; or both at once, planned from the last picture."""
+"""The passes over a picture: survey its size, probe it, rehearse it, and send it.
 
-from encoder_node.kernels.arithmetic import clamp, divide_up
-from encoder_node.kernels.description import COMMON_BYTES, identify_picture
+Most pictures need only the probe and the last. In one pass, each strip is probed and then sent,
+and the strips below are taken to be like the previous picture's.
+"""
+
+from encoder_node.kernels.description import COMMON_BYTES, identify_picture, is_clip
+from encoder_node.kernels.features import BUILT_ONE_PASS, BUILT_SCALE
+from encoder_node.kernels.geometry import set_scale
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.ordered.coding import put_block, use_step
 from encoder_node.kernels.ordered.contexts import GRID_BYTES
 from encoder_node.kernels.ordered.feedback import (
-    account_for_block,
     finish_feedback,
-    is_time_to_steer,
+    rehearsed_misfit_q8,
     start_feedback,
-    steer,
 )
+from encoder_node.kernels.ordered.forecast import forecast_levels
 from encoder_node.kernels.ordered.planning import (
     count_levels,
-    find_features,
-    plan_fixed,
     plan_ordered,
+    recount_levels,
+    refit_step,
 )
-from encoder_node.kernels.ordered.probe import block_level
-from encoder_node.kernels.ordered.rate_model import BINS, MAX_LEVEL
-from encoder_node.kernels.ordered.sampling import looks_smooth, sample_block, sample_smooth_block
+from encoder_node.kernels.ordered.rate_model import BINS, predict_bits
 from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
-from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_offset, step_q8_of
-from encoder_node.kernels.packets import (
-    NO_CAP,
-    finish_packets,
-    is_capped,
-    lane_of_block,
-    start_packets,
+from encoder_node.kernels.ordered.survey import USUAL_BITS, choose_size
+from encoder_node.kernels.ordered.visits import code_strips, probe_strips
+from encoder_node.kernels.packets import NO_CAP, finish_packets, is_capped, start_packets
+from encoder_node.kernels.rows import (
+    advance,
+    blocks_ready,
+    is_first_strip,
+    start_pass,
+    take_rows,
 )
-from encoder_node.kernels.rows import advance, gather_block, next_strip, start_pass, take_rows
-from encoder_node.kernels.settings import OK, check_budget, configure
+from encoder_node.kernels.settings import OK, check_budget, configure_stream
+from encoder_node.kernels.sizing import SURVEY, chooses_each_size, reserve_size
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
 
 PARAMETER_BYTES = 2
-# A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
-SLIVER = 64
-SLIVER_LEVELS = 6
-LEAST_BLOCK_BITS = 4
-TYPICAL_LEVEL = 56  # stands in for a previous picture, until there is one
+SURVEYING, PROBING, REHEARSING, SENDING = range(4)
+# A shrunken picture is rehearsed whole, since it is small and the rate model fits it badly.
+LARGEST_REHEARSED = 1 << 20  # bytes of budget
+MOST_REHEARSALS = 3
+FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done again
 
 
 @inline
 def reserve_coder(state: Ordered) -> None:
     node = state.node
+    node.can_focus = 1
     state.lengths = carve(node, SIDE)
     state.neighbours = carve(node, max(GRID_BYTES, AREA))
-    state.neighbour_words = as_i32(state.neighbours)
-    state.edge_block = state.neighbours
     state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
     for index in range(node.lane_count):
         state.tracks[index].edges = as_i32(carve(node, 4 * 3))
 
 
+@inline
+def is_one_pass(state: Ordered) -> bool:
+    return BUILT_ONE_PASS != 0 and state.node.settings.one_pass != 0
+
+
 @seldom
 def prepare_ordered(state: Ordered) -> int:
     node = state.node
-    status = configure(node, PARAMETER_BYTES, 4)
+    status = configure_stream(node, PARAMETER_BYTES, 4)
     if status != OK:
         return status
+    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state) or is_clip(node))
+    least = reserve_size(node, node.model.sizing[USUAL_BITS] if keeps_its_size else SURVEY)
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
+    if is_one_pass(state):
+        state.seen = as_i32(carve(node, 4 * BINS))
+    else:
+        last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
+        state.costs = carve(node, node.blocks if node.settings.scale != 1 else last_blocks)
     reserve_coder(state)
     state.signals = state.coefficients
     state.has_history = 0
     state.misfit_q8 = 0
-    return check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
+    return check_budget(node, least)
 
 
 @seldom
 def begin_ordered(state: Ordered) -> int:
     node = state.node
-    state.probing = 1 if node.settings.one_pass == 0 else 0
-    if state.probing != 0:
+    set_scale(node, node.least_scale)
+    state.stage = SURVEYING if chooses_each_size(node) else PROBING
+    state.first_rehearsed = NO_CAP
+    state.rehearsed_q2 = 0
+    state.rehearsed_model = 0
+    state.rehearsals = 0
+    if is_one_pass(state):
+        state.stage = SENDING
+        for level_bin in range(BINS):
+            state.seen[level_bin] = 0
+        if state.has_history != 0:
+            count_levels(state)
+    else:
         state.misfit_q8 = 0
-    elif state.has_history == 0:
-        for block in range(node.blocks):
-            state.levels[block] = TYPICAL_LEVEL
     start_pass(node)
     return node.row
 
@@ -86,70 +108,95 @@ def begin_ordered(state: Ordered) -> int:
 @seldom
 def start_coding(state: Ordered) -> None:
     node = state.node
-    count_levels(state)
-    find_features(state)
-    state.finest_step_index = 0
-    if node.settings.subrate_q16 != 0:
-        plan_fixed(state)
-    else:
-        plan_ordered(state)
+    node.rehearsal = 1 if state.stage == REHEARSING else 0
     state.first_step_index = state.step_index
-    start_feedback(state)
+    state.was_cut = 0
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
-    identify_picture(node)
-    start_packets(node, node.budget if is_capped(node) else NO_CAP)
+    if state.stage == REHEARSING:
+        state.first_rehearsed = node.block_index
+        state.rehearsed_step_index = state.step_index
+        state.rehearsed_q2 = 0
+        state.rehearsed_model = 0
+        state.rehearsals += 1
+    else:
+        start_feedback(state)
+        identify_picture(node)
+    start_packets(node, node.budget if is_capped(node) and node.rehearsal == 0 else NO_CAP)
+
+
+@seldom
+def end_probe(state: Ordered) -> None:
+    """The last strips are still at hand. No later block can make up for a surprise in them, and
+    cameras write the time there, so they are rehearsed at once."""
+    node = state.node
+    count_levels(state)
+    plan_ordered(state)
+    state.stage = REHEARSING if is_capped(node) else SENDING
+    is_small = BUILT_SCALE != 0 and node.scale > 1 and node.budget <= LARGEST_REHEARSED
+    if state.stage == REHEARSING and not is_small:
+        node.block_index -= blocks_ready(node)
+        start_coding(state)
+        code_strips(state)
+        refit_step(state, (state.rehearsed_q2 >> 2) - state.rehearsed_model, 0)
+        state.stage = SENDING
+
+
+@seldom
+def end_pass(state: Ordered) -> None:
+    node = state.node
+    if state.stage == SENDING:
+        if is_capped(node):
+            finish_feedback(state)
+        state.has_history = 1
+        finish_packets(node)
+        return
+    if BUILT_SCALE != 0 and state.stage == SURVEYING:
+        choose_size(state)
+        state.stage = PROBING
+        if node.scale == node.least_scale:
+            end_probe(state)
+    elif state.stage == PROBING:
+        end_probe(state)
+    elif BUILT_SCALE != 0:
+        refit_step(state, 0, rehearsed_misfit_q8(state))
+        is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
+        state.stage = SENDING if is_near or state.rehearsals == MOST_REHEARSALS else REHEARSING
+    start_pass(node)
 
 
 @kernel
-def visit_strip(state: Ordered) -> None:
-    """Probe each block, code it, or do both."""
+def look_ahead(state: Ordered) -> None:
+    """In one pass: put the real levels of the strips at hand in place of the expected ones."""
     node = state.node
-    strip = node.strip
-    for left in range(0, strip.width, SIDE):
-        pixels = strip.pixels[left:]
-        stride = strip.stride
-        inside = min(SIDE, strip.width - left) * strip.height
-        if inside < AREA:
-            gather_block(strip, left, SIDE, state.edge_block)
-            pixels = state.edge_block
-            stride = SIDE
-        offset = step_offset(strip.plane, inside)
-        planned_level = state.levels[node.block_index] if state.probing == 0 else 0
-        if state.probing != 0 or node.settings.one_pass != 0:
-            state.levels[node.block_index] = clamp(
-                block_level(pixels, stride) - offset - (SLIVER_LEVELS if inside < SLIVER else 0),
-                0,
-                MAX_LEVEL,
-            )
-        if state.probing == 0:
-            if is_capped(node) and is_time_to_steer(state):
-                steer(state)
-            use_step(state, step_q8_of(clamp(state.step_index + offset, 0, MAX_STEP_INDEX)))
-            smooth = looks_smooth(state, state.levels[node.block_index])
-            if not smooth or not sample_smooth_block(state, pixels, stride):
-                sample_block(state, pixels, stride)
-            put_block(state, lane_of_block(node.lane_count, strip.index, left // SIDE))
-            account_for_block(state, planned_level, state.levels[node.block_index])
-        node.block_index += 1
+    first = node.block_index
+    if state.has_history != 0:
+        recount_levels(state, first, blocks_ready(node), -1)
+    else:
+        for level_bin in range(BINS):
+            state.histogram[level_bin] = 0
+    probe_strips(state)
+    recount_levels(state, first, blocks_ready(node), 1)
+    if state.has_history == 0:
+        forecast_levels(state, node.blocks - node.block_index)
+    node.block_index = first
+    if is_first_strip(node):
+        plan_ordered(state)
+    state.predicted_left = predict_bits(state, state.step_index)
 
 
 @kernel
 def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
     node = state.node
     take_rows(node, rows, stride)
-    if node.row == 0 and state.probing == 0:
-        start_coding(state)
-    while next_strip(node):
-        visit_strip(state)
-    if advance(node):
-        return node.row
-    if state.probing != 0:
-        state.probing = 0
-        start_pass(node)
-    else:
-        if is_capped(node):
-            finish_feedback(state)
-        state.has_history = 1
-        finish_packets(node)
+    if state.stage < REHEARSING:
+        probe_strips(state)
+    elif node.strips_waiting != 0:
+        if is_one_pass(state):
+            look_ahead(state)
+        if is_first_strip(node):
+            start_coding(state)
+        code_strips(state)
+    if not advance(node):
+        end_pass(state)
     return node.row

@@ -3,10 +3,12 @@ budget, and the network scores those candidates."""
 
 from encoder_node.kernels.arithmetic import log2_q8, ratio
 from encoder_node.kernels.network import predict_quality
+from encoder_node.kernels.ordered.focus import has_focus
 from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, ZONE_COUNT, ZONES, predict_bits
 from encoder_node.kernels.ordered.state import AREA, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
-from encoder_node.kernels.packets import is_capped, overhead_in
+from encoder_node.kernels.packets import is_capped
+from encoder_node.kernels.settings import spendable_bits
 from encoder_node.kernels.subset import inline, kernel, seldom
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
@@ -18,12 +20,18 @@ HALF_AN_INDEX_Q8 = 16
 
 
 @kernel
-def count_levels(state: Ordered) -> None:
+def recount_levels(state: Ordered, first: int, blocks: int, change: int) -> None:
+    levels = state.levels[first:]
     histogram = state.histogram
+    for block in range(blocks):
+        histogram[levels[block] >> KNOT_BITS] += change
+
+
+@kernel
+def count_levels(state: Ordered) -> None:
     for level_bin in range(BINS):
-        histogram[level_bin] = 0
-    for block in range(state.node.blocks):
-        histogram[state.levels[block] >> KNOT_BITS] += 1
+        state.histogram[level_bin] = 0
+    recount_levels(state, 0, state.node.blocks, 1)
 
 
 @seldom
@@ -54,12 +62,18 @@ def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int
 
 @seldom
 def spendable_q8(state: Ordered) -> int:
-    budget = state.node.budget
-    return log2_q8(8 * max(budget - overhead_in(state.node, budget), 1)) - state.misfit_q8
+    return log2_q8(spendable_bits(state.node)) - state.misfit_q8
 
 
 @seldom
-def plan_ordered(state: Ordered) -> None:
+def refit_step(state: Ordered, surplus: int, misfit_q8: int) -> None:
+    """After a rehearsal, which showed the rate model to be wrong by these."""
+    bits_q8 = log2_q8(max(spendable_bits(state.node) - surplus, 1)) - misfit_q8
+    state.step_index = finest_step_within(state, bits_q8, 0, MAX_STEP_INDEX)
+
+
+@seldom
+def plan_zone(state: Ordered) -> None:
     signals = state.signals
     bits_q8 = spendable_q8(state)
     best_score = 0
@@ -108,3 +122,19 @@ def plan_fixed(state: Ordered) -> None:
     state.step_index = state.finest_step_index
     if is_capped(state.node):
         state.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)
+
+
+@seldom
+def plan_ordered(state: Ordered) -> None:
+    """From the histogram. A forecast says too little to rule out any frequency."""
+    node = state.node
+    find_features(state)
+    state.finest_step_index = 0
+    if node.settings.subrate_q16 != 0:
+        plan_fixed(state)
+    elif has_focus(node) or (node.settings.one_pass != 0 and state.has_history == 0):
+        state.zone_index = ZONE_COUNT - 1
+        state.zone = ZONES[state.zone_index]
+        refit_step(state, 0, 0)
+    else:
+        plan_zone(state)

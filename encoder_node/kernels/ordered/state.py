@@ -24,23 +24,34 @@ class Ordered(Struct):
     histogram: I32  # of the levels of the blocks not yet coded
     signals: I32
     has_history: int
-    probing: int
+    seen: I32  # a fading histogram of the strips so far, in a first picture
+    stage: int
     mean_q4: int
     variance_q8: int
+    surveyed_rate_q8: int
+    bit_excess_q4: int
+    block_excess_q4: int
 
     zone: int  # at most this many frequencies are taken along each axis
     zone_index: int
     first_step_index: int
     finest_step_index: int
-    coarsest_step_index: int
     step_index: int
     predicted_left: int
+    predicted_at_look: int
     predicted_done: int  # bits, by the rate model
     recent_predicted: int
     recent_real: int
     bytes_before: int
-    payload_share_q12: int
+    was_cut: int  # 1 if the last block was cut short, to leave bytes for the rest
     misfit_q8: int  # log2 of real bits over predicted ones, as of the previous picture
+
+    costs: U8  # of each block that was rehearsed
+    first_rehearsed: int
+    rehearsed_step_index: int
+    rehearsed_q2: int  # real bits of those not yet coded
+    rehearsed_model: int  # and what the rate model made of them
+    rehearsals: int
 
     step_q8: int  # the current block's, after its plane and its size
     reciprocal: int
@@ -50,9 +61,7 @@ class Ordered(Struct):
     lengths: U8
     coefficients: I32
     gains: ConstU16
-    edge_block: U8  # a copy of a block that the picture does not fill
-    neighbours: U8  # shares the memory of `edge_block`
-    neighbour_words: I32
+    neighbours: U8  # before that, it holds the copy of a block that the picture does not fill
     sent_mean_q4: int
 
     mode: int  # in video

@@ -89,7 +89,8 @@ def put_video_block(state: OrderedVideo, block: int) -> None:
     place = state.places[block]
     plane = place & 3
     lane = place >> 2 & 3
-    step_index = clamp(ordered.step_index + (place >> 4) + LOWEST_OFFSET, 0, MAX_STEP_INDEX)
+    ordered.step_index = max(ordered.step_index - (place >> 8), 0)
+    step_index = clamp(ordered.step_index + (place >> 4 & 15) + LOWEST_OFFSET, 0, MAX_STEP_INDEX)
     use_step(ordered, step_q8_of(step_index))
     choose_mode(state, block)
     node.block_index = block

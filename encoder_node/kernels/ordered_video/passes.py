@@ -1,6 +1,6 @@
 """One pass measures the frame. The correction then finds the step that spends its bytes."""
 
-from encoder_node.kernels.arithmetic import divide_up, floor_log2
+from encoder_node.kernels.arithmetic import floor_log2
 from encoder_node.kernels.clip import (
     COARSEST,
     FINEST,
@@ -17,20 +17,23 @@ from encoder_node.kernels.clip import (
 )
 from encoder_node.kernels.correction import next_attempt
 from encoder_node.kernels.description import KEY_FRAME
-from encoder_node.kernels.ordered.passes import LEAST_BLOCK_BITS, reserve_coder
+from encoder_node.kernels.ordered.passes import reserve_coder
 from encoder_node.kernels.ordered.planning import zone_of
 from encoder_node.kernels.ordered.state import AREA, SIDE
 from encoder_node.kernels.ordered_video.coding import KEY_STILLNESS, PARAMETER_BYTES, put_frame
 from encoder_node.kernels.ordered_video.sampling import measure_strip
 from encoder_node.kernels.ordered_video.state import LONG_AGO, UNIT_GAINS, OrderedVideo
-from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
-from encoder_node.kernels.settings import OK, check_budget, configure
+from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.settings import OK, check_budget, configure_stream
+from encoder_node.kernels.sizing import reserve_size
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
 
 USUAL_GOP = 60
 SLACK_BITS = 2  # wide, because rehearsals are most of the work
 LANES = 4
+# For each luma block, in choosing the size. It is few, since a still scene sharpens over time.
+CLIP_BLOCK_BITS = 9
 HISTORY_FRAMES = 8
 LOST, UNKNOWN = 1, 2  # the server's notes: a block is missing from this frame, or altogether
 
@@ -39,23 +42,24 @@ LOST, UNKNOWN = 1, 2  # the server's notes: a block is missing from this frame, 
 def prepare_ordered_video(state: OrderedVideo) -> int:
     ordered = state.ordered
     node = ordered.node
-    status = configure(node, PARAMETER_BYTES, LANES)
+    status = configure_stream(node, PARAMETER_BYTES, LANES)
     if status != OK:
         return status
+    least = reserve_size(node, CLIP_BLOCK_BITS)
     reserve_coder(ordered)
     state.current = as_i16(carve(node, 2 * AREA * node.blocks))
     state.reference = as_i16(carve(node, 2 * AREA * node.blocks))
     state.changes = as_i32(carve(node, 4 * node.blocks))
     state.details = as_i32(carve(node, 4 * node.blocks))
     state.modes = carve(node, node.blocks)
-    state.places = carve(node, node.blocks)
+    state.places = as_i16(carve(node, 2 * node.blocks))
     state.ages = carve(node, node.blocks)
     state.histories = carve(node, node.blocks)
     state.last_modes = carve(node, LANES)
     state.tables = node.model.entropy
     ordered.gains = UNIT_GAINS
     ordered.zone = SIDE
-    status = check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
+    status = check_budget(node, least)
     reserve_clip(state.clip, node, USUAL_GOP)
     if node.settings.subrate_q16 != 0:
         ordered.zone = zone_of(node.settings.subrate_q16)
@@ -96,7 +100,7 @@ def end_video_pass(state: OrderedVideo) -> None:
 def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
     node = state.ordered.node
     take_rows(node, rows, stride)
-    if node.row == 0:
+    if is_first_strip(node):
         identify_frame(state.clip, node)
     while next_strip(node):
         measure_strip(state)

@@ -1,5 +1,6 @@
 """Takes every measurement of every block, and compares it with the reference."""
 
+from encoder_node.kernels.ordered.focus import focus_steps
 from encoder_node.kernels.ordered.state import AREA, SIDE
 from encoder_node.kernels.ordered.steps import step_offset
 from encoder_node.kernels.ordered.transform import GAINS, transform_columns, transform_row
@@ -74,11 +75,13 @@ def measure_strip(state: OrderedVideo) -> None:
     for left in range(0, strip.width, SIDE):
         inside = min(SIDE, strip.width - left) * strip.height
         if inside < AREA:
-            gather_block(strip, left, SIDE, state.ordered.edge_block)
-            measure_block(state, state.ordered.edge_block, SIDE)
+            gather_block(strip, left, SIDE, state.ordered.neighbours)
+            measure_block(state, state.ordered.neighbours, SIDE)
         else:
             measure_block(state, strip.pixels[left:], strip.stride)
         lane = lane_of_block(node.lane_count, strip.index, left // SIDE)
         offset = step_offset(strip.plane, inside)
-        state.places[node.block_index] = pack_place(strip.plane, lane, offset)
+        state.places[node.block_index] = pack_place(
+            strip.plane, lane, offset, focus_steps(node, left)
+        )
         node.block_index += 1

@@ -21,7 +21,7 @@ class OrderedVideo(Struct):
     details: I32  # and of the block itself, less its mean
     modes: U8  # as chosen in the latest rehearsal
     modes_rate: int  # which had this rate
-    places: U8  # each block's plane, its lane, and its step's offset
+    places: I16  # each block's plane, its lane, its step's offset and its focus
     ages: U8  # frames since each block was coded afresh
     histories: U8  # bit k says that the block was not skipped k frames ago
     last_modes: U8  # in each lane
@@ -32,5 +32,5 @@ class OrderedVideo(Struct):
 
 
 @inline
-def pack_place(plane: int, lane: int, offset: int) -> int:
-    return plane | lane << 2 | (offset - LOWEST_OFFSET) << 4
+def pack_place(plane: int, lane: int, offset: int, focus: int) -> int:
+    return plane | lane << 2 | (offset - LOWEST_OFFSET) << 4 | focus << 8

@@ -9,7 +9,7 @@ from encoder_node.kernels.gaussian.coding import (
     put_residual,
     running_scale,
 )
-from encoder_node.kernels.packets import finish_packets, keep_unit, open_unit, start_packets
+from encoder_node.kernels.packets import finish_packets, open_unit, settle_unit, start_packets
 from encoder_node.kernels.range_coder import TABLE_LENGTH, put_symbol
 from encoder_node.kernels.rrcvs.planning import choose_evenly, choose_plan
 from encoder_node.kernels.rrcvs.state import (
@@ -99,7 +99,7 @@ def put_block(state: Rrcvs, block: int) -> None:
                 total += abs(residual)
                 count += 1
             means += index
-        if keep_unit(node, lane) or lane.fresh != 0:
+        if settle_unit(node, lane, block):
             row += 1
     state.prior_q4 = running_scale(state.prior_q4, total, count)
 

@@ -158,6 +158,73 @@ void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length)
     }
 }
 
+static int32_t check_between_pictures(Node *node)
+{
+    if (node->settings.scheme < 0) {
+        return MOTECAM_BAD_SCHEME;
+    }
+    return node->row >= 0 ? MOTECAM_BUSY : $check_shot(node);
+}
+
+int32_t motecam_set_taken(motecam *encoder, uint32_t seconds)
+{
+    Node *node = &encoder->node;
+    int32_t before = node->settings.taken;
+    node->settings.taken = seconds >> 31 ? -1 - (int32_t)~seconds : (int32_t)seconds;
+    int32_t status = check_between_pictures(node);
+    if (status != 0) {
+        node->settings.taken = before;
+    }
+    return status;
+}
+
+/* Counts no further than it takes to know that the text is too long. */
+static int32_t text_length(const char *text)
+{
+    int32_t length = 0;
+    while (text != NULL && length <= $max_text && text[length] != 0) {
+        length++;
+    }
+    return length;
+}
+
+int32_t motecam_set_texts(motecam *encoder, const char *source, const char *note)
+{
+    Node *node = &encoder->node;
+    int32_t source_length = node->source_length, note_length = node->note_length;
+    node->source_length = text_length(source);
+    node->note_length = text_length(note);
+    int32_t status = check_between_pictures(node);
+    if (status == 0) {
+        node->source = (const uint8_t *)source;
+        node->note = (const uint8_t *)note;
+    } else {
+        node->source_length = source_length;
+        node->note_length = note_length;
+    }
+    return status;
+}
+
+int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count)
+{
+    Node *node = &encoder->node;
+    const int32_t *boxes_before = node->focus;
+    int32_t count_before = node->focus_count;
+    node->focus = boxes;
+    node->focus_count = boxes != NULL ? count : 0;
+    int32_t status = check_between_pictures(node);
+    if (status != 0) {
+        node->focus = boxes_before;
+        node->focus_count = count_before;
+    }
+    return status;
+}
+
+int32_t motecam_blocks_unsent(const motecam *encoder)
+{
+    return encoder->node.unsent;
+}
+
 const char *motecam_error(int32_t error)
 {
     switch (error) {
@@ -171,10 +238,15 @@ const char *motecam_error(int32_t error)
     case MOTECAM_BAD_LEVELS: return "black must be below white, within 16 bits";
     case MOTECAM_BAD_FRAME_RATE: return "the frame rate is outside the limits";
     case MOTECAM_BAD_GOP: return "the GOP is outside the limits";
+    case MOTECAM_BAD_SCALE: return "the scale is outside the limits, or not in this scheme or build";
+    case MOTECAM_BAD_CROP: return "the crop leaves the picture, or splits the format's pixels";
+    case MOTECAM_BAD_FOCUS: return "the focus is outside the limits, or not in this scheme or build";
+    case MOTECAM_BAD_LABEL: return "a text or the zone is outside the limits, or not in this build";
+    case MOTECAM_BUSY: return "a picture is under way";
     case MOTECAM_BAD_BLOCK: return "the scheme has no such block size";
     case MOTECAM_BAD_SCHEME: return "the scheme is not in this build";
     case MOTECAM_BUDGET_TOO_SMALL: return "the budget is below motecam_smallest_budget()";
-    case MOTECAM_NEEDS_FRAME_BUFFER: return "the scheme cannot plan in one pass";
+    case MOTECAM_NEEDS_FRAME_BUFFER: return "this scheme or build cannot plan in one pass";
     case MOTECAM_STATE_TOO_SMALL: return "the state is smaller than motecam_state_size()";
     default: return error >= 0 ? "no error" : "unknown error";
     }

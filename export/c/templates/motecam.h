@@ -29,6 +29,9 @@ $statuses
 
 #define MOTECAM_DONE (-1)
 
+/* For the setting `scale`, with the two `ordered` schemes. */
+#define MOTECAM_SCALE_AUTO ($scale_auto)
+
 $settings
 
 typedef union motecam motecam;
@@ -57,7 +60,7 @@ int32_t motecam_begin(motecam *encoder, uint32_t picture_id);
 
 /* Take the strip that starts at the row wanted; `stride` is the bytes from one row to the next.
  * Returns the next row wanted, or MOTECAM_DONE once the last packet is out. Rows start again
- * from 0 for each pass, and there is only one pass if the settings say so. */
+ * from the top of the crop for each pass, and there is only one pass if the settings say so. */
 int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride);
 
 /* Between frames of a clip, pass on what the server sent: one frame of a byte stream, up to its
@@ -65,6 +68,21 @@ int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride);
 void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length);
 
 const char *motecam_error(int32_t error);
+
+/* The next three may be called between pictures, and hold until they are called again. Each
+ * returns 0, or an error and then changes nothing. What they point at must outlive its use. */
+
+/* Change the setting `taken`. */
+int32_t motecam_set_taken(motecam *encoder, uint32_t seconds);
+
+/* The name of the picture's file, and a note: UTF-8 of up to 255 bytes each, or NULL. */
+int32_t motecam_set_texts(motecam *encoder, const char *source, const char *note);
+
+/* Give boxes a finer step. Each is four numbers: left, top, width and height, before any crop. */
+int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count);
+
+/* Of the latest picture: the blocks that the budget did not hold whole. It is nearly always 0. */
+int32_t motecam_blocks_unsent(const motecam *encoder);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,33 @@
+"""The caller's boxes, whose blocks get a finer step. The stream has it as any change of step."""
+
+from encoder_node.kernels.features import BUILT_FOCUS
+from encoder_node.kernels.ordered.state import SIDE
+from encoder_node.kernels.state import Node
+from encoder_node.kernels.subset import inline, kernel
+
+FOCUS_STEPS = 16  # step indices: a quarter of the step, and most of the bytes for a small box
+
+
+@inline
+def has_focus(node: Node) -> bool:
+    return BUILT_FOCUS != 0 and node.focus_count != 0
+
+
+@kernel
+def is_in_focus(node: Node, left: int) -> bool:
+    """Whether a box touches the strip's block that starts there. Chroma is never in focus."""
+    if node.strip.plane != 0:
+        return False
+    side = SIDE * node.scale
+    x = node.settings.crop_left + left * node.scale
+    y = node.settings.crop_top + node.strip.index * side
+    for index in range(node.focus_count):
+        box = node.focus[4 * index :]
+        if x < box[0] + box[2] and box[0] < x + side and y < box[1] + box[3] and box[1] < y + side:
+            return True
+    return False
+
+
+@inline
+def focus_steps(node: Node, left: int) -> int:
+    return FOCUS_STEPS if has_focus(node) and is_in_focus(node, left) else 0

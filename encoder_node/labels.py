@@ -1,0 +1,69 @@
+"""What a picture says of itself, and how the kernels take it."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from encoder_node.errors import MotecamError
+from encoder_node.kernels.labels import MAX_TEXT, MINUTES_PER_ZONE
+
+EPOCH = datetime(1970, 1, 1)
+SECONDS = range(1, 1 << 32)  # that a stream can hold
+
+
+@dataclass(frozen=True)
+class Labels:
+    taken: datetime | None = None  # with a zone only if that is known
+    source: str | None = None
+    note: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.taken is not None and not isinstance(self.taken, datetime):
+            raise MotecamError(f"taken must be a datetime, not {self.taken!r}")
+        if self.taken is not None and not can_carry(self.taken):
+            raise MotecamError(f"the time must be after 1970 began and before 2106: {self.taken}")
+        for name, text in ("source", self.source), ("note", self.note):
+            if text is not None and not isinstance(text, str):
+                raise MotecamError(f"the {name} must be text, not {text!r}")
+            if (size := len(text_bytes(text))) > MAX_TEXT:
+                raise MotecamError(f"the {name} has {size} bytes, and the limit is {MAX_TEXT}")
+
+    def settings(self) -> dict[str, int]:
+        """Their fields in kernels.state.Settings."""
+        taken = self.taken
+        if taken is None:
+            return {"taken": 0, "zone_known": 0, "zone_minutes": 0}
+        offset = taken.utcoffset()
+        if offset and offset % timedelta(minutes=MINUTES_PER_ZONE):
+            taken, offset = taken.astimezone(UTC), timedelta()
+        seconds = _clock_seconds(taken)
+        return {
+            "taken": seconds - (seconds >> 31 << 32),
+            "zone_known": int(offset is not None),
+            "zone_minutes": (offset or timedelta()) // timedelta(minutes=1),
+        }
+
+
+def can_carry(taken: datetime) -> bool:
+    return _clock_seconds(taken) in SECONDS
+
+
+def text_bytes(text: str | None) -> bytes:
+    """UTF-8. A file's name that is not keeps its own bytes."""
+    try:
+        return (text or "").encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        raise MotecamError(f"{text!r} is not valid text") from None
+
+
+def ending_of(path: str) -> str:
+    """As much of a path as a label holds, from its end."""
+    if len(text_bytes(path)) <= MAX_TEXT:
+        return path
+    return "..." + text_bytes(path)[3 - MAX_TEXT :].decode(errors="ignore")
+
+
+def _clock_seconds(taken: datetime) -> int:
+    return (taken.replace(tzinfo=None) - EPOCH) // timedelta(seconds=1)
+
+
+NO_LABELS = Labels()

@@ -1,0 +1,94 @@
+"""Fits the network that chooses a picture's size, on real streams and the real decoder."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decoder_server.evaluation.quality import psnr
+from decoder_server.player import Player
+from decoder_server.stream.sequence import split_stream
+from encoder_node.bundle import Bundle, Tables
+from encoder_node.encoder import Encoder, Pixels
+from encoder_node.inputs.pictures import to_gray
+from encoder_node.jit.compiler import entry_point
+from encoder_node.kernels.geometry import LADDER, set_scale
+from encoder_node.kernels.network import INPUTS
+from encoder_node.kernels.ordered.state import AREA
+from encoder_node.kernels.ordered.survey import MOST_BITS, put_size_signals
+from encoder_node.kernels.sizing import AMPLE_BITS, FEWEST_BITS
+from encoder_node.layout import Layout
+from encoder_node.options import Options
+from encoder_node.schemes import Scheme
+from export.fitting.mlp import fit_mlp
+from export.fitting.planner import Sizer
+from export.fitting.samples import Collector, Samples, integers_at, split, spread_over
+from export.fitting.scenes import field_scene
+
+BUDGETS = (250, 6000)  # bytes
+BUDGETS_PER_PHOTO = 3
+GREY_SHARE = 0.15
+WORST_LOSS = 1.0  # dB; the network need not tell bad sizes from worse ones
+CASE, LOSS = 0, -1  # columns of a sample, with the network's inputs between them
+
+
+def fit_sizer(collector: Collector, scheme: Scheme, bundle: Bundle) -> Sizer:
+    blank = np.zeros(scheme.sizing_length, np.int32)
+    tables = replace(bundle.tables(scheme, scheme.blocks[0]), sizing=blank)
+    photos = collector.collect("ordered-sizes", _sample_sizes, tables, bundle)
+    fitting, held_back = (
+        [case for photo in part for case in _cases(photo)] for part in split(photos)
+    )
+    # Only differences within a case matter, and the network has few weights to spare.
+    rows = np.concatenate(fitting)
+    gains = np.concatenate([_gains(case) for case in fitting])
+    network = fit_mlp(rows[:, 1:LOSS], gains, collector.seed)
+    usual = min(range(FEWEST_BITS, AMPLE_BITS), key=lambda bits: _loss_at(fitting, bits))
+    chosen = [case[network(case[:, 1:LOSS]).argmax(), LOSS] for case in held_back]
+    scores = {"mean_db_lost": np.mean(chosen), "worst_db_lost": np.max(chosen)}
+    scores["mean_db_lost_unseen"] = _loss_at(held_back, usual)
+    return Sizer(network, usual, {name: round(float(value), 3) for name, value in scores.items()})
+
+
+def _cases(rows: Samples) -> list[Samples]:
+    return [rows[rows[:, CASE] == case] for case in np.unique(rows[:, CASE])]
+
+
+def _gains(case: Samples) -> Samples:
+    losses = case[:, LOSS].clip(0, WORST_LOSS)
+    return losses[0] - losses
+
+
+def _loss_at(cases: list[Samples], bits: int) -> float:
+    """Of taking the largest size that gives a luma block so many bits, whatever the picture."""
+    enough = (case[:, 1] + case[:, 2] >= 256 * np.log2(bits) for case in cases)
+    ranks = (found.argmax() if found.any() else -1 for found in enough)
+    return float(np.mean([case[rank, LOSS] for case, rank in zip(cases, ranks, strict=True)]))
+
+
+def _sample_sizes(
+    pixels: Pixels, random: np.random.Generator, tables: Tables, bundle: Bundle
+) -> Samples:
+    """For each budget and size: the case, the network's inputs, and the dB behind the best."""
+    pixels = field_scene(pixels, random)
+    pixels = to_gray(pixels) if random.random() < GREY_SHARE else pixels
+    layout = Layout.of(pixels)
+    surveyed = AMPLE_BITS / 8 * layout.width * layout.height / AREA
+    ends = min(BUDGETS[0], surveyed / 2), min(BUDGETS[1], surveyed)
+    rows = []
+    for case, budget in enumerate(spread_over(ends, BUDGETS_PER_PHOTO, random)):
+        options = Options(budget=max(int(budget), 64))
+        surveyor = Encoder(layout, options, tables)
+        surveyor.encode(pixels)
+        own: list[list[float]] = []
+        for scale in (scale for scale in LADDER.values if scale >= surveyor.node.least_scale):
+            entry_point(set_scale)(surveyor.address, scale)
+            entry_point(put_size_signals)(surveyor.address)
+            signals = integers_at(surveyor.state.signals, INPUTS)
+            stream = Encoder(layout, replace(options, scale=scale), tables).encode(pixels)
+            decoded = Player().play(split_stream(stream)[0][0], "auto", bundle)
+            own.append([case, *signals, psnr(pixels, decoded.pixels())])
+            if signals[0] + signals[1] > 256 * np.log2(MOST_BITS) or surveyor.node.luma_blocks == 1:
+                break
+        best = max(row[LOSS] for row in own)
+        rows += [[*row[:LOSS], best - row[LOSS]] for row in own]
+    return np.array(rows)
