@@ -2,21 +2,26 @@
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import least_scale
+from encoder_node.kernels.geometry import LADDER
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 
 FACTORS = (8, 4, 2)
-MOST_LOST = 1.25  # of the largest size that the planner could have chosen, along a side
+# A larger photo takes so long to read whole that it is worth losing some of the planner's choices,
+LARGE_PIXELS = 1 << 23
+MOST_LOST = 1.25  # but not this much of the largest size that it could choose, along a side
 
 
 def reduction_for(layout: Layout, options: Options, bundle: Bundle) -> list[int]:
     """The factors that suit, the best first."""
-    scale, is_settled = least_scale(layout, options, bundle)
+    least, is_settled = least_scale(layout, options, bundle)
+    needed = [least] if is_settled else [scale for scale in LADDER.values if scale >= least]
+    may_lose = not is_settled and layout.width * layout.height > LARGE_PIXELS
     left, top, _, _ = options.crop or (0, 0, 0, 0)
-    return [
-        factor
-        for factor in FACTORS
-        if factor <= scale
-        and -(-scale // factor) * factor <= scale * (1 if is_settled else MOST_LOST)
-        and left % factor == top % factor == 0
-    ]
+
+    def suits(factor: int) -> bool:
+        if may_lose:
+            return factor <= least and -(-least // factor) * factor <= MOST_LOST * least
+        return all(scale % factor == 0 for scale in needed)
+
+    return [factor for factor in FACTORS if suits(factor) and left % factor == top % factor == 0]

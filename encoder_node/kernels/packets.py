@@ -6,7 +6,13 @@ lanes, so that a lost packet leaves holes that are surrounded by picture.
 """
 
 from encoder_node.kernels.arithmetic import clamp, divide_up, floor_log2
-from encoder_node.kernels.description import CLIP_BYTES, COMMON_BYTES, describe, size_description
+from encoder_node.kernels.description import (
+    CLIP_BYTES,
+    COMMON_BYTES,
+    describe,
+    is_clip,
+    size_description,
+)
 from encoder_node.kernels.features import BUILT_LABELS
 from encoder_node.kernels.framing import (
     CHECK_BYTES,
@@ -103,7 +109,8 @@ def reserve_packets(node: Node, most_lanes: int) -> None:
     node.stop_bits = floor_log2(size)
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))
     node.packet_overhead += numbering_bytes(node)
-    node.description = carve(node, COMMON_BYTES + node.parameter_bytes + 1 + CLIP_BYTES)
+    longest = COMMON_BYTES + node.parameter_bytes + 1 + (CLIP_BYTES if is_clip(node) else 0)
+    node.description = carve(node, longest)
     size_description(node)
     # Large packets are for files and sound links, where fewer copies will do.
     closest = 4 if size > LANE_MEMORY // 2 else 3
@@ -186,7 +193,7 @@ def bytes_left(node: Node) -> int:
     return left
 
 
-@seldom
+@kernel
 def payload_left(node: Node) -> int:
     """What the scheme can still write, once the packets yet to be opened are paid for."""
     share = max(bytes_left(node), 0) // node.lane_count
@@ -220,7 +227,7 @@ def set_limit(node: Node, lane: Lane) -> None:
     if is_last or node.packets_sent == 0:
         room -= count_bytes(node)
     limit = min(room, lane.length + left) - (node.held if is_last else 0)
-    lane.limit = -1 if lane.fresh == STUCK else limit
+    node.limit = -1 if lane.fresh == STUCK else limit
 
 
 @seldom
@@ -300,7 +307,7 @@ def take_back_unit(node: Node, lane: Lane) -> None:
             close_packet(node, lane)
         else:
             lane.fresh = STUCK
-            lane.limit = -1
+            node.limit = -1
         return
     lane.length = node.mark.length
     if lane.length > 0 and can_move_on(node, lane, unit_bytes):
@@ -327,7 +334,7 @@ def open_unit(node: Node, lane: Lane, block: int, unit: int, units: int) -> None
 @inline
 def keep_unit(node: Node, lane: Lane) -> bool:
     """False if the unit was taken back. If `lane.fresh` is set then, no packet can hold it."""
-    if lane.length > lane.limit:
+    if lane.length > node.limit:
         take_back_unit(node, lane)
         return False
     lane.fresh = 0

@@ -75,6 +75,11 @@ def blocks_ready(node: Node) -> int:
     return node.columns + (node.strips_waiting - 1) * ((node.columns + 1) >> 1)
 
 
+@inline
+def sum_count(node: Node) -> int:
+    return node.width + 2 * chroma_width(node)
+
+
 @seldom
 def reserve_rows(node: Node) -> None:
     """For the largest size that may be coded."""
@@ -85,10 +90,8 @@ def reserve_rows(node: Node) -> None:
     node.luma = carve(node, node.width * settings.block if has_luma else 0)
     node.rgb = carve(node, 6 * width if is_format(settings, PACKED_RGB | BAYER) else 0)
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
-    node.lines = carve(
-        node, 3 * width + 1 if shrinks and is_format(settings, CONVERTED | PLANAR) else 0
-    )
-    node.sums = as_i32(carve(node, 8 * node.width + 4 if shrinks else 0))
+    lines = 3 * width + 1 if is_format(settings, CONVERTED | PLANAR) else 0
+    node.shrinker = carve(node, 4 * sum_count(node) + lines if shrinks else 0)
 
 
 @kernel
@@ -96,8 +99,8 @@ def start_pass(node: Node) -> None:
     node.row = given(node.settings, node.settings.crop_top)
     node.block_index = 0
     if shrink_factor(node) > 1:
-        for index in range(2 * node.width + 1):
-            node.sums[index] = 0
+        for index in range(4 * sum_count(node)):
+            node.shrinker[index] = 0
 
 
 @kernel
@@ -175,7 +178,7 @@ def shrink_row(node: Node, plane: int, y: int, row: ConstU8) -> None:
     halved = min(plane, 1)
     width = (given_width(node) + halved) >> halved
     factor = shrink_factor(node)
-    sums = node.sums[halved * node.width + (plane >> 1) * chroma_width(node) :]
+    sums = as_i32(node.shrinker[4 * (halved * node.width + (plane >> 1) * chroma_width(node)) :])
     add_row(row, width, factor, sums)
     if (y + 1) % factor == 0 or y + 1 == (given_height(node) + halved) >> halved:
         target = node.luma[y // factor % node.settings.block * node.width :]
@@ -190,15 +193,16 @@ def shrink_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
     top = rows_done(node) + y
     luma = rows[y * stride :]
     apart = stride
+    lines = node.shrinker[4 * sum_count(node) :]
     if is_format(node.settings, CONVERTED | PLANAR):
-        cb = node.lines[2 * width :]
+        cb = lines[2 * width :]
         cr = cb[(width + 1) >> 1 :]
-        convert_pair(node, rows, stride, y, node.lines, cb, cr)
+        convert_pair(node, rows, stride, y, lines, cb, cr)
         if node.planes > 1:
             shrink_row(node, 1, top >> 1, cb)
             shrink_row(node, 2, top >> 1, cr)
     if is_format(node.settings, CONVERTED):
-        luma = node.lines
+        luma = lines
         apart = width
     shrink_row(node, 0, top, luma)
     if y + 1 < rows_now(node):

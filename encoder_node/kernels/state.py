@@ -2,7 +2,6 @@
 
 from encoder_node.kernels.sink import Sink
 from encoder_node.kernels.subset import (
-    I32,
     U8,
     ConstI32,
     ConstU8,
@@ -77,7 +76,6 @@ class Lane(Struct):
     packet: U8  # inside the buffer, past the room for prefixes and framing
     length: int  # 0 while no packet is open
     capacity: int
-    limit: int  # the length beyond which the packet or the budget would overflow
     low: int
     span: int
     fresh: int  # FRESH until the packet holds a whole unit; STUCK once no more can follow
@@ -130,8 +128,7 @@ class Node(Struct):
     strips_waiting: int
     luma_rows: ConstU8  # the strip of luma that is ready
     luma_stride: int
-    lines: U8  # two rows of luma and one of each chroma plane, before they are shrunk
-    sums: I32
+    shrinker: U8  # the sums of a row of cells in each plane, and then the rows that go into them
     rgb: U8
     luma: U8
     chroma: U8
@@ -143,6 +140,7 @@ class Node(Struct):
     key: int
     lanes: Four[Lane]
     mark: Mark
+    limit: int  # the length beyond which the present lane's packet, or the budget, would overflow
     lane_count: int
     stop_bits: int
     packet_overhead: int  # the most that closing and framing add to a packet

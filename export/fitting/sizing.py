@@ -11,7 +11,7 @@ from encoder_node.bundle import Bundle, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.jit.compiler import entry_point
-from encoder_node.kernels.geometry import LADDER, set_scale
+from encoder_node.kernels.geometry import FEW_BLOCKS, LADDER, set_scale
 from encoder_node.kernels.network import INPUTS
 from encoder_node.kernels.ordered.state import AREA
 from encoder_node.kernels.ordered.survey import MOST_BITS, put_size_signals
@@ -60,7 +60,7 @@ def _gains(case: Samples) -> Samples:
 
 def _loss_at(cases: list[Samples], bits: int) -> float:
     """Of taking the largest size that gives a luma block so many bits, whatever the picture."""
-    enough = (case[:, 1] + case[:, 2] >= 256 * np.log2(bits) for case in cases)
+    enough = (case[:, 1] >= 256 * np.log2(bits) for case in cases)
     ranks = (found.argmax() if found.any() else -1 for found in enough)
     return float(np.mean([case[rank, LOSS] for case, rank in zip(cases, ranks, strict=True)]))
 
@@ -83,11 +83,11 @@ def _sample_sizes(
         for scale in (scale for scale in LADDER.values if scale >= surveyor.node.least_scale):
             entry_point(set_scale)(surveyor.address, scale)
             entry_point(put_size_signals)(surveyor.address)
-            signals = integers_at(surveyor.state.signals, INPUTS)
+            signals = integers_at(surveyor.state.coefficients, INPUTS)
             stream = Encoder(layout, replace(options, scale=scale), tables).encode(pixels)
             decoded = Player().play(split_stream(stream)[0][0], "auto", bundle)
             own.append([case, *signals, psnr(pixels, decoded.pixels())])
-            if signals[0] + signals[1] > 256 * np.log2(MOST_BITS) or surveyor.node.luma_blocks == 1:
+            if signals[0] > 256 * np.log2(MOST_BITS) or surveyor.node.luma_blocks <= FEW_BLOCKS:
                 break
         best = max(row[LOSS] for row in own)
         rows += [[*row[:LOSS], best - row[LOSS]] for row in own]

@@ -160,10 +160,10 @@ def test_junk_waits_in_bounded_space_and_does_not_block_a_picture():
     generator = random.Random(0)
     stream = encode(gray_photo(), packet_size=60)
     raws = list(Deframer().feed(stream))
-    assembler.add_packet(parse_packet(raws[3]))
-    for raw in [b"\1" + generator.randbytes(200) for _ in range(500)] + raws[:3] + raws[4:]:
+    assembler.add_packet(parse_packet(raws[2]))
+    for raw in [b"\1" + generator.randbytes(200) for _ in range(500)] + raws[:2] + raws[3:]:
         assembler.add_packet(parse_packet(raw))
     (picture,) = assembler.pictures.values()
     assert not picture.complete  # the junk pushed the early packet out
-    assembler.add_packet(parse_packet(raws[3]))
+    assembler.add_packet(parse_packet(raws[2]))
     assert picture.complete and picture.packets.keys() == split_stream(stream)[0][0].packets.keys()

@@ -35,7 +35,7 @@ EXACT = {"subrate": 1, "bit_depth": 12}
 def test_a_coded_pixel_is_the_mean_of_its_cell(scale, shape):
     photo = gray_photo(*shape)
     sent = decode(encode(photo, scale=scale, **EXACT), "linear", as_sent=True)
-    assert np.abs(sent - np.asarray(Image.fromarray(photo).reduce(scale), int)).max() <= 2
+    assert psnr(np.asarray(Image.fromarray(photo).reduce(scale)), sent) > 49
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

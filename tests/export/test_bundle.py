@@ -39,6 +39,11 @@ def test_the_shipped_tables_are_lowered_from_the_shipped_onnx(scheme, block):
         assert tables.rate.tolist() == lowering.lower_rate(f"{stem}-rate.onnx", arrange)
 
 
+def test_the_table_that_chooses_sizes_is_lowered_from_its_onnx():
+    lowered = lowering.lower_network(DEFAULT_FOLDER / "ordered-sizing-network.onnx")
+    assert Bundle().tables(SCHEMES["ordered"], 16).sizing.tolist()[:-1] == lowered
+
+
 @pytest.mark.parametrize(("scheme", "block"), [p for p in PLANNERS if SCHEMES[p[0]].network_length])
 def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
     table = Bundle().tables(SCHEMES[scheme], block).network
@@ -56,7 +61,8 @@ def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
 def test_the_default_bundle_is_small_and_credits_its_data():
     assert sum(file.stat().st_size for file in DEFAULT_FOLDER.iterdir()) < 15e6
     parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
-    assert parts.keys() == {"covariance", "net", "unrolled", *SCHEMES}
+    assert parts.keys() == {"covariance", "net", "unrolled", "scale", *SCHEMES}
+    assert "CC BY-SA" in parts.pop("scale")["credit"]
     assert all("non-commercial" in part["credit"] for part in parts.values())
 
 
@@ -69,7 +75,7 @@ def trained(tmp_path_factory):
         Image.fromarray(photo).save(folder / f"{index}.png")
     (folder / "broken.jpg").write_text("not a photo")
     words = ["train", str(folder), "-o", str(folder / "bundle"), "--steps", "2", "--jobs", "1"]
-    assert main([*words, "--only", "covariance", "net", "unrolled", *TRAINED]) == 0
+    assert main([*words, "--only", "covariance", "net", "unrolled", "scale", *TRAINED]) == 0
     return folder / "bundle", words
 
 

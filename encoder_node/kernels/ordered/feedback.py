@@ -14,7 +14,7 @@ from encoder_node.kernels.range_coder import WINDOW_BITS
 from encoder_node.kernels.state import Lane
 from encoder_node.kernels.subset import inline, kernel, mul_shift, seldom
 
-INTERVAL = 8  # blocks between looks, unless they take an eighth of the bits that are left
+INTERVAL = 16  # blocks between looks, unless they take an eighth of the bits that are left
 TOLERANCE_Q8 = 16  # a forecast this near changes nothing, since a new step costs bits
 FASTEST_FALL = 8  # step indices at one look
 TRUST_SHIFT = 1  # the model starts with the weight of half the budget
@@ -29,7 +29,8 @@ NEW_STEP_BITS = 16  # in each lane; a smaller error is not worth correcting
 # What a block must leave for a coarse version of later ones: more for the next few, which cannot
 # wait for a coarser step. Its own rows may then have to be sent as zeros.
 COARSE_BLOCK_BITS = 3
-NEXT_BLOCK_BITS = 5
+NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5
+COARSER_STEP_BITS = 24  # to say so, in each lane
 CUT_BYTES = 4
 
 
@@ -103,9 +104,10 @@ def account_for_block(state: Ordered) -> None:
         state.rehearsed_model -= model_bits(state, block, state.rehearsed_step_index)
         expected = state.rehearsed_q2 >> 2
     later = node.blocks - 1 - block
-    coarse = COARSE_BLOCK_BITS * later + NEXT_BLOCK_BITS * min(later, INTERVAL)
+    coarse = COARSE_BLOCK_BITS * later + NEXT_BLOCK_BITS * min(later, NEXT_BLOCKS)
     if node.settings.one_pass == 0:
-        coarse = min(coarse, expected)
+        coarse = min(coarse, expected + (expected >> 2))
+    coarse += COARSER_STEP_BITS * min(later, node.lane_count)
     node.held = CUT_BYTES + (max(max(coarse, state.predicted_left >> 3), 0) >> 3)
 
 
@@ -115,13 +117,15 @@ def learn_misfit(state: Ordered) -> int:
     spent = max(payload_so_far(state), state.bytes_before)
     state.recent_real += 8 * (spent - state.bytes_before)
     state.bytes_before = spent
+    if state.was_cut != 0:  # a block that was cut looks cheap
+        state.recent_real = max(state.recent_real, state.recent_predicted)
     if state.recent_predicted > max(state.predicted_left >> 1, SHORTEST_MEMORY):
-        state.recent_predicted -= state.recent_predicted >> 3
-        state.recent_real -= state.recent_real >> 3
+        state.recent_predicted -= state.recent_predicted >> 2
+        state.recent_real -= state.recent_real >> 2
     return log2_q8(state.recent_real) - log2_q8(state.recent_predicted)
 
 
-@seldom
+@kernel
 def steer(state: Ordered) -> None:
     node = state.node
     left = max(payload_left(node), 0)

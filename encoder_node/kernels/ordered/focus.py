@@ -5,7 +5,9 @@ from encoder_node.kernels.ordered.state import SIDE
 from encoder_node.kernels.state import Node
 from encoder_node.kernels.subset import inline, kernel
 
-FOCUS_STEPS = 16  # step indices: a quarter of the step, and most of the bytes for a small box
+# Step indices, eight to the octave. More give a box more of the bytes, and the rest fewer.
+FOCUS_STEPS = 20
+CHROMA_FOCUS_STEPS = 12
 
 
 @inline
@@ -15,11 +17,10 @@ def has_focus(node: Node) -> bool:
 
 @kernel
 def is_in_focus(node: Node, left: int) -> bool:
-    """Whether a box touches the strip's block that starts there. Chroma is never in focus."""
-    if node.strip.plane != 0:
-        return False
-    side = SIDE * node.scale
-    x = node.settings.crop_left + left * node.scale
+    """Whether a box touches the strip's block that starts there."""
+    scale = node.scale if node.strip.plane == 0 else 2 * node.scale
+    side = SIDE * scale
+    x = node.settings.crop_left + left * scale
     y = node.settings.crop_top + node.strip.index * side
     for index in range(node.focus_count):
         box = node.focus[4 * index :]
@@ -30,4 +31,6 @@ def is_in_focus(node: Node, left: int) -> bool:
 
 @inline
 def focus_steps(node: Node, left: int) -> int:
-    return FOCUS_STEPS if has_focus(node) and is_in_focus(node, left) else 0
+    if not has_focus(node) or not is_in_focus(node, left):
+        return 0
+    return FOCUS_STEPS if node.strip.plane == 0 else CHROMA_FOCUS_STEPS

@@ -14,14 +14,13 @@ from encoder_node.kernels.ordered.feedback import (
     rehearsed_misfit_q8,
     start_feedback,
 )
-from encoder_node.kernels.ordered.forecast import forecast_levels
+from encoder_node.kernels.ordered.forecast import look_ahead
 from encoder_node.kernels.ordered.planning import (
     count_levels,
     plan_ordered,
-    recount_levels,
     refit_step,
 )
-from encoder_node.kernels.ordered.rate_model import BINS, predict_bits
+from encoder_node.kernels.ordered.rate_model import BINS, ZONE_COUNT
 from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
 from encoder_node.kernels.ordered.survey import USUAL_BITS, choose_size
 from encoder_node.kernels.ordered.visits import code_strips, probe_strips
@@ -39,10 +38,9 @@ from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
 
 PARAMETER_BYTES = 2
-SURVEYING, PROBING, REHEARSING, SENDING = range(4)
-# A shrunken picture is rehearsed whole, since it is small and the rate model fits it badly.
+SURVEYING, PROBING, REHEARSING, REHEARSING_AGAIN, SENDING = range(5)
+# A picture that may be shrunk is rehearsed whole, since the rate model fits its few bits badly.
 LARGEST_REHEARSED = 1 << 20  # bytes of budget
-MOST_REHEARSALS = 3
 FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done again
 
 
@@ -72,15 +70,12 @@ def prepare_ordered(state: Ordered) -> int:
     least = reserve_size(node, node.model.sizing[USUAL_BITS] if keeps_its_size else SURVEY)
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
-    if is_one_pass(state):
-        state.seen = as_i32(carve(node, 4 * BINS))
-    else:
-        last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
-        state.costs = carve(node, node.blocks if node.settings.scale != 1 else last_blocks)
+    last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
+    state.costs = carve(node, max(node.blocks if node.settings.scale != 1 else last_blocks, BINS))
     reserve_coder(state)
-    state.signals = state.coefficients
     state.has_history = 0
     state.misfit_q8 = 0
+    state.zone_index = ZONE_COUNT - 1
     return check_budget(node, least)
 
 
@@ -92,11 +87,8 @@ def begin_ordered(state: Ordered) -> int:
     state.first_rehearsed = NO_CAP
     state.rehearsed_q2 = 0
     state.rehearsed_model = 0
-    state.rehearsals = 0
     if is_one_pass(state):
         state.stage = SENDING
-        for level_bin in range(BINS):
-            state.seen[level_bin] = 0
         if state.has_history != 0:
             count_levels(state)
     else:
@@ -108,17 +100,16 @@ def begin_ordered(state: Ordered) -> int:
 @seldom
 def start_coding(state: Ordered) -> None:
     node = state.node
-    node.rehearsal = 1 if state.stage == REHEARSING else 0
+    node.rehearsal = 1 if state.stage != SENDING else 0
     state.first_step_index = state.step_index
     state.was_cut = 0
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
-    if state.stage == REHEARSING:
+    if node.rehearsal != 0:
         state.first_rehearsed = node.block_index
         state.rehearsed_step_index = state.step_index
         state.rehearsed_q2 = 0
         state.rehearsed_model = 0
-        state.rehearsals += 1
     else:
         start_feedback(state)
         identify_picture(node)
@@ -133,7 +124,7 @@ def end_probe(state: Ordered) -> None:
     count_levels(state)
     plan_ordered(state)
     state.stage = REHEARSING if is_capped(node) else SENDING
-    is_small = BUILT_SCALE != 0 and node.scale > 1 and node.budget <= LARGEST_REHEARSED
+    is_small = BUILT_SCALE != 0 and node.settings.scale != 1 and node.budget <= LARGEST_REHEARSED
     if state.stage == REHEARSING and not is_small:
         node.block_index -= blocks_ready(node)
         start_coding(state)
@@ -161,28 +152,8 @@ def end_pass(state: Ordered) -> None:
     elif BUILT_SCALE != 0:
         refit_step(state, 0, rehearsed_misfit_q8(state))
         is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
-        state.stage = SENDING if is_near or state.rehearsals == MOST_REHEARSALS else REHEARSING
+        state.stage = SENDING if is_near else state.stage + 1
     start_pass(node)
-
-
-@kernel
-def look_ahead(state: Ordered) -> None:
-    """In one pass: put the real levels of the strips at hand in place of the expected ones."""
-    node = state.node
-    first = node.block_index
-    if state.has_history != 0:
-        recount_levels(state, first, blocks_ready(node), -1)
-    else:
-        for level_bin in range(BINS):
-            state.histogram[level_bin] = 0
-    probe_strips(state)
-    recount_levels(state, first, blocks_ready(node), 1)
-    if state.has_history == 0:
-        forecast_levels(state, node.blocks - node.block_index)
-    node.block_index = first
-    if is_first_strip(node):
-        plan_ordered(state)
-    state.predicted_left = predict_bits(state, state.step_index)
 
 
 @kernel

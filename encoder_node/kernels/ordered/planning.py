@@ -74,7 +74,7 @@ def refit_step(state: Ordered, surplus: int, misfit_q8: int) -> None:
 
 @seldom
 def plan_zone(state: Ordered) -> None:
-    signals = state.signals
+    signals = state.coefficients
     bits_q8 = spendable_q8(state)
     best_score = 0
     best_zone = 0

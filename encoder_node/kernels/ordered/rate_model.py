@@ -25,8 +25,9 @@ def block_bits_q4(state: Ordered, level_bin: int, step_index: int) -> int:
 def predict_bits(state: Ordered, step_index: int) -> int:
     """For all the blocks in the histogram."""
     total = 0
+    histogram = state.histogram
     for level_bin in range(BINS):
-        count = state.histogram[level_bin]
+        count = histogram[level_bin]
         if count != 0:
             total += mul_shift(count, block_bits_q4(state, level_bin, step_index), 4)
     return total

@@ -22,13 +22,10 @@ class Ordered(Struct):
 
     levels: U8  # each block's activity, from the probe
     histogram: I32  # of the levels of the blocks not yet coded
-    signals: I32
     has_history: int
-    seen: I32  # a fading histogram of the strips so far, in a first picture
     stage: int
     mean_q4: int
     variance_q8: int
-    surveyed_rate_q8: int
     bit_excess_q4: int
     block_excess_q4: int
 
@@ -46,12 +43,11 @@ class Ordered(Struct):
     was_cut: int  # 1 if the last block was cut short, to leave bytes for the rest
     misfit_q8: int  # log2 of real bits over predicted ones, as of the previous picture
 
-    costs: U8  # of each block that was rehearsed
+    costs: U8  # of each block that was rehearsed; in one pass, the forecast's memory
     first_rehearsed: int
     rehearsed_step_index: int
     rehearsed_q2: int  # real bits of those not yet coded
     rehearsed_model: int  # and what the rate model made of them
-    rehearsals: int
 
     step_q8: int  # the current block's, after its plane and its size
     reciprocal: int
@@ -59,7 +55,7 @@ class Ordered(Struct):
     quiet_zero_q16: int
     rows: int
     lengths: U8
-    coefficients: I32
+    coefficients: I32  # and before that, the networks' signals
     gains: ConstU16
     neighbours: U8  # before that, it holds the copy of a block that the picture does not fill
     sent_mean_q4: int
