@@ -1,5 +1,6 @@
 """Instructions, RAM and flash of the C build on emulated Cortex-Ms, at 320x240."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +11,7 @@ from PIL import Image, ImageOps
 
 from encoder_node.bundle import Bundle
 from encoder_node.options import Options
+from firmware_sim.costs import unused_features
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import job_bytes, write_sources
 from firmware_sim.targets.toolchain import TARGETS
@@ -28,6 +30,8 @@ CASES = {
         Options(bpp=0.5, packet_size=222, expect_loss=0.1),
         None,
     ),
+    "grey, 0.5 bpp, one pass": ("L", Options(bpp=0.5, one_pass=True), None),
+    "grey, 0.05 bpp, `--scale auto`": ("L", Options(bpp=0.05, scale="auto"), None),
     "RGB, 0.5 bpp": ("RGB", Options(bpp=0.5), None),
     "`dpcm`, grey, 0.5 bpp": ("L", Options("dpcm", bpp=0.5), 1),
     "`uniform`, grey, 0.25 bpp": ("L", Options("uniform", bpp=0.25), 1),
@@ -57,7 +61,9 @@ def main():
         for name, (mode, options, most) in CASES.items():
             if arguments.only not in name:
                 continue
-            write_sources(Path(folder), [options.coding], [FORMATS[mode]], Bundle())
+            options = replace(options, scale=options.scale or 1)
+            without = unused_features(options)
+            write_sources(Path(folder), [options.coding], [FORMATS[mode]], Bundle(), without)
             m4, m0 = (Firmware(Path(folder), target) for target in TARGETS)
             clips = [clip_of(frame.convert(mode), options) for frame in frames[:most]]
             jobs = [job_bytes(clip, options) for clip in clips]

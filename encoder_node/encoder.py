@@ -17,7 +17,7 @@ from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.clip import BUFFER_FRAMES
 from encoder_node.kernels.description import frame_id
 from encoder_node.kernels.geometry import SCALE_AUTO
-from encoder_node.kernels.settings import BUDGET_TOO_SMALL, check_shot
+from encoder_node.kernels.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
 from encoder_node.kernels.state import Node
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
@@ -72,8 +72,8 @@ class Encoder(_State):
         self.warnings: list[str] = []  # about the latest picture
         node = self.node
         status = self.prepare()
-        if options.has_default_budget and labels != NO_LABELS:
-            status = self._set_labels(labels)
+        if options.has_default_budget and labels != NO_LABELS and status in (OK, BUDGET_TOO_SMALL):
+            status = BUDGET_TOO_SMALL if self._set_labels(labels) == BUDGET_TOO_SMALL else status
         if status == BUDGET_TOO_SMALL and options.has_default_budget:
             self.settings["budget"] = TINY_PICTURE_ROOM * node.smallest_budget
             status = self.prepare()
@@ -143,9 +143,12 @@ class Encoder(_State):
     def _fit_labels(self, labels: Labels) -> None:
         """A picture matters more than its file's name, and that less than its time."""
         status = self._set_labels(labels)
-        for field, noun in ("source", "the file's name"), ("taken", "the time"):
-            if status == BUDGET_TOO_SMALL and getattr(labels, field):
-                self.warnings.append(f"the budget has no room for {noun}, so it was left out")
+        for field, noun, causes in (
+            ("source", "the file's name", [BUDGET_TOO_SMALL]),
+            ("taken", "the time", [BUDGET_TOO_SMALL, BAD_PACKET_SIZE]),
+        ):
+            if status in causes and getattr(labels, field):
+                self.warnings.append(f"there is no room for {noun}, so it was left out")
                 labels = replace(labels, **{field: None})
                 status = self._set_labels(labels)
         raise_for_status(status, self.settings, self.node.smallest_budget)
@@ -160,18 +163,20 @@ class Encoder(_State):
         run()
         if sink.length > len(output):
             raise MotecamError(f"the stream passed {len(output)} bytes; give it a budget")
-        if self.node.unsent:
+        if self.node.ran_out:
             self.warnings.append(
                 "the budget ran out before every block was sent; give it more, or a larger --scale"
             )
         return output[: sink.length].tobytes()
 
     def _run(self, pixels: Pixels) -> None:
-        feed = entry_point(self.scheme.feed)
-        first, stride = pixels.ctypes.data, self.layout.stride
+        first = pixels.ctypes.data
         row = entry_point(self.scheme.begin)(self.address)
         while row >= 0:
-            row = feed(self.address, first + row * stride, stride)
+            row = self._feed(first + row * self.layout.stride)
+
+    def _feed(self, address: int) -> int:
+        return entry_point(self.scheme.feed)(self.address, address, self.layout.stride)
 
 
 class Camera:

@@ -1,5 +1,9 @@
-"""The one error that bad input raises."""
+"""The errors that bad input raises."""
 
 
 class MotecamError(ValueError):
     """The input or the settings cannot be used. The message names the cause and the cure."""
+
+
+class BadPicture(MotecamError):
+    """The file itself is at fault, whatever the settings."""

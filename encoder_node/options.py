@@ -42,6 +42,7 @@ class Options:
     scale: int | str | None = None  # AUTO by default, where the scheme can choose
     crop: Box | None = None
     focus: tuple[Box, ...] = ()
+    wrapping: int = 0  # bytes of each packet's size that a link message will take
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -161,6 +162,7 @@ class Options:
             "reduced": layout.reduced,
             **{f"crop_{name}": value for name, value in crop._asdict().items()},
             **NO_LABELS.settings(),
+            "wrapping": self.wrapping,
         }
 
     def _scale(self) -> int:
@@ -195,12 +197,17 @@ def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> N
         bpp = math.ceil((smallest_budget + 0.01) * 8e4 / (width * height)) / 1e4
         smallest = f"{smallest_budget} bytes ({bpp} bits per pixel)"
         if settings["packets"]:
-            size = settings["packet_size"]
+            size = settings["packet_size"] - settings["wrapping"]
             smallest = f"{-(-smallest_budget // (size + framing_bytes(size)))} packets of {size}"
         cure = ", unless --scale shrinks it more" * (settings["scale"] != SCALE_AUTO)
         raise MotecamError(
             f"the budget is too small for a {width}x{height} picture; the smallest that works "
             f"is {smallest}{cure}"
+        )
+    if status == limits.BAD_PACKET_SIZE:
+        raise MotecamError(
+            f"the node's name and key take {settings['wrapping']} of a packet's "
+            f"{settings['packet_size']} bytes, which leaves too few; use a shorter name"
         )
     if status == limits.BAD_CROP:
         raise MotecamError(

@@ -68,12 +68,11 @@ def operation_costs(job: Job) -> dict[str, Any]:
     }
 
 
-def _unused(job: Job) -> list[str]:
+def unused_features(options: Options, labels: Labels = NO_LABELS) -> list[str]:
     """The features that a build for this job leaves out."""
-    options = job.options
     used = {
         "scale": options.scale != 1,
-        "labels": job.labels != NO_LABELS,
+        "labels": labels != NO_LABELS,
         "focus": bool(options.focus),
         "one-pass": options.one_pass,
     }
@@ -86,7 +85,11 @@ def target_costs(job: Job, target: str, expected: bytes) -> dict[str, Any]:
 
     with TemporaryDirectory() as folder:
         write_sources(
-            Path(folder), [job.options.coding], [job.layout.format], job.bundle, _unused(job)
+            Path(folder),
+            [job.options.coding],
+            [job.layout.format],
+            job.bundle,
+            unused_features(job.options, job.labels),
         )
         firmware = Firmware(Path(folder), target)
     run = firmware.run(job_bytes(job.frames, job.options, job.layout, job.labels))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageOps
 from PIL.JpegImagePlugin import JpegImageFile
 
-from encoder_node.errors import MotecamError
+from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.inputs.exif import time_taken
 from encoder_node.kernels.settings import MAX_PIXELS
 from encoder_node.layout import Layout, check_size
@@ -60,11 +60,11 @@ def read_photo(
     except MotecamError:
         raise
     except Image.UnidentifiedImageError:
-        raise MotecamError("not a PNG, JPEG, BMP, TIFF, PNM, WebP or GIF picture") from None
+        raise BadPicture("not a PNG, JPEG, BMP, TIFF, PNM, WebP or GIF picture") from None
     except Image.DecompressionBombError:
-        raise MotecamError(f"the picture has more than the limit of {MAX_PIXELS} pixels") from None
+        raise BadPicture(f"the picture has more than the limit of {MAX_PIXELS} pixels") from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise MotecamError(f"the picture is damaged: {error}") from None
+        raise BadPicture(f"the picture is damaged: {error}") from None
 
 
 def pictures_in(folder: Path) -> list[Path]:

@@ -70,7 +70,7 @@ def begin_frame(clip: Clip, node: Node) -> None:
 
 @kernel
 def identify_frame(clip: Clip, node: Node) -> None:
-    """With the first strip."""
+    """With each strip."""
     identify_picture(node)
     clip.last_id = frame_id(node.picture_id, node.picture_id)
 

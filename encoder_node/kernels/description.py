@@ -39,7 +39,7 @@ def frame_id(clip_id: int, number: int) -> int:
 
 @seldom
 def identify_picture(node: Node) -> None:
-    """Mix the first strip into the caller's id, since a counter repeats after a reboot."""
+    """Mix the strip and the time into the caller's id, since a counter repeats after a reboot."""
     if is_clip(node):
         return
     settings = node.settings

@@ -52,6 +52,7 @@ ADDRESS_RADIX = 1 << 12
 ADDRESS_BYTES = 2  # about
 DESCRIPTION_COPIES = 6
 DEAR_HEADS = 4  # a budget with less than this many descriptions' bytes left sends no more
+LEAST_BODY = 4  # bytes that make one more packet worth opening
 TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 # In a budget of packets, each lane after the first wastes one. It must be one of this many.
 PACKETS_PER_LANE = 32
@@ -105,6 +106,7 @@ def reserve_packets(node: Node, most_lanes: int) -> None:
         lanes = min(lanes, 2)  # scattering costs bits, and with parity it is seldom needed
     if node.settings.packets != 0:
         lanes = min(lanes, 1 + node.settings.packets // PACKETS_PER_LANE)
+    node.packets_opened = 0
     node.lane_count = 1 << floor_log2(lanes) if size >= SMALLEST_SCATTERED else 1
     node.stop_bits = floor_log2(size)
     node.packet_overhead = closing_bytes(node) + CHECK_BYTES + framing_bytes(min(size, budget))
@@ -150,8 +152,7 @@ def start_packets(node: Node, cap: int) -> None:
     node.spent = 0
     node.held = 0
     node.overhead = 0
-    node.unsent = 0
-    node.last_unsent = -1
+    node.ran_out = 0
     node.packets_opened = 0
     node.packets_sent = 0
     node.groups_sent = 0
@@ -223,7 +224,7 @@ def set_limit(node: Node, lane: Lane) -> None:
     """
     left = bytes_left(node)
     room = body_room(node, lane)
-    is_last = left - room + lane.length < opening_bytes(node) + MAX_NUMBER_BYTES + node.held
+    is_last = left - room + lane.length < opening_bytes(node) + LEAST_BODY + node.held
     if is_last or node.packets_sent == 0:
         room -= count_bytes(node)
     limit = min(room, lane.length + left) - (node.held if is_last else 0)
@@ -341,19 +342,13 @@ def keep_unit(node: Node, lane: Lane) -> bool:
     return True
 
 
-@seldom
-def give_up_unit(node: Node, block: int) -> None:
-    node.unsent += 1 if block != node.last_unsent else 0
-    node.last_unsent = block
-
-
 @inline
-def settle_unit(node: Node, lane: Lane, block: int) -> bool:
+def settle_unit(node: Node, lane: Lane) -> bool:
     """For a unit that has no shorter form: true once it is kept or given up."""
     if keep_unit(node, lane):
         return True
     if lane.fresh != 0:
-        give_up_unit(node, block)
+        node.ran_out = 1
     return lane.fresh != 0
 
 

@@ -27,11 +27,12 @@ from encoder_node.kernels.pixels import (
     rgb_from_packed,
     take_every,
 )
-from encoder_node.kernels.shrinking import add_row, put_means
+from encoder_node.kernels.shrinking import add_kept, add_row, add_share, put_means
 from encoder_node.kernels.state import Node, Strip, carve
 from encoder_node.kernels.subset import U8, ConstU8, as_i32, inline, kernel, seldom
 
 CONVERTED = RGB | PACKED_YUV | 1 << GRAY16LE  # the others have their luma ready
+KEPT_PLACES = 4  # before the sums: the energy kept of luma and of chroma
 
 
 @inline
@@ -77,7 +78,38 @@ def blocks_ready(node: Node) -> int:
 
 @inline
 def sum_count(node: Node) -> int:
-    return node.width + 2 * chroma_width(node)
+    return KEPT_PLACES + node.width + 2 * chroma_width(node)
+
+
+@inline
+def kept_divisor(node: Node, plane: int) -> int:
+    """For a mean over pixels with 8 fraction bits. A chroma sample counts as four pixels."""
+    return max(given_width(node) * given_height(node) >> (8 if plane == 0 else 10), 1)
+
+
+@seldom
+def kept_energy(node: Node) -> int:
+    """After a rehearsal: the mean energy that shrinking kept, with 8 fraction bits."""
+    kept = as_i32(node.shrinker)
+    add_share(kept, 0, kept_divisor(node, 0))
+    add_share(kept[2:], 0, kept_divisor(node, 1))
+    return kept[0] + kept[2]
+
+
+@kernel
+def keep_whole_strip(node: Node) -> None:
+    """In such a rehearsal, where nothing is shrunk."""
+    strip = node.strip
+    for y in range(strip.height):
+        row = strip.pixels[y * strip.stride :]
+        energy = 0
+        for x in range(strip.width):
+            energy += (row[x] - 128) * (row[x] - 128)
+        add_share(
+            as_i32(node.shrinker[8 * min(strip.plane, 1) :]),
+            energy,
+            kept_divisor(node, strip.plane),
+        )
 
 
 @seldom
@@ -98,7 +130,7 @@ def reserve_rows(node: Node) -> None:
 def start_pass(node: Node) -> None:
     node.row = given(node.settings, node.settings.crop_top)
     node.block_index = 0
-    if shrink_factor(node) > 1:
+    if BUILT_SCALE != 0 and node.settings.scale != node.settings.reduced:
         for index in range(4 * sum_count(node)):
             node.shrinker[index] = 0
 
@@ -178,13 +210,21 @@ def shrink_row(node: Node, plane: int, y: int, row: ConstU8) -> None:
     halved = min(plane, 1)
     width = (given_width(node) + halved) >> halved
     factor = shrink_factor(node)
-    sums = as_i32(node.shrinker[4 * (halved * node.width + (plane >> 1) * chroma_width(node)) :])
+    words = as_i32(node.shrinker)
+    sums = words[KEPT_PLACES + halved * node.width + (plane >> 1) * chroma_width(node) :]
     add_row(row, width, factor, sums)
     if (y + 1) % factor == 0 or y + 1 == (given_height(node) + halved) >> halved:
         target = node.luma[y // factor % node.settings.block * node.width :]
         if plane != 0:
             target = chroma_row(node, plane, y // factor)
-        put_means(sums, width, factor, y % factor + 1, target)
+        rows = y % factor + 1
+        put_means(sums, width, factor, rows, target)
+        if node.rehearsal != 0:
+            add_kept(
+                sums, target, width, factor, rows, words[2 * halved :], kept_divisor(node, plane)
+            )
+        for cell in range(node.width if plane == 0 else chroma_width(node)):
+            sums[cell] = 0
 
 
 @kernel

@@ -22,6 +22,8 @@ from encoder_node.kernels.packets import (
     DESCRIPTION_COPIES,
     LAST_PACKET_BYTES,
     TYPICAL_OVERHEAD,
+    body_room,
+    count_bytes,
     descriptions_in,
     head_bytes,
     numbering_bytes,
@@ -39,6 +41,7 @@ MAX_PIXELS = 1 << 26
 MAX_BUDGET = 1 << 27  # so that a count of bits fits 32 bits
 MIN_PACKET = 51
 MAX_PACKET = 16384
+LEAST_WRAPPED = 32  # bytes of a packet that its wrapping must leave
 DEFAULT_PACKET = 1024
 LOSSY_PACKET = 256  # parity needs many packets to work on
 MAX_LOSS_PERMILLE = 500
@@ -107,6 +110,8 @@ def check_settings(settings: Settings) -> int:
         return BAD_GOP
     if settings.packet_size < MIN_PACKET or settings.packet_size > MAX_PACKET:
         return BAD_PACKET_SIZE
+    if settings.wrapping < 0 or settings.wrapping > settings.packet_size - LEAST_WRAPPED:
+        return BAD_PACKET_SIZE
     if settings.budget < 0 or settings.budget > MAX_BUDGET:
         return BAD_BUDGET
     if settings.packets < 0 or settings.packets > MAX_BUDGET // (2 * settings.packet_size):
@@ -156,6 +161,7 @@ def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     status = check_settings(settings)
     if status != OK:
         return status
+    settings.packet_size -= settings.wrapping
     if settings.packets != 0:
         settings.budget = settings.packets * whole_packet_bytes(node)
     node.planes = 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
@@ -217,6 +223,8 @@ def check_shot(node: Node) -> int:
         if node.focus[index] >> 16 != 0:
             return BAD_FOCUS
     node.smallest_budget = budget_needed(node, node.least_payload)
+    if head_bytes(node) + count_bytes(node) > body_room(node, node.lanes[0]):
+        return BAD_PACKET_SIZE
     uncapped = settings.budget == 0 and settings.subrate_q16 != 0
     return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL
 

@@ -11,9 +11,10 @@ from encoder_node.kernels.subset import inline, seldom
 
 LEAST_BLOCK_BITS = 4  # what a block is taken to need for its mean alone
 # Bits for each luma block. With fewer, the means take nearly all of them.
-FEWEST_BITS = 7
+FEWEST_BITS = 9
 # With this many at full size, shrinking gains too seldom to be worth a pass over the picture.
 AMPLE_BITS = 40
+LARGEST_REHEARSED = 1 << 21  # bytes of budget, which any picture fits unshrunk
 SURVEY = 0  # in place of a number of bits: each picture will choose its own size
 
 
@@ -51,7 +52,8 @@ def reserve_size(node: Node, block_bits: int) -> int:
     least = least_payload(node)
     if chooses_each_size(node):
         share_budget(node)
-        if settings.subrate_q16 != 0 or affords(node, AMPLE_BITS):
+        is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
+        if is_ample or settings.subrate_q16 != 0:
             settings.scale = node.scale
         elif block_bits != SURVEY:
             take_largest_size(node, max(block_bits, FEWEST_BITS))

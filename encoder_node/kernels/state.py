@@ -45,6 +45,7 @@ class Settings(Struct):
     taken: int  # the camera's clock, in seconds from 1970, as 32 unsigned bits; 0 if unknown
     zone_known: int  # 1 says that this clock is `zone_minutes` ahead of UTC
     zone_minutes: int  # a multiple of 15
+    wrapping: int  # bytes of packet_size to leave for a link message, which the budget leaves out
 
 
 class Model(Struct):
@@ -149,8 +150,7 @@ class Node(Struct):
     held: int  # bytes of the budget that the present block must leave for later ones
     overhead: int  # about how many of the bytes so far are not the scheme's own
     text_left: int
-    unsent: int  # blocks that the budget did not hold whole
-    last_unsent: int
+    ran_out: int  # 1 if the budget did not hold every block whole
     packets_opened: int
     packets_sent: int
     rehearsal: int  # 1 counts the bytes of packets without sending them

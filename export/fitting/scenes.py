@@ -23,7 +23,7 @@ def field_scene(pixels: Pixels, random: np.random.Generator) -> Pixels:
 
 def by_flash(picture: Image.Image, random: np.random.Generator) -> Image.Image:
     """Grey, noisy, and dark away from one spot."""
-    y, x = np.ogrid[0 : 1 : 1j * picture.height, 0 : 1 : 1j * picture.width]  # type: ignore[misc]
+    y, x = np.ogrid[0 : 1 : 1j * picture.height, 0 : 1 : 1j * picture.width]
     top, left = random.uniform(0.2, 0.9, 2)
     light = np.exp(-((y - top) ** 2 + (x - left) ** 2) / random.uniform(0.05, 0.4))
     grey = np.asarray(picture.convert("L")) * (0.05 + light) + random.normal(8, 2, light.shape)

@@ -10,11 +10,8 @@ from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.jit.compiler import entry_point
-from encoder_node.kernels.geometry import FEW_BLOCKS, LADDER, set_scale
 from encoder_node.kernels.network import INPUTS
-from encoder_node.kernels.ordered.state import AREA
-from encoder_node.kernels.ordered.survey import MOST_BITS, put_size_signals
+from encoder_node.kernels.ordered.state import AREA, TRYING
 from encoder_node.kernels.sizing import AMPLE_BITS, FEWEST_BITS
 from encoder_node.layout import Layout
 from encoder_node.options import Options
@@ -25,7 +22,7 @@ from export.fitting.samples import Collector, Samples, integers_at, split, sprea
 from export.fitting.scenes import field_scene
 
 BUDGETS = (250, 6000)  # bytes
-BUDGETS_PER_PHOTO = 3
+BUDGETS_PER_PHOTO = 2
 GREY_SHARE = 0.15
 WORST_LOSS = 1.0  # dB; the network need not tell bad sizes from worse ones
 CASE, LOSS = 0, -1  # columns of a sample, with the network's inputs between them
@@ -65,6 +62,21 @@ def _loss_at(cases: list[Samples], bits: int) -> float:
     return float(np.mean([case[rank, LOSS] for case, rank in zip(cases, ranks, strict=True)]))
 
 
+class _Surveyor(Encoder):
+    def trials_of(self, pixels: Pixels) -> dict[int, list[int]]:
+        """The network's inputs at each size. A blank network rules out none."""
+        self._trials: dict[int, list[int]] = {}
+        self.encode(pixels)
+        return self._trials
+
+    def _feed(self, address: int) -> int:
+        scale, is_trial = self.node.scale, self.state.stage == TRYING
+        row = super()._feed(address)
+        if is_trial:  # the last of a pass is the one that stays
+            self._trials[scale] = integers_at(self.state.trials, INPUTS)
+        return row
+
+
 def _sample_sizes(
     pixels: Pixels, random: np.random.Generator, tables: Tables, bundle: Bundle
 ) -> Samples:
@@ -73,22 +85,15 @@ def _sample_sizes(
     pixels = to_gray(pixels) if random.random() < GREY_SHARE else pixels
     layout = Layout.of(pixels)
     surveyed = AMPLE_BITS / 8 * layout.width * layout.height / AREA
-    ends = min(BUDGETS[0], surveyed / 2), min(BUDGETS[1], surveyed)
+    ends = min(BUDGETS[0], surveyed / 2), min(BUDGETS[1], 0.8 * surveyed)
     rows = []
     for case, budget in enumerate(spread_over(ends, BUDGETS_PER_PHOTO, random)):
         options = Options(budget=max(int(budget), 64))
-        surveyor = Encoder(layout, options, tables)
-        surveyor.encode(pixels)
-        own: list[list[float]] = []
-        for scale in (scale for scale in LADDER.values if scale >= surveyor.node.least_scale):
-            entry_point(set_scale)(surveyor.address, scale)
-            entry_point(put_size_signals)(surveyor.address)
-            signals = integers_at(surveyor.state.coefficients, INPUTS)
+        own = []
+        for scale, signals in _Surveyor(layout, options, tables).trials_of(pixels).items():
             stream = Encoder(layout, replace(options, scale=scale), tables).encode(pixels)
             decoded = Player().play(split_stream(stream)[0][0], "auto", bundle)
             own.append([case, *signals, psnr(pixels, decoded.pixels())])
-            if signals[0] > 256 * np.log2(MOST_BITS) or surveyor.node.luma_blocks <= FEW_BLOCKS:
-                break
-        best = max(row[LOSS] for row in own)
+        best = max((row[LOSS] for row in own), default=0)
         rows += [[*row[:LOSS], best - row[LOSS]] for row in own]
-    return np.array(rows)
+    return np.reshape(rows, (-1, INPUTS + 2))

@@ -1,4 +1,7 @@
-"""Count what encoding costs the node, by running the real kernels."""
+"""Count what encoding costs the node, by running the real kernels.
+
+As in firmware, nothing is shrunk unless --scale says so.
+"""
 
 import argparse
 import json
@@ -36,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from firmware_sim.costs import Job, measure_costs
 
+    arguments.scale = arguments.scale or 1  # as a zeroed setting in C
     source = source_from(arguments)
     try:
         with open_input(arguments.input) as file:

@@ -17,6 +17,7 @@ STAGE_OF_MODULE = {
     "probe": "probe",
     "planning": "planning",
     "survey": "planning",
+    "distortion": "planning",
     "forecast": "planning",
     "depths": "planning",
     "adaptation": "planning",

@@ -59,7 +59,7 @@ int main() {
     assert(motecam_set_focus(encoder, box, 1) == 0 && motecam_set_taken(encoder, 4e9) == 0);
     assert(motecam_begin(encoder, 1) == 0 && motecam_set_taken(encoder, 5) == MOTECAM_BUSY);
     while (motecam_feed(encoder, strip.data(), 40) != MOTECAM_DONE) {}
-    assert(motecam_blocks_unsent(encoder) == 0);
+    assert(motecam_ran_out(encoder) == 0);
 
     settings.scheme = 2;
     assert(std::strstr(motecam_error(motecam_state_size(&settings)), "not in this build"));

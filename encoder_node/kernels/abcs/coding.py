@@ -104,7 +104,7 @@ def put_block(state: Abcs, block: int) -> None:
             if end < rows:
                 put_residual(lane, entropy, residuals[end], scale_q4)
                 total += abs(residuals[end])
-        if settle_unit(node, lane, block):
+        if settle_unit(node, lane):
             row = end + 1
     if rows > 1:
         state.prior_q4 = running_scale(state.prior_q4, total, rows - first)

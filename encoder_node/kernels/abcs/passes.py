@@ -14,7 +14,7 @@ from encoder_node.kernels.abcs.state import AREA, Abcs, plane_start
 from encoder_node.kernels.arithmetic import divide_up
 from encoder_node.kernels.correction import REHEARSED, begin_correction, next_attempt
 from encoder_node.kernels.description import identify_picture
-from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i16, as_i32, kernel
@@ -82,7 +82,7 @@ def replan_if_stuck(state: Abcs) -> None:
 def feed_abcs(state: Abcs, rows: ConstU8, stride: int) -> int:
     node = state.node
     take_rows(node, rows, stride)
-    if is_first_strip(node):
+    if node.strips_waiting != 0:
         identify_picture(node)
     while next_strip(node):
         keep_strip(state)

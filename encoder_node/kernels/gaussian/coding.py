@@ -108,7 +108,7 @@ def put_measurements(state: Gaussian) -> None:
                 count += 1
             if state.predictive != 0:
                 previous[row] = index
-            if settle_unit(node, lane, block):
+            if settle_unit(node, lane):
                 row += 1
         prior_q4 = running_scale(prior_q4, total, count)
     finish_packets(node)

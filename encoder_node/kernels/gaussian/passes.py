@@ -9,7 +9,7 @@ from encoder_node.kernels.gaussian.planning import FIRST_DEPTH, plan_gaussian
 from encoder_node.kernels.gaussian.sampling import BATCH, measure_strip
 from encoder_node.kernels.gaussian.state import ONE_ROW, Gaussian
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import NEEDS_FRAME_BUFFER, OK, check_budget, configure
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstI16, ConstU8, as_i16, as_i32, kernel
@@ -91,7 +91,7 @@ def sample_rows(state: Gaussian, rows: ConstU8, stride: int) -> bool:
     """True at the end of a pass."""
     node = state.node
     take_rows(node, rows, stride)
-    if is_first_strip(node) and state.sampled_rows == 0:
+    if node.strips_waiting != 0 and state.sampled_rows == 0:
         identify_picture(node)
     while next_strip(node):
         measure_strip(state)

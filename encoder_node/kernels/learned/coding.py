@@ -35,6 +35,6 @@ def put_learned(state: Learned) -> None:
             elif row == 0:
                 put_bits(lane, window & 3, SIDE_BITS)
             put_bits(lane, quantize(state, block, row, window), common.bit_depth)
-            if settle_unit(node, lane, block):
+            if settle_unit(node, lane):
                 row += 1
     finish_packets(node)

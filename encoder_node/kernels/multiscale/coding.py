@@ -50,6 +50,6 @@ def put_multiscale(state: Gaussian) -> None:
             scales[level] = next_scale_q4(scales[level], residual)
             if level == 0:
                 state.previous[plane] = index
-            if settle_unit(node, lane, block):
+            if settle_unit(node, lane):
                 row += 1
     finish_packets(node)

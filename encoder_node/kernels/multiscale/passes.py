@@ -17,7 +17,7 @@ from encoder_node.kernels.multiscale.rows import (
 )
 from encoder_node.kernels.multiscale.wavelet import transform_plane
 from encoder_node.kernels.network import SIGNAL_BYTES
-from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import (
@@ -124,7 +124,7 @@ def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
     common = state.gaussian
     node = common.node
     take_rows(node, rows, stride)
-    if is_first_strip(node):
+    if node.strips_waiting != 0:
         identify_picture(node)
     while next_strip(node):
         keep_strip(state)

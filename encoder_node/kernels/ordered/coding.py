@@ -34,7 +34,6 @@ from encoder_node.kernels.ordered.steps import mean_step_q8
 from encoder_node.kernels.packets import (
     STUCK,
     bytes_left,
-    give_up_unit,
     keep_unit,
     open_unit,
     set_limit,
@@ -208,7 +207,7 @@ def shorten_block(state: Ordered, lane: Lane, row: int) -> bool:
         lengths[row] -= 1  # not even an empty packet holds this row
         return True
     if state.was_cut != 0:
-        give_up_unit(node, node.block_index)
+        node.ran_out = 1
         return False
     # The budget runs short. The rest of the block is sent as zeros, out of what was held back.
     state.was_cut = 1
@@ -231,7 +230,7 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
     track = state.tracks[lane_index]
     lengths = state.lengths
     if lane.fresh == STUCK:  # it ends inside an earlier block
-        give_up_unit(node, node.block_index)
+        node.ran_out = 1
         return False
     set_limit(node, lane)
     state.was_cut = 0

@@ -25,12 +25,13 @@ COST_BITS = 4  # a rehearsed cost is log2 of its quarter bits, with this many fr
 MARGIN_SHARE_OF_LEFT = 8
 MARGIN_SHARE_OF_BUDGET = 256
 MARGIN_BYTES = 3  # and as many again for each lane
+MARGIN_FOR_PACKETS = 5  # more bytes where packets are many, since a new one may fall badly
 NEW_STEP_BITS = 16  # in each lane; a smaller error is not worth correcting
 # What a block must leave for a coarse version of later ones: more for the next few, which cannot
 # wait for a coarser step. Its own rows may then have to be sent as zeros.
 COARSE_BLOCK_BITS = 3
 NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5
-COARSER_STEP_BITS = 24  # to say so, in each lane
+COARSER_STEP_BITS = 24  # to say so, in each lane, and where packets are many in one more
 CUT_BYTES = 4
 
 
@@ -107,7 +108,7 @@ def account_for_block(state: Ordered) -> None:
     coarse = COARSE_BLOCK_BITS * later + NEXT_BLOCK_BITS * min(later, NEXT_BLOCKS)
     if node.settings.one_pass == 0:
         coarse = min(coarse, expected + (expected >> 2))
-    coarse += COARSER_STEP_BITS * min(later, node.lane_count)
+    coarse += COARSER_STEP_BITS * min(later, node.lane_count + (1 if node.packets_sent > 3 else 0))
     node.held = CUT_BYTES + (max(max(coarse, state.predicted_left >> 3), 0) >> 3)
 
 
@@ -130,6 +131,7 @@ def steer(state: Ordered) -> None:
     node = state.node
     left = max(payload_left(node), 0)
     margin = min(left // MARGIN_SHARE_OF_LEFT, node.budget // MARGIN_SHARE_OF_BUDGET)
+    margin += min(node.packets_sent >> 2, MARGIN_FOR_PACKETS)
     bits = 8 * (left - margin - CUT_BYTES - MARGIN_BYTES * (1 + node.lane_count))
     misfit_q8 = learn_misfit(state)
     if node.block_index >= state.first_rehearsed:

@@ -1,4 +1,4 @@
-"""The passes over a picture: survey its size, probe it, rehearse it, and send it.
+"""The passes over a picture: try some sizes, probe it, rehearse it, and send it.
 
 Most pictures need only the probe and the last. In one pass, each strip is probed and then sent,
 and the strips below are taken to be like the previous picture's.
@@ -6,6 +6,7 @@ and the strips below are taken to be like the previous picture's.
 
 from encoder_node.kernels.description import COMMON_BYTES, identify_picture, is_clip
 from encoder_node.kernels.features import BUILT_ONE_PASS, BUILT_SCALE
+from encoder_node.kernels.framing import checksum
 from encoder_node.kernels.geometry import set_scale
 from encoder_node.kernels.network import SIGNAL_BYTES
 from encoder_node.kernels.ordered.contexts import GRID_BYTES
@@ -21,8 +22,19 @@ from encoder_node.kernels.ordered.planning import (
     refit_step,
 )
 from encoder_node.kernels.ordered.rate_model import BINS, ZONE_COUNT
-from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
-from encoder_node.kernels.ordered.survey import USUAL_BITS, choose_size
+from encoder_node.kernels.ordered.state import (
+    AREA,
+    PROBING,
+    REHEARSING,
+    REHEARSING_AGAIN,
+    SENDING,
+    SETTLING,
+    SIDE,
+    SURVEYING,
+    TRYING,
+    Ordered,
+)
+from encoder_node.kernels.ordered.survey import TRIAL_PLACES, USUAL_BITS, end_trial, start_trials
 from encoder_node.kernels.ordered.visits import code_strips, probe_strips
 from encoder_node.kernels.packets import NO_CAP, finish_packets, is_capped, start_packets
 from encoder_node.kernels.rows import (
@@ -33,14 +45,11 @@ from encoder_node.kernels.rows import (
     take_rows,
 )
 from encoder_node.kernels.settings import OK, check_budget, configure_stream
-from encoder_node.kernels.sizing import SURVEY, chooses_each_size, reserve_size
+from encoder_node.kernels.sizing import LARGEST_REHEARSED, SURVEY, chooses_each_size, reserve_size
 from encoder_node.kernels.state import carve
 from encoder_node.kernels.subset import ConstU8, as_i32, inline, kernel, seldom
 
 PARAMETER_BYTES = 2
-SURVEYING, PROBING, REHEARSING, REHEARSING_AGAIN, SENDING = range(5)
-# A picture that may be shrunk is rehearsed whole, since the rate model fits its few bits badly.
-LARGEST_REHEARSED = 1 << 20  # bytes of budget
 FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done again
 
 
@@ -72,6 +81,7 @@ def prepare_ordered(state: Ordered) -> int:
     state.histogram = as_i32(carve(node, 4 * BINS))
     last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
     state.costs = carve(node, max(node.blocks if node.settings.scale != 1 else last_blocks, BINS))
+    state.trials = as_i32(carve(node, 4 * TRIAL_PLACES if chooses_each_size(node) else 0))
     reserve_coder(state)
     state.has_history = 0
     state.misfit_q8 = 0
@@ -87,6 +97,7 @@ def begin_ordered(state: Ordered) -> int:
     state.first_rehearsed = NO_CAP
     state.rehearsed_q2 = 0
     state.rehearsed_model = 0
+    node.rehearsal = 0
     if is_one_pass(state):
         state.stage = SENDING
         if state.has_history != 0:
@@ -100,7 +111,6 @@ def begin_ordered(state: Ordered) -> int:
 @seldom
 def start_coding(state: Ordered) -> None:
     node = state.node
-    node.rehearsal = 1 if state.stage != SENDING else 0
     state.first_step_index = state.step_index
     state.was_cut = 0
     node.description[COMMON_BYTES] = state.step_index
@@ -112,6 +122,8 @@ def start_coding(state: Ordered) -> None:
         state.rehearsed_model = 0
     else:
         start_feedback(state)
+        if not is_clip(node) and (state.has_history != 0 or not is_one_pass(state)):
+            node.picture_id ^= checksum(state.levels, node.blocks)  # they cover the picture
         identify_picture(node)
     start_packets(node, node.budget if is_capped(node) and node.rehearsal == 0 else NO_CAP)
 
@@ -124,13 +136,21 @@ def end_probe(state: Ordered) -> None:
     count_levels(state)
     plan_ordered(state)
     state.stage = REHEARSING if is_capped(node) else SENDING
+    # A shrunken picture is rehearsed whole, since the rate model fits its few bits badly.
     is_small = BUILT_SCALE != 0 and node.settings.scale != 1 and node.budget <= LARGEST_REHEARSED
     if state.stage == REHEARSING and not is_small:
+        node.rehearsal = 1
         node.block_index -= blocks_ready(node)
         start_coding(state)
         code_strips(state)
         refit_step(state, (state.rehearsed_q2 >> 2) - state.rehearsed_model, 0)
         state.stage = SENDING
+
+
+@inline
+def stage_after_rehearsal(state: Ordered) -> int:
+    is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
+    return SENDING if is_near or state.stage == REHEARSING_AGAIN else REHEARSING_AGAIN
 
 
 @seldom
@@ -142,17 +162,20 @@ def end_pass(state: Ordered) -> None:
         state.has_history = 1
         finish_packets(node)
         return
-    if BUILT_SCALE != 0 and state.stage == SURVEYING:
-        choose_size(state)
-        state.stage = PROBING
-        if node.scale == node.least_scale:
-            end_probe(state)
-    elif state.stage == PROBING:
+    if BUILT_SCALE == 0 or state.stage == PROBING:
         end_probe(state)
-    elif BUILT_SCALE != 0:
+    elif state.stage == SURVEYING:
+        start_trials(state)
+        state.stage = TRYING
+    elif state.stage == TRYING:
+        tried = node.scale
+        if not end_trial(state):
+            state.stage = SETTLING if node.scale != tried else stage_after_rehearsal(state)
+    else:
+        count_levels(state)
         refit_step(state, 0, rehearsed_misfit_q8(state))
-        is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
-        state.stage = SENDING if is_near else state.stage + 1
+        state.stage = stage_after_rehearsal(state)
+    node.rehearsal = 1 if state.stage != SENDING else 0
     start_pass(node)
 
 
@@ -160,11 +183,14 @@ def end_pass(state: Ordered) -> None:
 def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
     node = state.node
     take_rows(node, rows, stride)
-    if state.stage < REHEARSING:
+    if state.stage <= PROBING:
         probe_strips(state)
     elif node.strips_waiting != 0:
         if is_one_pass(state):
             look_ahead(state)
+        elif BUILT_SCALE != 0 and state.stage < REHEARSING:
+            probe_strips(state)
+            node.block_index -= blocks_ready(node)
         if is_first_strip(node):
             start_coding(state)
         code_strips(state)

@@ -5,6 +5,8 @@ from encoder_node.kernels.subset import I32, U8, ConstU16, Four, Struct
 
 SIDE = 16
 AREA = SIDE * SIDE
+# The stages of a picture. TRYING and SETTLING each probe a size and rehearse it in one pass.
+SURVEYING, PROBING, TRYING, SETTLING, REHEARSING, REHEARSING_AGAIN, SENDING = range(7)
 
 
 class Track(Struct):
@@ -26,8 +28,7 @@ class Ordered(Struct):
     stage: int
     mean_q4: int
     variance_q8: int
-    bit_excess_q4: int
-    block_excess_q4: int
+    trials: I32  # what the survey keeps of the sizes that it tries
 
     zone: int  # at most this many frequencies are taken along each axis
     zone_index: int

@@ -1,10 +1,16 @@
-"""Chooses the size: the largest that the budget allows is probed, and a network scores each."""
+"""Chooses the size. The largest that the budget allows is probed, and then sizes are rehearsed in
+turn. A network scores each by what it lost, and by what the server's network is likely to mend.
+
+How the blocks fall on a banner or a horizon can be worth half a decibel, which only a trial shows.
+"""
 
 from encoder_node.kernels.arithmetic import log2_q8, ratio
-from encoder_node.kernels.geometry import set_scale, shrink_further
-from encoder_node.kernels.network import NETWORK_LENGTH, predict_quality
+from encoder_node.kernels.geometry import set_scale, shrink_factor, shrink_further
+from encoder_node.kernels.network import INPUTS, NETWORK_LENGTH, predict_quality
+from encoder_node.kernels.ordered.distortion import FOUND_Q12, energy_sent
+from encoder_node.kernels.ordered.feedback import rehearsed_misfit_q8
 from encoder_node.kernels.ordered.focus import has_focus
-from encoder_node.kernels.ordered.planning import count_levels, find_features, finest_step_within
+from encoder_node.kernels.ordered.planning import count_levels, find_features, refit_step
 from encoder_node.kernels.ordered.rate_model import (
     BINS,
     KNOT_BITS,
@@ -12,18 +18,30 @@ from encoder_node.kernels.ordered.rate_model import (
     block_bits_q4,
     predict_bits,
 )
-from encoder_node.kernels.ordered.state import AREA, Ordered
-from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX
+from encoder_node.kernels.ordered.state import SIDE, Ordered
+from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_q8_of
+from encoder_node.kernels.rows import kept_energy
 from encoder_node.kernels.settings import spendable_bits
+from encoder_node.kernels.shrinking import add_share
 from encoder_node.kernels.sizing import FEWEST_BITS, affords
 from encoder_node.kernels.state import Node
-from encoder_node.kernels.subset import inline, mul_shift, seldom
+from encoder_node.kernels.subset import inline, kernel, mul_shift, seldom
 
 # After the network, the table has the bits for each luma block that suit most pictures.
 USUAL_BITS = NETWORK_LENGTH
 SIZING_LENGTH = USUAL_BITS + 1
-MOST_BITS = 160  # for each luma block; no smaller size than this gives is ever the best
-FOCUS_BITS = 32  # and none beyond this is taken for boxes in focus, which need their pixels
+MOST_BITS = 128  # for each luma block; no smaller size than this gives is tried
+FOCUS_BITS = 32  # and none beyond this for boxes in focus, which need their pixels
+HOPELESS_Q12 = 600  # decibels behind the best so far, after which no smaller size is tried
+BIT_PRICE_Q8 = 30  # the squared error that a bit saves, in squared steps
+STEPS_PER_OCTAVE = 10  # of size: the step indices by which the same bytes allow a finer step
+
+# The places in `state.trials`. The network's inputs come first.
+RATE, LOSS, BIT_EXCESS, BLOCK_EXCESS = range(INPUTS)
+ERROR = INPUTS  # the mean squared error of coding, as `add_share` keeps it
+FIRST_LOSS, FIRST_PRICE, BEST_SCALE, BEST_SCORE, BEST_STEP, TRIAL_PLACES = range(
+    ERROR + 2, ERROR + 8
+)
 
 
 @inline
@@ -31,60 +49,103 @@ def block_rate_q8(state: Ordered) -> int:
     return log2_q8(spendable_bits(state.node)) - log2_q8(state.node.luma_blocks)
 
 
-@inline
-def padding_q8(node: Node) -> int:
-    """log2 of the area that whole blocks cover, over the picture's. What they add costs bits."""
-    covered_q8 = log2_q8(node.luma_blocks * AREA) + log2_q8(node.scale * node.scale)
-    return covered_q8 - log2_q8(node.settings.crop_width * node.settings.crop_height)
+@seldom
+def next_size(state: Ordered) -> bool:
+    """With a guess at its step."""
+    node = state.node
+    scale = node.scale
+    if not shrink_further(node):
+        return False
+    finer = STEPS_PER_OCTAVE * (log2_q8(node.scale) - log2_q8(scale)) + 128 >> 8
+    state.step_index = max(state.step_index - finer, 0)
+    return True
 
 
 @seldom
-def survey_levels(state: Ordered) -> None:
-    """How far the blocks' levels lie above the step that spends the budget.
+def start_trials(state: Ordered) -> None:
+    """After the probe. Two of the inputs say how far the blocks' levels lie above the step.
 
-    In the mean over bits, this says whether they go to the fine detail that shrinking would lose.
+    In the mean over bits, that says whether they go to the fine detail that shrinking would lose.
     """
     count_levels(state)
     find_features(state)
     state.zone_index = ZONE_COUNT - 1
+    state.zone = SIDE
     state.finest_step_index = 0
-    step = finest_step_within(state, log2_q8(spendable_bits(state.node)), 0, MAX_STEP_INDEX)
+    refit_step(state, 0, 0)
+    step = state.step_index
     total = predict_bits(state, step) + 1
     level_q8 = 0
     for level_bin in range(BINS):
         bits = mul_shift(state.histogram[level_bin], block_bits_q4(state, level_bin, step), 4)
         level_q8 += ratio(bits, total, 8) * (level_bin << KNOT_BITS)
-    state.bit_excess_q4 = (level_q8 >> 4) - 16 * step
-    state.block_excess_q4 = (state.mean_q4 << KNOT_BITS) - 16 * step
+    trials = state.trials
+    trials[BIT_EXCESS] = (level_q8 >> 4) - 16 * step
+    trials[BLOCK_EXCESS] = (state.mean_q4 << KNOT_BITS) - 16 * step
+    trials[BEST_SCALE] = 0
+    trials[ERROR] = 0
+    trials[ERROR + 1] = 0
+    while not affords(state.node, FEWEST_BITS):  # labels may take more than the size allowed for
+        if not next_size(state):
+            return
 
 
-@seldom
-def put_size_signals(state: Ordered) -> None:
-    """The network's inputs, for the node's present size."""
-    signals = state.coefficients
-    signals[0] = block_rate_q8(state)
-    signals[1] = padding_q8(state.node)
-    signals[2] = state.bit_excess_q4
-    signals[3] = state.block_excess_q4
+@inline
+def error_divisor(node: Node) -> int:
+    return max(node.width * node.height >> 4, 1)
 
 
-@seldom
-def choose_size(state: Ordered) -> None:
+@kernel
+def note_error(state: Ordered, energy: int, inside: int) -> None:
+    """Of the block just coded, which had `energy`. A chroma sample counts as four pixels."""
     node = state.node
-    survey_levels(state)
-    best_scale = 0
-    best_score = 0
-    while True:
-        is_too_coarse = (
-            best_scale != 0 and has_focus(node) and block_rate_q8(state) > log2_q8(FOCUS_BITS)
-        )
-        if affords(node, FEWEST_BITS) and not is_too_coarse:
-            put_size_signals(state)
-            score = predict_quality(node.model.sizing, state.coefficients)
-            if best_scale == 0 or score > best_score:
-                best_scale = node.scale
-                best_score = score
-        is_too_small = best_scale != 0 and block_rate_q8(state) > log2_q8(MOST_BITS)
-        if is_too_small or not shrink_further(node):
-            break
-    set_scale(node, best_scale if best_scale != 0 else node.scale)
+    factor = shrink_factor(node)
+    error = energy - energy_sent(state, FOUND_Q12 - FOUND_Q12 // (factor * factor))
+    amount = mul_shift(error, inside, 4 if node.strip.plane == 0 else 2)
+    add_share(state.trials[ERROR:], amount, error_divisor(node))
+
+
+@seldom
+def score_trial(state: Ordered) -> int:
+    """Its loss is the squared error for each pixel, had it spent just the budget."""
+    node = state.node
+    trials = state.trials
+    bits = spendable_bits(node)
+    step_q8 = step_q8_of(min(state.rehearsed_step_index, MAX_STEP_INDEX - 16))
+    rate_q8 = min(ratio(bits, node.width * node.height, 8), 4 << 8)
+    price_q8 = max(mul_shift(mul_shift(step_q8, step_q8, 16), BIT_PRICE_Q8 * rate_q8, 8), 1)
+    spent_q8 = min(ratio(state.rehearsed_q2, bits, 6), 3 << 8)
+    add_share(trials[ERROR:], 0, error_divisor(node))
+    loss_q8 = trials[ERROR] - kept_energy(node) + mul_shift(price_q8, spent_q8 - 256, 8)
+    trials[ERROR] = 0
+    trials[ERROR + 1] = 0
+    if trials[BEST_SCALE] == 0:
+        trials[FIRST_LOSS] = loss_q8
+        trials[FIRST_PRICE] = price_q8
+    change_q8 = loss_q8 - trials[FIRST_LOSS]
+    size = min(ratio(abs(change_q8), trials[FIRST_PRICE], 8), 1 << 10)
+    trials[LOSS] = size if change_q8 > 0 else -size  # as a share of the budget
+    trials[RATE] = block_rate_q8(state)
+    for index in range(INPUTS):
+        state.coefficients[index] = trials[index]
+    return predict_quality(node.model.sizing, state.coefficients)
+
+
+@seldom
+def end_trial(state: Ordered) -> bool:
+    """True if the node is at another size to try. Otherwise it is at the best, with its step."""
+    node = state.node
+    trials = state.trials
+    score = score_trial(state)
+    count_levels(state)
+    refit_step(state, 0, rehearsed_misfit_q8(state))
+    if trials[BEST_SCALE] == 0 or score > trials[BEST_SCORE]:
+        trials[BEST_SCALE] = node.scale
+        trials[BEST_SCORE] = score
+        trials[BEST_STEP] = state.step_index
+    if score > trials[BEST_SCORE] - HOPELESS_Q12 and next_size(state):
+        if block_rate_q8(state) <= log2_q8(FOCUS_BITS if has_focus(node) else MOST_BITS):
+            return True
+    set_scale(node, trials[BEST_SCALE])
+    state.step_index = trials[BEST_STEP]
+    return False

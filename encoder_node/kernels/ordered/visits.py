@@ -1,7 +1,10 @@
 """What a pass does with the strips that are ready: probe their blocks, or code them."""
 
 from encoder_node.kernels.arithmetic import clamp
+from encoder_node.kernels.features import BUILT_SCALE
+from encoder_node.kernels.geometry import shrink_factor
 from encoder_node.kernels.ordered.coding import put_block, use_step
+from encoder_node.kernels.ordered.distortion import detail_energy
 from encoder_node.kernels.ordered.feedback import (
     account_for_block,
     is_time_to_steer,
@@ -13,10 +16,11 @@ from encoder_node.kernels.ordered.focus import focus_steps
 from encoder_node.kernels.ordered.probe import block_level
 from encoder_node.kernels.ordered.rate_model import MAX_LEVEL
 from encoder_node.kernels.ordered.sampling import looks_smooth, sample_block, sample_smooth_block
-from encoder_node.kernels.ordered.state import AREA, SIDE, Ordered
+from encoder_node.kernels.ordered.state import AREA, SIDE, TRYING, Ordered
 from encoder_node.kernels.ordered.steps import MAX_STEP_INDEX, step_offset, step_q8_of
+from encoder_node.kernels.ordered.survey import note_error
 from encoder_node.kernels.packets import is_capped, lane_of_block
-from encoder_node.kernels.rows import gather_block, next_strip, rewind_strips
+from encoder_node.kernels.rows import gather_block, keep_whole_strip, next_strip, rewind_strips
 from encoder_node.kernels.state import Strip
 from encoder_node.kernels.subset import inline, kernel
 
@@ -68,7 +72,11 @@ def code_block(state: Ordered, left: int, lane: int) -> None:
     use_step(state, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
     if not smooth or not sample_smooth_block(state, pixels, stride):
         sample_block(state, pixels, stride)
+    is_trial = BUILT_SCALE != 0 and state.stage == TRYING
+    energy = detail_energy(pixels, stride) if is_trial else 0
     put_block(state, lane)
+    if is_trial:
+        note_error(state, energy, inside)
     state.step_index = planned
 
 
@@ -77,6 +85,8 @@ def code_strips(state: Ordered) -> None:
     """A rehearsal keeps to one step, and notes what each block costs."""
     node = state.node
     while next_strip(node):
+        if BUILT_SCALE != 0 and state.stage == TRYING and shrink_factor(node) == 1:
+            keep_whole_strip(node)
         for left in range(0, node.strip.width, SIDE):
             lane = lane_of_block(node.lane_count, node.strip.index, left // SIDE)
             before_q2 = 0

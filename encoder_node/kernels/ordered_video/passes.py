@@ -23,7 +23,7 @@ from encoder_node.kernels.ordered.state import AREA, SIDE
 from encoder_node.kernels.ordered_video.coding import KEY_STILLNESS, PARAMETER_BYTES, put_frame
 from encoder_node.kernels.ordered_video.sampling import measure_strip
 from encoder_node.kernels.ordered_video.state import LONG_AGO, UNIT_GAINS, OrderedVideo
-from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.settings import OK, check_budget, configure_stream
 from encoder_node.kernels.sizing import reserve_size
 from encoder_node.kernels.state import carve
@@ -100,7 +100,7 @@ def end_video_pass(state: OrderedVideo) -> None:
 def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
     node = state.ordered.node
     take_rows(node, rows, stride)
-    if is_first_strip(node):
+    if node.strips_waiting != 0:
         identify_frame(state.clip, node)
     while next_strip(node):
         measure_strip(state)

@@ -99,7 +99,7 @@ def put_block(state: Rrcvs, block: int) -> None:
                 total += abs(residual)
                 count += 1
             means += index
-        if settle_unit(node, lane, block):
+        if settle_unit(node, lane):
             row += 1
     state.prior_q4 = running_scale(state.prior_q4, total, count)
 

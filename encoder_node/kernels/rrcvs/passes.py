@@ -17,7 +17,7 @@ from encoder_node.kernels.clip import (
 )
 from encoder_node.kernels.correction import next_attempt
 from encoder_node.kernels.description import FRAME_MASK, KEY_FRAME
-from encoder_node.kernels.rows import advance, is_first_strip, next_strip, start_pass, take_rows
+from encoder_node.kernels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.rrcvs.coding import PARAMETER_BYTES, put_frame
 from encoder_node.kernels.rrcvs.sampling import generate_shuffle, measure_strip
 from encoder_node.kernels.rrcvs.state import AREA, QP_CLASSES, Rrcvs
@@ -96,7 +96,7 @@ def end_rrcvs_pass(state: Rrcvs) -> None:
 def feed_rrcvs(state: Rrcvs, rows: ConstU8, stride: int) -> int:
     node = state.node
     take_rows(node, rows, stride)
-    if is_first_strip(node):
+    if node.strips_waiting != 0:
         identify_frame(state.clip, node)
     while next_strip(node):
         measure_strip(state)

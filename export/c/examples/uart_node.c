@@ -1,5 +1,5 @@
 /* A bare-metal node with no frame buffer. Rows come from the camera, and packets go to a UART.
- * It runs as it is on QEMU's mps2-an386; for a board, replace the first three functions.
+ * It runs as it is on QEMU's mps2-an386; for a board, replace the first four functions.
  *
  *     arm-none-eabi-gcc -mcpu=cortex-m4 -O2 -nostartfiles -I. -T examples/mps2.ld \
  *         motecam.c examples/uart_node.c -o node.elf
@@ -27,6 +27,15 @@ static void write_uart(void *context, const uint8_t *bytes, size_t length)
     }
 }
 
+/* Pictures' ids must not repeat after a reboot. A board has a random number generator or a clock
+ * for this. Here it is a count of boots, in RAM that reset leaves alone and power-up fills with
+ * noise, and a free-running timer. */
+static uint32_t first_picture_id(void)
+{
+    static volatile uint32_t boots;
+    return (++boots * 2654435761u) ^ *(volatile uint32_t *)0x40028018;
+}
+
 /* In place of a sensor: rings on a ramp. */
 static void read_camera_row(uint8_t *row, int32_t y)
 {
@@ -49,7 +58,7 @@ static void run_node(void)
         for (;;) {
         }
     }
-    for (uint32_t picture = 0;; picture++) {
+    for (uint32_t picture = first_picture_id();; picture++) {
         write_uart(NULL, (const uint8_t *)"", 1); /* a zero parts the packets from any boot text */
         for (int32_t row = motecam_begin(encoder, picture); row != MOTECAM_DONE;) {
             for (int32_t y = 0; y < STRIP_ROWS && row + y < HEIGHT; y++) {

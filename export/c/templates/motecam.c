@@ -220,9 +220,9 @@ int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count)
     return status;
 }
 
-int32_t motecam_blocks_unsent(const motecam *encoder)
+int32_t motecam_ran_out(const motecam *encoder)
 {
-    return encoder->node.unsent;
+    return encoder->node.ran_out;
 }
 
 const char *motecam_error(int32_t error)

@@ -81,8 +81,8 @@ int32_t motecam_set_texts(motecam *encoder, const char *source, const char *note
 /* Give boxes a finer step. Each is four numbers: left, top, width and height, before any crop. */
 int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count);
 
-/* Of the latest picture: the blocks that the budget did not hold whole. It is nearly always 0. */
-int32_t motecam_blocks_unsent(const motecam *encoder);
+/* 1 if the latest picture's budget did not hold every block whole, which is rare; or else 0. */
+int32_t motecam_ran_out(const motecam *encoder);
 
 #ifdef __cplusplus
 }
