@@ -17,7 +17,8 @@ from skimage import data
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.link.address import parse_address
-from encoder_node.link.channels import Route, TcpChannel
+from encoder_node.link.channels import TcpChannel
+from encoder_node.link.route import Route
 from encoder_node.options import Options
 from encoder_node.wire import Deframer
 

@@ -1,5 +1,6 @@
 """All that runs on the server: packets in, pictures out."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from decoder_server.errors import DamageWarning
@@ -7,6 +8,9 @@ from encoder_node.errors import MotecamError
 
 if TYPE_CHECKING:
     from decoder_server.api import decode, decode_all
+
+# onnxruntime reads this when it is imported. Otherwise its official builds call Microsoft.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __all__ = ["DamageWarning", "MotecamError", "decode", "decode_all"]
 

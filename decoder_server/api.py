@@ -27,24 +27,26 @@ def decode(
     It has the original's size, or with `as_sent` the size that was coded.
     A damaged stream gives what survives, with a DamageWarning. Raises MotecamError.
     """
-    first, *others = _pictures(data)
+    bundle = Bundle(model)
+    first, *others = _pictures(data, bundle)
     if others:
         message = f"the stream holds {len(others) + 1} pictures; decode_all gives them all"
         warnings.warn(message, stacklevel=2)
-    return _pixels(next(play_all([first], method, Bundle(model))), as_sent)
+    return _pixels(next(play_all([first], method, bundle)), as_sent)
 
 
 def decode_all(
     data: bytes, method: str = "auto", *, model: Folder | None = None, as_sent: bool = False
 ) -> Iterator[NDArray[np.uint8]]:
     """Like `decode`, for every picture of a clip, a capture or concatenated files."""
-    return map(partial(_pixels, as_sent=as_sent), play_all(_pictures(data), method, Bundle(model)))
+    bundle = Bundle(model)
+    return map(partial(_pixels, as_sent=as_sent), play_all(_pictures(data, bundle), method, bundle))
 
 
-def _pictures(data: bytes) -> list[Received]:
+def _pictures(data: bytes, bundle: Bundle) -> list[Received]:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise MotecamError(f"the stream must be bytes, not {type(data).__name__}")
-    pictures, unreadable = split_stream(bytes(data))
+    pictures, unreadable = split_stream(bytes(data), bundle)
     if unreadable:
         warnings.warn(unreadable_message(unreadable), DamageWarning, stacklevel=3)
     return pictures

@@ -67,7 +67,7 @@ class Batch:
             raise MotecamError(f"cannot write {suffix}; use one of {names}")
         format = LOSSLESS_FORMATS.get(suffix, "PNG")
         with open_input(source) as file:
-            sequence = Sequence(read_chunks(file))
+            sequence = Sequence(read_chunks(file), self.bundle)
             rest = iter(sequence)
             first = next(rest)
             pictures, is_clip = chain([first], rest), describe(first).frame is not None

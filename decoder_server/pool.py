@@ -7,11 +7,16 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
+from weakref import WeakKeyDictionary
 
+from encoder_node.cli import report
 from encoder_node.errors import MotecamError
 
 CONNECT_SECONDS = 10
+NO_WORKERS = "the Dask scheduler has no workers; nothing is decoded until one joins"
+_CLIENTS: WeakKeyDictionary[Executor, Any] = WeakKeyDictionary()
 
 
 def add_pool_flags(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +43,8 @@ def process_pool(jobs: int) -> Executor:
 def open_pool(jobs: int, scheduler: str | None = None) -> Iterator[Executor]:
     if scheduler is not None:
         with cluster_pool(scheduler) as pool:
+            if lacks_workers(pool):
+                report("the Dask scheduler has no workers; waiting for one")
             yield pool
         return
     pool = ThreadPoolExecutor(1) if jobs == 1 else process_pool(jobs)
@@ -58,7 +65,16 @@ def cluster_pool(scheduler: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise MotecamError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        pool = client.get_executor(pure=False)
+        _CLIENTS[pool] = client
+        yield pool
+
+
+def lacks_workers(pool: Executor) -> bool:
+    """A scheduler that has gone is another fault, which its tasks report."""
+    with suppress(Exception):
+        return pool in _CLIENTS and not _CLIENTS[pool].nthreads()
+    return False
 
 
 def _start_worker(threads: int) -> None:

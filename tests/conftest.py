@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+import decoder_server  # noqa: F401  (it turns off onnxruntime's telemetry)
 from encoder_node.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

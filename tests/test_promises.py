@@ -1,5 +1,6 @@
 """What programs and files written against a release rely on. Add to this; never take away."""
 
+import asyncio
 import inspect
 import json
 import re
@@ -19,7 +20,11 @@ from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
 from encoder_node.bundle import DEFAULT_FOLDER
 from encoder_node.cli import build_parser
+from encoder_node.link.ledger import Ledger, Stamp
+from encoder_node.link.spool import Spool
+from encoder_node.wire import Deframer
 from tests.links.processes import Processes, decoded
+from tests.links.simulation import RADIO, Server
 from tests.pictures import colour_photo
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -114,6 +119,30 @@ def test_the_golden_server_folder_opens_whole(tmp_path, monkeypatch):
             assert server.get(route.format(name=records[0]["name"]))[0] == 200
     finally:
         processes.stop_all()
+
+
+def test_a_golden_folder_of_a_slow_link_takes_the_rest_of_its_packets(tmp_path):
+    """One picture is half stored, and the other's packets wait for their description."""
+    server = Server(shutil.copytree(GOLDEN / "slow-folder", tmp_path / "out"))
+
+    async def finish():
+        for datagram in Deframer().feed((GOLDEN / "slow-folder.rest").read_bytes()):
+            await server.take(RADIO, datagram)
+        await server.run_to(60)
+
+    asyncio.run(finish())
+    assert [(node, found.complete) for node, found in server.pictures()] == [("gate", True)] * 2
+    server.disk.close()
+
+
+def test_the_golden_spool_opens_whole(tmp_path):
+    spool = Spool(shutil.copytree(GOLDEN / "spool", tmp_path / "spool"), 1 << 20)
+    assert len(spool) == 2 and decode(spool.oldest()[1], "linear").shape == (48, 64)
+    ledger = Ledger(spool.folder / "seen.jsonl")
+    assert ledger.was_sent("/mnt/a.png", "a.png", Stamp(1995, 1797832855401580000))
+    # What another release set aside is tried again.
+    assert ledger.was_sent("/mnt/torn.jpg", "torn.jpg", Stamp(4, 1797832855000000000)) is None
+    spool.close()
 
 
 @pytest.mark.parametrize(

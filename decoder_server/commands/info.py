@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
     bundle = Bundle(arguments.model)
     try:
         with open_input(arguments.file) as file:
-            sequence = Sequence(read_chunks(file))
+            sequence = Sequence(read_chunks(file), bundle)
             summaries = [
                 summarise(p) | {"blocks_unsent": share_unsent(p, bundle)} for p in sequence
             ]

@@ -3,16 +3,12 @@
 import argparse
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from decoder_server.commands.decode import add_method_flag, add_size_flag
 from decoder_server.pool import add_pool_flags, job_count
 from decoder_server.service import limits
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.errors import MotecamError
-
-if TYPE_CHECKING:
-    import ssl
 
 EXTRA = "server"
 
@@ -35,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=10,
         metavar="SECONDS",
-        help="finish a picture after this much silence (default %(default)s)",
+        help="show an incomplete picture after this much silence; later packets still "
+        "join it (default %(default)s)",
     )
     parser.add_argument(
         "--max-pixels",
@@ -44,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"of a decoded picture (default: {limits.DEFAULT_PIXELS} as coded)",
     )
     parser.add_argument(
-        "--no-feedback", action="store_true", help="never answer a clip, as on a half-duplex line"
+        "--no-feedback", action="store_true", help="speak only when asked, as on a half-duplex line"
     )
     security = parser.add_argument_group("beyond loopback")
     security.add_argument(
@@ -63,10 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import asyncio
 
+    from decoder_server.service.credentials import Credentials
     from decoder_server.service.server import Configuration, serve
     from encoder_node.bundle import Bundle
     from encoder_node.link.address import parse_address
-    from encoder_node.link.secrets import read_keys, read_token
 
     if not 0 < arguments.timeout < math.inf or (
         arguments.max_pixels is not None and arguments.max_pixels < 1
@@ -85,9 +82,9 @@ def run(arguments: argparse.Namespace) -> None:
         links=links,
         page=page,
         folder=arguments.output,
-        keys=arguments.keys and read_keys(arguments.keys),
-        token=arguments.token and read_token(arguments.token),
-        tls=arguments.tls_cert and _tls_context(arguments.tls_cert, arguments.tls_key),
+        credentials=Credentials(
+            arguments.keys, arguments.token, arguments.tls_cert, arguments.tls_key
+        ),
         feedback=not arguments.no_feedback,
         timeout=arguments.timeout,
         max_pixels=arguments.max_pixels,
@@ -98,17 +95,3 @@ def run(arguments: argparse.Namespace) -> None:
         scheduler=arguments.scheduler,
     )
     asyncio.run(serve(configuration))
-
-
-def _tls_context(certificate: Path, key: Path | None) -> "ssl.SSLContext":
-    import ssl
-
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(certificate, key)
-    except OSError:
-        cure = "give a PEM certificate, and its key with --tls-key"
-        raise MotecamError(
-            f"cannot load {certificate} with {key or 'its own key'}; {cure}"
-        ) from None
-    return context

@@ -8,9 +8,10 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack
 
 from decoder_server.methods.table import AUTO, FASTEST
+from decoder_server.pool import NO_WORKERS, lacks_workers
 from decoder_server.service import limits
 from decoder_server.service.clips import Clips, Latest, frame_in
-from decoder_server.service.folder import Folder, time_of
+from decoder_server.service.folder import Folder, follows, time_of
 from decoder_server.service.nodes import Node
 from decoder_server.service.status import Status
 from decoder_server.service.worker import Outcome, Past, decode_stream
@@ -20,6 +21,7 @@ from encoder_node.cli import explain
 from encoder_node.errors import MotecamError
 
 RETRY_SECONDS = 1
+WORKER_CHECK_SECONDS = 2
 
 
 class Backlog:
@@ -70,6 +72,16 @@ class Backlog:
                 self.add(node, name)
             self.size -= 1
 
+    async def watch_workers(self) -> None:
+        """A cluster with no workers takes tasks, and never fails them."""
+        while True:
+            is_empty = await asyncio.to_thread(lacks_workers, self._pool) if self._pool else False
+            if is_empty:
+                self.status.trouble("no workers", NO_WORKERS)
+            else:
+                self.status.recovered("no workers")
+            await asyncio.sleep(WORKER_CHECK_SECONDS)
+
     def close(self) -> None:
         self._pools.close()
 
@@ -89,7 +101,12 @@ class Backlog:
                 return  # late packets have joined it, and it is in the backlog again
             await asyncio.to_thread(self.folder.store_decoded, node.name, name, png, record)
         self.status.recovered("disk")
-        if node.latest is None or name >= node.latest["name"]:
+        if (
+            node.latest is None
+            or name == node.last_name
+            or name == node.latest["name"]
+            or follows(name, node.latest["name"])
+        ):
             node.latest = record
 
     async def _decode_in_turn(self, node: Node, name: str) -> tuple[bytes, Outcome]:
@@ -101,7 +118,9 @@ class Backlog:
 
     async def _decode_frame(self, node: Node, name: str, stream: bytes, frame: Frame) -> Outcome:
         last = self.clips.latest(node.name)
-        is_late = last is not None and (name <= last.name or frame.is_late_after(last.frame))
+        is_late = last is not None and (
+            not follows(name, last.name) or frame.is_late_after(last.frame)
+        )
         # Until the node is heard again after a restart, a gap is frames that were decoded before.
         if last and not is_late and (node.link or frame.since(last.frame) == 1):
             past: Past = last.player

@@ -1,21 +1,34 @@
-"""From the packets of many nodes to pictures that are safe on disk."""
+"""From the packets of many nodes to pictures that are safe on disk.
+
+A picture is in memory while its packets flow, and every packet goes to its journal at once. It is
+then settled: stored, and decoded. A later packet brings it back from the disk.
+"""
 
 import asyncio
 import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder, key_of, new_name
-from decoder_server.service.nodes import Node, Remembered, Unfinished
+from decoder_server.service.nodes import Node, Unfinished
 from decoder_server.service.status import Status
-from decoder_server.stream.assembly import picture_in
+from decoder_server.service.storing import (
+    Sorted,
+    all_that_came,
+    may_begin_again,
+    store_sorted,
+)
+from decoder_server.service.waiting import Waiting
 from decoder_server.stream.description import frame_of, parse_description
 from decoder_server.stream.received import Received
+from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
-from encoder_node.link.messages import Kind
+from encoder_node.link.repair import State
 from encoder_node.wire import Packet, frame, parse_packet
 
 PARITY_SECONDS = 1  # a whole picture waits this long for parity that it no longer needs
@@ -28,6 +41,28 @@ class SizeLimit(NamedTuple):
     as_sent: bool  # it holds for the size that was coded, and not the original's
 
 
+class Origin(NamedTuple):
+    link: str
+    name: str  # the node's, unless the picture proves to be another's
+    source: str | None = None  # the shared link, on which only some packets have their node's name
+    is_sure: bool = True  # of the name
+    reply: Callable[[bytes], None] | None = None
+    size: int = 0  # of the datagram
+
+    @property
+    def room(self) -> str:
+        return self.source or self.name
+
+
+class Holding(NamedTuple):
+    """What the disk has of a picture."""
+
+    state: State
+    packets: tuple[bytes, ...] = ()
+    reason: str = ""
+    described: bool = False
+
+
 class Intake:
     def __init__(
         self,
@@ -35,123 +70,180 @@ class Intake:
         status: Status,
         timeout: float,
         size_limit: SizeLimit,
+        bundle: Bundle,
         decode: Callable[[Node, str], None],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.folder = folder
         self.status = status
         self.timeout = timeout
         self.size_limit = size_limit
+        self.bundle = bundle
         self.decode = decode
+        self.clock = clock
         self.nodes: dict[str, Node] = {}
+        self.waiting = Waiting(folder, status, timeout)
         self._strangers: OrderedDict[str, Node] = OrderedDict()
+        self._owners: OrderedDict[tuple[str, int], str] = OrderedDict()  # by source and key
         self._memory = 0
+        status.unsaved.set_function(lambda: len(self._unsaved()))
 
     def resume(self) -> None:
         """Take up what an earlier run left: pictures half received, and those not decoded."""
+        self.waiting.resume(self.clock())
         for name in self.folder.nodes():
-            self.folder.tidy(name)
-            stored, partial = (self.folder.names(name, suffix) for suffix in (".mote", ".part"))
-            if not stored and not partial:
+            past = self.folder.past_of(name)
+            if not past.stored and not past.partial:
                 continue
-            node = self.nodes[name] = Node(
-                name, pictures=len(stored), last_name=max(stored + partial)
-            )
-            for picture in stored[-limits.REMEMBERED_PICTURES :]:
-                node.remember(key_of(picture), Remembered(picture))
-            decoded = set(self.folder.names(name, ".json"))
-            node.latest = self.folder.record(name, max(decoded)) if decoded else None
-            for picture in stored:
-                if picture not in decoded:
-                    self.decode(node, picture)
-            for picture in partial:
-                self._reopen(node, picture)
+            node = self.nodes[name] = Node(name, sources=past.sources, pictures=len(past.stored))
+            node.latest, node.last_name = past.latest, past.last_name
+            for picture, age in past.remembered:
+                node.remember(picture, None if age is None else self._joins_until() - age)
+            for picture in [*(picture for picture, _ in past.remembered), *past.partial]:
+                for source in node.sources:
+                    self._bind(source, key_of(picture), name)
+            for picture in past.undecoded:
+                self.decode(node, picture)
+            for picture in past.partial:
+                if key_of(picture) not in node.unfinished:
+                    self._reopen(node, picture)
 
-    def receive(
-        self, name: str, link: str, raw: bytes, reply: Callable[[bytes], None] | None
-    ) -> None:
+    def receive(self, origin: Origin, raw: bytes) -> None:
         packet = parse_packet(raw)
         if packet is None:
             return
-        node = self.nodes.get(name) or self._stranger(name)
-        node.link, node.last_heard = link, time.time()
+        node = self._node_for(origin, packet.key)
+        node.link, node.last_heard = origin.link, time.time()
         if self._memory > limits.UNFINISHED_BYTES:
             self.status.note("memory", "too many unfinished pictures; dropping packets")
             node.overflowed = True
-            return
-        known = node.remembered.get(packet.key)
-        if known and packet.key not in node.open and time.monotonic() < known.late_until:
-            if known.refusal:
-                return
-            self._reopen(node, known.name)
-        entry = node.open.get(packet.key)
-        if entry and entry.picture.contradicts(packet):
-            self.finish(node, entry)
-        picture, added = node.assembler.add_packet(packet)
-        if picture and added:
-            node.reply = reply
-            self._extend(node, picture, added)
+        elif packet.key not in node.refusals:
+            if packet.key not in node.unfinished:
+                node.largest = 0
+            entry, arrived = self._entry_for(node, origin, packet)
+            if entry:
+                node.reply, node.largest = origin.reply, max(node.largest, origin.size)
+                self._extend(node, entry, arrived)
+            if origin.source and entry:
+                self._bind(origin.source, packet.key, node.name)
 
-    async def confirm(self, name: str, key: int) -> tuple[Kind, str]:
-        """A sender on a reliable link has sent all of this picture. Is it on the disk?"""
-        node = self.nodes.get(name) or self._stranger(name)
-        entries = [entry for entry in node.unfinished.values() if entry.picture.key == key]
-        if node.overflowed or not (entries or key in node.remembered):
+    async def holding(self, origin: Origin, key: int) -> Holding:
+        """Stores what has come of that picture first. Reasons are short, to fit any link."""
+        node = self._node_for(origin, key)
+        if key in node.refusals:
+            return Holding(State.NEVER, reason=node.refusals[key])
+        if node.overflowed:
             node.overflowed = False
-            return Kind.LATER, "the server has no room for the picture"
-        await asyncio.gather(*(asyncio.shield(self.finish(node, entry)) for entry in entries))
-        if any(entry.name in node.unfinished for entry in entries):
-            return Kind.LATER, "the server cannot write to its disk"
-        refusal = node.remembered[key].refusal if key in node.remembered else None
-        return (Kind.NEVER, refusal) if refusal else (Kind.STORED, "")
+            return Holding(State.LATER, reason="the server has no room for the picture")
+        if key not in node.unfinished and (name := node.joinable(key, self.clock())):
+            self._reopen(node, name)
+        entry = node.unfinished.get(key)
+        if entry:
+            while entry.settling:
+                await asyncio.shield(entry.settling)
+            await asyncio.shield(self.settle(node, entry))
+        self.waiting.save()
+        if (entry and not entry.journaled) or origin.room in self.waiting.unsaved:
+            return Holding(State.LATER, reason="the server cannot write to its disk")
+        picture = entry.picture if entry else self.waiting.peek(origin.room, key) or Received(key)
+        state = State.WHOLE if picture.complete else State.PART
+        return Holding(state, tuple(picture.packets), described=picture.description is not None)
+
+    async def confirm(self, origin: Origin, key: int) -> tuple[State, str]:
+        """For a sender that says that it has sent all of a picture, over a reliable link.
+
+        If packets are missing it is told to send again. If that adds none, it has no more.
+        """
+        held, node = await self.holding(origin, key), self._node_for(origin, key)
+        if held.state != State.PART:
+            return held.state, held.reason
+        doubted, node.doubted = node.doubted, (key, len(held.packets))
+        if doubted != node.doubted:
+            return State.LATER, "the server lacks some of the picture's packets"
+        node.doubted = None
+        return (State.WHOLE, "") if held.described else (State.NEVER, "it has no description")
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            now = time.monotonic()
-            for node in self.nodes.values():
-                for entry in list(node.unfinished.values()):
-                    if entry.deadline <= now:
-                        self.finish(node, entry)
+            self.tick()
 
-    def finish(self, node: Node, entry: Unfinished) -> asyncio.Task[None]:
+    def tick(self) -> list[asyncio.Task[None]]:
+        """Returns the work that is under way."""
+        now = self.clock()
+        self.waiting.tick(now)
+        return [
+            self.settle(node, entry)
+            for node in self.nodes.values()
+            for entry in list(node.unfinished.values())
+            if entry.deadline <= now or entry.settling
+        ]
+
+    async def close(self) -> None:
+        """Raises MotecamError if something that came is not on the disk."""
+        await asyncio.gather(*self.tick())
+        await asyncio.gather(*(self.settle(node, entry) for node, entry in self._unsaved()))
+        lost = [f"{node.name}/{entry.name}" for node, entry in self._unsaved()]
+        losses = [f"{len(lost)} picture(s) in memory are lost: {', '.join(lost[:5])}"] * bool(lost)
+        if self.waiting.unsaved and self.waiting.count():
+            losses.append("packets that waited for their description are lost")
+        if losses:
+            self.status.errors.labels("lost at exit").inc(max(len(lost), 1))
+            raise MotecamError(f"stopped while the disk could not be written; {'; '.join(losses)}")
+
+    def settle(self, node: Node, entry: Unfinished) -> asyncio.Task[None]:
         if entry.picture.description and frame_of(entry.picture.description):
             # A clip does not wait for the rest of its earlier frames.
-            for earlier in [other for other in node.open.values() if other.name < entry.name]:
-                self._store_soon(node, earlier)
-        return self._store_soon(node, entry)
+            for earlier in [other for other in node.unfinished.values() if other.name < entry.name]:
+                earlier.deadline = 0
+                earlier.settling = earlier.settling or asyncio.create_task(
+                    self._settle(node, earlier)
+                )
+        entry.settling = entry.settling or asyncio.create_task(self._settle(node, entry))
+        return entry.settling
 
-    def _store_soon(self, node: Node, entry: Unfinished) -> asyncio.Task[None]:
-        self._close(node, entry)
-        entry.storing = entry.storing or asyncio.create_task(self._store(node, entry))
-        return entry.storing
+    def _unsaved(self) -> list[tuple[Node, Unfinished]]:
+        entries = ((n, entry) for n in self.nodes.values() for entry in n.unfinished.values())
+        return [(node, entry) for node, entry in entries if not entry.journaled]
 
-    def _stranger(self, name: str) -> Node:
-        if name not in self._strangers:
+    def _joins_until(self) -> float:
+        return self.clock() + limits.JOIN_SECONDS
+
+    def _node_for(self, origin: Origin, key: int) -> Node:
+        name = origin.name
+        if origin.source and not origin.is_sure:
+            name = self._owners.get((origin.source, key), name)
+        if name not in self.nodes and name not in self._strangers:
             self._strangers[name] = Node(name)
             if len(self._strangers) > limits.STRANGERS:
                 self._strangers.popitem(last=False)
-        return self._strangers[name]
+        return self.nodes.get(name) or self._strangers[name]
 
-    def _extend(self, node: Node, picture: Received, added: list[Packet]) -> None:
-        entry = node.open.get(picture.key) or self._admit(node, picture)
-        if entry is None:
-            return
-        try:
-            self.folder.journal(node.name, entry.name, b"".join(frame(p.raw) for p in added))
-        except OSError as error:
-            self.status.disk_trouble(error)  # the packets stay in memory; storing tries again
-        self._count(entry)
-        entry.deadline = time.monotonic() + self.timeout
-        if entry.cost > limits.PICTURE_BYTES:
-            self._refuse(
-                node, picture, f"it needs more than {limits.PICTURE_BYTES} bytes of memory"
-            )
-            self._drop(node, entry)
-            self.folder.drop_journal(node.name, entry.name)
-        elif picture.complete and picture.protected:
-            entry.deadline = time.monotonic() + PARITY_SECONDS
-        elif picture.complete:
-            self.finish(node, entry)
+    def _bind(self, source: str, key: int, name: str) -> None:
+        self._owners[source, key] = name
+        self._owners.move_to_end((source, key))
+        if len(self._owners) > limits.NAMED_PICTURES:
+            self._owners.popitem(last=False)
+        node = self.nodes.get(name)
+        if node and source not in node.sources:
+            with suppress(OSError):  # the journal reports it, and the next packet tries again
+                self.folder.add_source(name, source)
+                node.sources.add(source)
+
+    def _entry_for(
+        self, node: Node, origin: Origin, packet: Packet
+    ) -> tuple[Unfinished | None, list[Packet]]:
+        """With the packets that now join it."""
+        key = packet.key
+        if key not in node.unfinished and (name := node.joinable(key, self.clock())):
+            self._reopen(node, name)
+        if entry := node.unfinished.get(key):
+            waited = self.waiting.take(origin.room, key)
+            return entry, [*(waited.arrivals if waited else ()), packet]
+        picture = self.waiting.add(origin.room, packet, self.clock())
+        if origin.source and origin.is_sure and packet.parity:  # a later packet may complete it
+            self._bind(origin.source, key, node.name)
+        return (self._admit(node, picture), picture.arrivals) if picture else (None, [])
 
     def _admit(self, node: Node, picture: Received) -> Unfinished | None:
         assert picture.description is not None
@@ -162,82 +254,154 @@ class Intake:
             if node.name not in self.nodes and len(self.nodes) >= limits.NODES:
                 raise MotecamError(f"the server already has {limits.NODES} nodes")
         except MotecamError as error:
-            self._refuse(node, picture, str(error))
+            self._refuse(node, picture.key, str(error))
             return None
         self.nodes[node.name] = node
         self._strangers.pop(node.name, None)
-        if len(node.open) >= limits.UNFINISHED_PER_NODE:
-            self.finish(node, next(iter(node.open.values())))
-        node.last_name = new_name(picture.key, node.last_name)
-        return self._open(node, node.last_name, picture)
+        return self._open(node, self._new_name(node, picture.key), Received(picture.key))
 
-    def _refuse(self, node: Node, picture: Received, reason: str) -> None:
-        node.assembler.pictures.pop(picture.key, None)
-        node.remember(picture.key, Remembered("", time.monotonic() + self.timeout, reason))
+    def _new_name(self, node: Node, key: int) -> str:
+        before, node.last_name = node.last_name, new_name(key, node.last_name)
+        if before and node.last_name < before:
+            self.status.note("clock", f"the clock has gone back, since {node.name}/{before}")
+        return node.last_name
+
+    def _refuse(self, node: Node, key: int, reason: str) -> None:
+        node.refuse(key, reason)
         self.status.note("picture refused", f"refused a picture from {node.name}: {reason}")
 
+    def _reopen(self, node: Node, name: str) -> None:
+        try:
+            picture = all_that_came(self.folder, node.name, name)
+            if not picture.packets:
+                self.folder.drop_journals(node.name, name)
+                return
+        except OSError as error:
+            self.status.disk_trouble(error)
+            return
+        self._open(node, name, picture)
+
     def _open(self, node: Node, name: str, picture: Received) -> Unfinished:
-        entry = Unfinished(name, picture, time.monotonic() + self.timeout)
-        node.unfinished[name] = node.open[picture.key] = entry
-        node.assembler.pictures[picture.key] = picture
+        flowing = [entry for entry in node.unfinished.values() if entry.deadline]
+        if len(flowing) >= limits.UNFINISHED_PER_NODE:
+            flowing[0].deadline = 0
+        entry = node.unfinished[picture.key] = Unfinished(
+            name, picture, self.clock() + self.timeout
+        )
+        if picture.complete and not node.stored_with(picture.key):
+            entry.deadline = 0
         self.status.unfinished.inc()
         self._count(entry)
         return entry
 
-    def _reopen(self, node: Node, name: str) -> None:
-        if name in node.unfinished:
-            return
-        picture = picture_in(self.folder.stream(node.name, name), key_of(name))
-        if picture is None:
-            self.folder.drop_journal(node.name, name)
-        else:
-            entry = self._open(node, name, picture)
-            entry.deadline = 0 if picture.complete else entry.deadline
-
-    def _close(self, node: Node, entry: Unfinished) -> None:
-        if node.open.get(entry.picture.key) is entry:
-            del node.open[entry.picture.key]
-            node.assembler.pictures.pop(entry.picture.key, None)
+    def _extend(self, node: Node, entry: Unfinished, arrived: list[Packet]) -> None:
+        picture = entry.picture
+        known, logged = len(picture.packets), len(picture.arrivals)
+        for packet in arrived:
+            picture.add(packet)
+        try:
+            if new := picture.arrivals[logged:]:
+                self.folder.journal(node.name, entry.name, b"".join(frame(p.raw) for p in new))
+        except OSError as error:
+            entry.journaled = False
+            self.status.disk_trouble(error)  # the packets stay in memory; storing tries again
+        self._count(entry)
+        entry.deadline = self.clock() + self.timeout
+        if entry.cost > limits.PICTURE_BYTES:
+            reason = f"it needs more than {limits.PICTURE_BYTES} bytes of memory"
+            self._refuse(node, picture.key, reason)
+            self._drop(node, entry)
+            with suppress(OSError):
+                self.folder.drop_journals(node.name, entry.name)
+        elif picture.complete and picture.protected:
+            entry.deadline = self.clock() + min(PARITY_SECONDS, self.timeout)
+        elif picture.complete and len(picture.packets) > known:
+            self.settle(node, entry)
 
     def _drop(self, node: Node, entry: Unfinished) -> None:
-        self._close(node, entry)
-        del node.unfinished[entry.name]
-        self._memory -= entry.cost
-        self.status.unfinished.dec()
+        if node.unfinished.get(entry.picture.key) is entry:
+            del node.unfinished[entry.picture.key]
+            self._memory -= entry.cost
+            self.status.unfinished.dec()
 
     def _count(self, entry: Unfinished) -> None:
         self._memory += entry.picture.memory - entry.cost
         entry.cost = entry.picture.memory
 
-    async def _store(self, node: Node, entry: Unfinished) -> None:
-        picture = entry.picture
-        async with node.storing:  # one at a time, so that a duplicate meets its original on disk
-            earlier = node.remembered.get(picture.key)
+    async def _settle(self, node: Node, entry: Unfinished) -> None:
+        key = entry.picture.key
+        async with node.storing:  # one at a time, so that a repeat meets its original on disk
             try:
-                twin = earlier.name if earlier else None
-                is_new = await asyncio.to_thread(self._write, node.name, entry, twin)
+                if node.unfinished.get(key) is entry:
+                    await self._store(node, entry)
             except OSError as error:
                 self.status.disk_trouble(error)
-                entry.storing, entry.deadline = None, time.monotonic() + RETRY_SECONDS
-                return
-            self.status.recovered("disk")
-            self._drop(node, entry)
-            if not is_new:
-                return
-            late = 0 if picture.complete else time.monotonic() + limits.LATE_TIMEOUTS * self.timeout
-            node.remember(picture.key, Remembered(entry.name, late))
-        if twin != entry.name:
-            node.pictures += 1
-            self.status.pictures.labels(node.name, "whole" if picture.complete else "partial").inc()
-            self.status.lost.labels(node.name).inc(picture.lost or 0)
-        self.decode(node, entry.name)
+                entry.journaled, entry.deadline = False, self.clock() + RETRY_SECONDS
+            finally:
+                entry.settling = None
 
-    def _write(self, node: str, entry: Unfinished, twin: str | None) -> bool:
-        """False if the picture adds nothing to one that is stored under the same key."""
-        if twin and twin != entry.name:
-            stored = picture_in(self.folder.stream(node, twin), entry.picture.key)
-            if stored and stored.includes(entry.picture):
-                self.folder.drop_journal(node, entry.name)
-                return False
-        self.folder.store(node, entry.name, entry.picture.stream())
-        return True
+    async def _store(self, node: Node, entry: Unfinished) -> None:
+        key, count = entry.picture.key, len(entry.picture.arrivals)
+        snapshot = Received.of(key, entry.picture.arrivals)
+        place = node.name, entry.name, snapshot, list(node.stored_with(key))
+        name_another = partial(self._new_name, node, key)
+        found = await asyncio.to_thread(
+            store_sorted, self.folder, self.bundle, *place, name_another
+        )
+        self.status.recovered("disk")
+        if node.unfinished.get(key) is not entry:
+            return
+        for item in found:
+            self._account_for(node, entry, item, is_last=item is found[-1])
+        since, old_name = entry.picture.arrivals[count:], entry.name
+        if len(found) > 1:
+            entry.name = found[-1].name or self._new_name(node, key)
+            entry.picture = Received.of(key, [*found[-1].picture.arrivals, *since])
+            self._count(entry)
+        is_over = not since and (entry.picture.complete or entry.deadline <= self.clock())
+        self._rewrite_journal(node, entry, old_name, is_over, has_stream=bool(found[-1].name))
+        if entry.undecoded and (is_over or entry.picture.complete):
+            entry.undecoded = False
+            self.decode(node, entry.name)
+        if is_over:
+            self._drop(node, entry)
+        elif since and entry.picture.complete:
+            entry.deadline = 0
+
+    def _account_for(self, node: Node, entry: Unfinished, item: Sorted, is_last: bool) -> None:
+        name, picture, changed = item
+        if name is None and not picture.description:
+            what = f"{len(picture.packets)} packet(s) from {node.name} lack their description"
+            self.status.note("no description", f"{what}, and share another picture's key")
+        if name is None or not changed:
+            return
+        is_new = name not in node.stored_with(picture.key)
+        node.pictures += is_new
+        if is_new or picture.complete:
+            state = "partial" if not picture.complete else "whole" if is_new else "mended"
+            self.status.pictures.labels(node.name, state).inc()
+        if is_new:
+            self.status.lost.labels(node.name).inc(picture.lost or 0)
+        for forgotten in node.remember(name, None if picture.complete else self._joins_until()):
+            self.folder.drop_journals(node.name, forgotten, ".again")
+        if is_last:
+            entry.undecoded = True
+        else:
+            self.decode(node, name)
+
+    def _rewrite_journal(
+        self, node: Node, entry: Unfinished, old_name: str, is_over: bool, has_stream: bool
+    ) -> None:
+        """The order of arrival is kept for as long as it may help to tell pictures apart."""
+        picture = entry.picture
+        arrivals = b"".join(frame(packet.raw) for packet in picture.arrivals)
+        is_repeat = not has_stream and picture.description is not None
+        if is_over and is_repeat:
+            self.folder.drop_journals(node.name, entry.name)
+        elif not is_over or not has_stream or may_begin_again(picture):
+            self.folder.keep_arrivals(node.name, entry.name, arrivals, is_open=not is_over)
+        else:
+            self.folder.drop_journals(node.name, entry.name)
+        if old_name != entry.name:
+            self.folder.drop_journals(node.name, old_name)
+        entry.journaled = True

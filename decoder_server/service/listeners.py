@@ -18,6 +18,7 @@ from decoder_server.service.sessions import Denied, Keys, Session, name_from
 from encoder_node.cli import explain
 from encoder_node.link.address import Address, open_serial
 from encoder_node.link.messages import Kind, pack_message
+from encoder_node.link.pieces import Joiner
 from encoder_node.wire import Deframer, frame
 
 TURN_BYTES = 4096  # of one link, before the others get their turn
@@ -36,6 +37,8 @@ class Listeners:
         self.keys = keys
         self.tls = tls
         self.feedback = feedback
+        self._joiner = Joiner()
+        self._answering: dict[tuple[str, str, bytes], asyncio.Task[None]] = {}
         self._connections: set[asyncio.StreamWriter] = set()
         self.status.connections.set_function(lambda: len(self._connections))
 
@@ -98,15 +101,21 @@ class Listeners:
     ) -> None:
         deframer = Deframer()
         clock = asyncio.get_running_loop().time
+        spoke_at = clock()
         async with asyncio.timeout(
             limits.IDLE_SECONDS if session.proven else limits.UNPROVEN_SECONDS
         ) as limit:
             while data := await reader.read(TURN_BYTES):
                 self.status.bytes.labels("tcp").inc(len(data))
                 for raw in deframer.feed(data):
-                    if question := session.take(raw):
-                        writer.write(frame(await session.answer(question)))
+                    if (question := session.take(raw)) and (
+                        answer := await session.answer(question)
+                    ):
+                        writer.write(frame(answer))
                         await writer.drain()
+                if session.listens and clock() >= spoke_at + limits.MOVING_SECONDS:
+                    spoke_at = clock()
+                    _write_tcp(writer, session.pack(Kind.MOVING, b""))
                 if session.proven:
                     limit.reschedule(clock() + limits.IDLE_SECONDS)
                 await asyncio.sleep(0)
@@ -132,11 +141,35 @@ class Listeners:
             except OSError:
                 return
             self.status.bytes.labels("udp").inc(len(raw))
+            send = partial(_write_datagram, port, place)
             try:
-                send = partial(_write_datagram, port, place)
-                self._session("udp", name_from(place[0]), self.keys, send).take(raw)
+                self._take(self._session("udp", name_from(place[0]), self.keys, send), raw, send)
             except Denied as denial:
-                self.status.note("denied", f"refused {place[0]}: {denial}")
+                self.status.note("denied", f"refused {place[0]} over UDP: {denial}")
+                # No longer than what came, so that a forged sender gains nothing by it.
+                message = pack_message(Kind.DENIED, str(denial).encode())
+                if self.feedback and len(message) <= len(raw):
+                    with suppress(OSError):
+                        send(message)
+
+    def _take(self, session: Session, raw: bytes, send: Callable[[bytes], None]) -> None:
+        """On a shared link. A question that is repeated meanwhile gets one answer."""
+        whole = self._joiner.take(session.source, raw)
+        question = whole and session.take(whole, len(raw))
+        if not question or len(self._answering) >= limits.OPEN_QUESTIONS:
+            return
+        asked = session.source, question.name, question.payload
+
+        async def answer() -> None:
+            try:
+                if message := await session.answer(question):
+                    with suppress(OSError):  # it is asked again
+                        send(message)
+            finally:
+                del self._answering[asked]
+
+        if asked not in self._answering:
+            self._answering[asked] = asyncio.create_task(answer())
 
     async def _serial(self, address: Address, stack: AsyncExitStack) -> int:
         tried = asyncio.Event()
@@ -152,7 +185,8 @@ class Listeners:
             while True:
                 try:
                     with open_serial(address, SERIAL_POLL_SECONDS) as port:
-                        session = self._session("serial", name, None, partial(_write_serial, port))
+                        send = partial(_write_serial, port)
+                        session = self._session("serial", name, None, send)
                         tried.set()
                         self.status.recovered(str(address))
                         deframer = Deframer()
@@ -160,8 +194,10 @@ class Listeners:
                             data = await loop.run_in_executor(thread, _read_what_is_there, port)
                             self.status.bytes.labels("serial").inc(len(data))
                             for raw in deframer.feed(data):
-                                with suppress(Denied):
-                                    session.take(raw)
+                                try:
+                                    self._take(session, raw, send)
+                                except Denied as denial:
+                                    self.status.note("denied", f"refused {address}: {denial}")
                 except OSError as error:
                     self.status.trouble(
                         str(address), f"{address}: {explain(error)}; will keep trying"

@@ -14,10 +14,10 @@ from aiohttp import web
 from decoder_server.pool import cluster_pool, process_pool
 from decoder_server.service import limits
 from decoder_server.service.backlog import Backlog
+from decoder_server.service.credentials import Credentials
 from decoder_server.service.folder import Folder
 from decoder_server.service.intake import Intake, SizeLimit
 from decoder_server.service.listeners import Listeners
-from decoder_server.service.sessions import Keys
 from decoder_server.service.status import Status
 from decoder_server.service.web import Site
 from encoder_node.bundle import Bundle
@@ -31,9 +31,7 @@ class Configuration:
     links: list[Address]
     page: Address | None
     folder: Path
-    keys: Keys | None
-    token: bytes | None
-    tls: ssl.SSLContext | None
+    credentials: Credentials
     feedback: bool
     timeout: float
     max_pixels: int | None
@@ -64,22 +62,30 @@ async def serve(settings: Configuration) -> None:
         )
         most = settings.max_pixels or limits.DEFAULT_PIXELS
         size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
-        intake = Intake(folder, status, settings.timeout, size_limit, backlog.add)
+        intake = Intake(folder, status, settings.timeout, size_limit, settings.bundle, backlog.add)
         intake.resume()
-        listeners = Listeners(intake, settings.keys, settings.tls, settings.feedback)
+        stack.push_async_callback(intake.close)  # once the links are closed
+        credentials = settings.credentials
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, credentials.reload, status)
+        listeners = Listeners(intake, credentials.keys, credentials.tls, settings.feedback)
         lines = []
         try:
             for address in settings.links:
                 lines.append(f"listening on {await listeners.listen(address, stack)}")
             if settings.page:
                 address = settings.page
-                site = Site(intake, backlog, settings.token, address.is_local())
-                lines.append(f"page at {await _start_site(site, address, settings.tls, stack)}/")
+                site = Site(intake, backlog, credentials, address.is_local())
+                lines.append(f"page at {await _start_site(site, address, credentials.tls, stack)}/")
         except OSError as error:
             raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
         print(*lines, f"storing in {settings.folder}", sep="\n", flush=True)
 
-        work = [intake.run(), stop.wait(), *(backlog.run() for _ in range(settings.jobs))]
+        work = [
+            intake.run(),
+            stop.wait(),
+            backlog.watch_workers(),
+            *(backlog.run() for _ in range(settings.jobs)),
+        ]
         done, running = await asyncio.wait(
             map(asyncio.ensure_future, work), return_when="FIRST_COMPLETED"
         )

@@ -5,12 +5,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from decoder_server.service.intake import Intake
+from decoder_server.service.intake import Intake, Origin
+from decoder_server.video.feedback import cut_feedback
 from encoder_node.kernels.framing import CHECK_BYTES
+from encoder_node.kernels.repair import SUM_BYTES
+from encoder_node.kernels.settings import MIN_PACKET
 from encoder_node.link.address import NODE_NAME
-from encoder_node.link.messages import CHALLENGE_BYTES, Kind, pack_message, parse_message
+from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, pack_message, parse_message
+from encoder_node.link.repair import ANSWER_HEAD, Question, State
+from encoder_node.link.route import SHARED_LINKS
+from encoder_node.wire import parse_packet
 
 Keys = dict[str, bytes]
+VERDICTS = {State.WHOLE: Kind.STORED, State.LATER: Kind.LATER, State.NEVER: Kind.NEVER}
+SERVERS_OWN = (*VERDICTS.values(), Kind.DENIED, Kind.FEEDBACK, Kind.HAVE)  # a radio may echo them
 
 
 class Denied(Exception):
@@ -30,49 +38,96 @@ class Session:
         self,
         intake: Intake,
         link: str,
-        name: str,
+        source: str,
         keys: Keys | None,
         send: Callable[[bytes], None] | None,
     ) -> None:
         self.intake = intake
         self.link = link
-        self.name = name
+        self.source = source
         self.keys = keys
         self.send = send
         self.proven = keys is None
+        self.listens = False  # the node reads what the server says
+        self._said: str | None = None  # the name that holds until another is given
 
-    def take(self, raw: bytes) -> bytes | None:
-        """Handle a packet or a message. Returns a question that wants an answer. Raises Denied."""
+    def take(self, raw: bytes, size: int | None = None) -> Message | None:
+        """Handle a packet or a message. Returns a question that wants an answer. Raises Denied.
+
+        `size` is that of the datagram, if `raw` came in pieces.
+        """
         message = parse_message(raw)
+        if message and message.kind in SERVERS_OWN:
+            return None
         if self.keys is None and message and message.tag and self.link != "serial":
-            if message.kind == Kind.CARRY and NODE_NAME.fullmatch(message.name):
-                raise Denied("it signs its packets, but the server was started without --keys")
+            if message.kind in (Kind.CARRY, Kind.OWN) and NODE_NAME.fullmatch(message.name):
+                raise Denied("it signs, but the server is without --keys")
             return None  # with no key to check it by, this may be mere noise
-        name = message.name if message and message.name else self.name
+        self._check(message)
+        if message and message.kind == Kind.CARRY and message.name:
+            self._said = message.name
+        self.proven = True
+        if message is None or message.kind in (Kind.CARRY, Kind.OWN):
+            packet = message.payload if message else raw
+            self.intake.receive(self._origin(message, packet, size or len(raw)), packet)
+        self.listens |= message is not None and message.kind == Kind.MOVING
+        return message if message and message.kind in (Kind.ASK, Kind.WHAT) else None
+
+    async def answer(self, question: Message) -> bytes | None:
+        origin, payload = self._origin(question, b"", 0), question.payload
+        is_shared = self.link in SHARED_LINKS
+        if question.kind == Kind.ASK:
+            if is_shared or len(payload) != CHECK_BYTES + CHALLENGE_BYTES:
+                return None
+            state, reason = await self.intake.confirm(origin, int.from_bytes(payload[:CHECK_BYTES]))
+            return self.pack(VERDICTS[state], payload + reason.encode(), origin.name)
+        asked = Question.parse(payload)
+        room = self._room(origin.name, 0) if is_shared else 1 << 16
+        if asked is None or ANSWER_HEAD + SUM_BYTES * asked.sums > room:
+            return None
+        held = await self.intake.holding(origin, asked.key)
+        answer = asked.answer(held.state, held.packets, held.reason)
+        return self.pack(Kind.HAVE, answer[:room], origin.name)
+
+    def pack(self, kind: Kind, payload: bytes, name: str | None = None) -> bytes:
+        name = name or self._said or self.source
+        return pack_message(kind, payload, name, self.keys.get(name) if self.keys else None)
+
+    def _check(self, message: Message | None) -> None:
+        name = self._name_in(message)
         if not NODE_NAME.fullmatch(name):
             raise Denied("its name is not valid")
         if self.keys is not None:
             if not message or not message.tag:
-                raise Denied("the server requires a key; give it with --keys")
+                raise Denied("the server requires a key; give --keys")
             # An unknown name takes as long to refuse as a wrong key.
             if not message.is_from(name, self.keys.get(name, b"?")) or name not in self.keys:
                 raise Denied("its name or its key is wrong")
-        self.name, self.proven = name, True
-        if message is None or message.kind == Kind.CARRY:
-            reply = partial(self._feed_back, name) if self.send else None
-            self.intake.receive(name, self.link, message.payload if message else raw, reply)
-        elif message.kind == Kind.ASK and len(message.payload) == CHECK_BYTES + CHALLENGE_BYTES:
-            return message.payload
-        return None
+
+    def _name_in(self, message: Message | None) -> str:
+        return (message and message.name) or self._said or self.source
+
+    def _origin(self, message: Message | None, raw: bytes, size: int) -> Origin:
+        name = self._name_in(message)
+        reply = partial(self._feed_back, name) if self.send else None
+        if self.link not in SHARED_LINKS or self.keys is not None:
+            return Origin(self.link, name, reply=reply, size=size)
+        # A description with no name is its sender's own, unless a restart has lost the name.
+        packet = parse_packet(raw)
+        is_known = self._said is not None or self.link != "serial"
+        is_sure = bool((message and message.name) or (is_known and packet and packet.description))
+        return Origin(self.link, name, self.source, is_sure, reply, size)
+
+    def _room(self, name: str, largest: int) -> int:
+        """For a payload, in a datagram no larger than the link has been seen to carry."""
+        return max(largest, MIN_PACKET) - len(self.pack(Kind.FEEDBACK, b"", name))
 
     def _feed_back(self, name: str, payload: bytes) -> None:
         assert self.send is not None
+        payloads = [payload]
+        if self.link in SHARED_LINKS:
+            node = self.intake.nodes.get(name)
+            payloads = cut_feedback(payload, self._room(name, node.largest if node else 0))
         with suppress(OSError):  # the node does without
-            self.send(pack_message(Kind.FEEDBACK, payload, name, self._key(name)))
-
-    async def answer(self, question: bytes) -> bytes:
-        kind, reason = await self.intake.confirm(self.name, int.from_bytes(question[:CHECK_BYTES]))
-        return pack_message(kind, question + reason.encode(), self.name, self._key(self.name))
-
-    def _key(self, name: str) -> bytes | None:
-        return self.keys[name] if self.keys else None
+            for part in payloads:
+                self.send(self.pack(Kind.FEEDBACK, part, name))

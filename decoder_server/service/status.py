@@ -1,6 +1,7 @@
 """The server's troubles and its Prometheus metrics."""
 
 import time
+from typing import TypedDict
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
@@ -9,9 +10,17 @@ from encoder_node.cli import explain, report
 REPEAT_SECONDS = 60
 
 
+class Problem(TypedDict):
+    cause: str
+    count: int
+    message: str  # the latest
+    time: float
+
+
 class Status:
     def __init__(self) -> None:
         self.troubles: dict[str, str] = {}  # those that last until something is put right
+        self.problems: dict[str, Problem] = {}  # every refusal and failure, by cause
         self._told: dict[str, float] = {}
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -28,12 +37,16 @@ class Status:
         self.errors = counter("errors", "Refusals and failures", "cause")
         self.connections = gauge("connections", "Open TCP connections")
         self.unfinished = gauge("unfinished_pictures", "Pictures that still wait for packets")
+        self.unsaved = gauge("unsaved_pictures", "Pictures held in memory, for want of a disk")
+        self.waiting = gauge("undescribed_packets", "Packets that wait for their description")
         self.backlog = gauge("backlog_pictures", "Pictures stored but not decoded")
         self.decoding = Histogram("motecam_decode_seconds", "Time for a picture", registry=registry)
 
     def note(self, cause: str, message: str) -> None:
         """Counted every time, but reported once a minute, so that no node can flood the log."""
         self.errors.labels(cause).inc()
+        count = self.problems[cause]["count"] + 1 if cause in self.problems else 1
+        self.problems[cause] = Problem(cause=cause, count=count, message=message, time=time.time())
         if time.monotonic() >= self._told.get(cause, 0):
             self._told[cause] = time.monotonic() + REPEAT_SECONDS
             report(message)

@@ -1,16 +1,18 @@
 """The page, the JSON API, the health route and the metrics."""
 
 import asyncio
+import base64
 import hmac
 import ipaddress
 from contextlib import suppress
 from pathlib import Path
 
-from aiohttp import BasicAuth, web
+from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from decoder_server.service.backlog import Backlog
+from decoder_server.service.credentials import Credentials
 from decoder_server.service.folder import PICTURE_NAME, Record, time_of
 from decoder_server.service.intake import Intake
 from decoder_server.service.nodes import Node
@@ -25,11 +27,17 @@ HEADERS = {
 
 
 class Site:
-    def __init__(self, intake: Intake, backlog: Backlog, token: bytes | None, local: bool) -> None:
+    def __init__(
+        self, intake: Intake, backlog: Backlog, credentials: Credentials, local: bool
+    ) -> None:
         self.intake = intake
         self.backlog = backlog
-        self.token = token
+        self.credentials = credentials
         self.local = local
+
+    @property
+    def token(self) -> bytes | None:
+        return self.credentials.token
 
     def application(self) -> web.Application:
         application = web.Application(middlewares=[self._guard])
@@ -60,11 +68,14 @@ class Site:
         return response
 
     def _has_token(self, request: web.Request) -> bool:
-        header = request.headers.get("Authorization", "")
-        given = header.removeprefix("Bearer ")
-        with suppress(ValueError):
-            given = BasicAuth.decode(header).password
-        return hmac.compare_digest(given.encode(errors="replace"), self.token or b"")
+        scheme, _, given = request.headers.get("Authorization", "").strip().partition(" ")
+        token = (given.strip() or scheme).encode(errors="replace")
+        if scheme.lower() == "basic":
+            with suppress(ValueError):
+                token = base64.b64decode(token).partition(b":")[2]
+        elif given and scheme.lower() != "bearer":
+            return False
+        return hmac.compare_digest(token, self.token or b"")
 
     async def _page(self, request: web.Request) -> web.StreamResponse:
         return web.FileResponse(PAGE / request.match_info.get("file", "page.html"))
@@ -91,7 +102,12 @@ class Site:
         ]
         troubles = list(self.intake.status.troubles.values())
         return web.json_response(
-            {"nodes": nodes, "backlog": self.backlog.size, "troubles": troubles}
+            {
+                "nodes": nodes,
+                "backlog": self.backlog.size,
+                "troubles": troubles,
+                "problems": list(self.intake.status.problems.values()),
+            }
         )
 
     async def _history(self, request: web.Request) -> tuple[list[str], bool]:

@@ -30,8 +30,8 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sen
     try:
         for earlier in past if isinstance(past, list) else ():
             with suppress(MotecamError):
-                player.take(split_stream(earlier)[0][0], bundle)
-        picture = split_stream(stream)[0][0]
+                player.take(split_stream(earlier, bundle)[0][0], bundle)
+        picture = split_stream(stream, bundle)[0][0]
         record = summarise(picture) | {"method": method}
         decoded = player.play(picture, method, bundle)
         png = decoded.file(as_sent=as_sent)

@@ -19,9 +19,8 @@ from decoder_server.stream.range_decoder import (
     get_block_address,
     get_magnitude,
     get_symbol,
-    get_uniform,
+    get_unit_address,
     goes_on,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
@@ -44,7 +43,7 @@ def abcs_plan(description: Description) -> dict[str, float]:
 
 
 def parse_abcs(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     shape, scan, _, fineness = _parameters(description)
     sensing = toeplitz_sensing(shape, scan)
@@ -55,8 +54,7 @@ def parse_abcs(
         raise invalid("its blocks' shape is impossible")
     values = np.full((ends[-1], AREA), np.nan, np.float32)
     counts, steps = np.ones(ends[-1], np.int64), np.ones(ends[-1], np.float32)
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, fineness, description.stop_bits, values, counts, steps)
     planes = []
     for plane_shape, grid, end in zip(shapes, grids, ends, strict=True):
@@ -91,7 +89,7 @@ def _parse_packet(
     reader: Reader, fineness: int, stop_bits: int, values: Any, counts: Any, steps: Any
 ) -> None:
     start = get_block_address(reader, len(counts))
-    first = get_uniform(reader, AREA)
+    first = get_unit_address(reader, start, AREA)
     count_class, centre_q8, centre_scale_q4, prior_q4 = COUNT_CLASSES, 0, 0, coding.FIRST_SCALE_Q4
     for block in range(start, len(counts)):
         count_class = get_symbol(reader, COUNT_TABLES + count_class)
@@ -119,7 +117,7 @@ def _parse_packet(
                 values[block, end] = (centre_q8 + residual * step_q8) / 256
                 total += abs(residual)
             row = end + 1
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row, rows):
                 return
         if rows > 1:
             prior_q4 = running_scale(prior_q4, total, rows - first)

@@ -19,21 +19,21 @@ class Assembler:
         self._waiting: OrderedDict[int, Received] = OrderedDict()
         self._room = waiting_bytes
 
-    def add_packet(self, packet: Packet) -> tuple[Received | None, list[Packet]]:
-        """The picture that the packet belongs to, and the packets that this adds to it."""
+    def add_packet(self, packet: Packet) -> Received | None:
+        """The picture that the packet belongs to, if that has its description."""
         if packet.key in self.pictures:
-            picture = self.pictures[packet.key]
-            return picture, [packet] if picture.add(packet) else []
+            self.pictures[packet.key].add(packet)
+            return self.pictures[packet.key]
         picture = self._release(packet.key) if packet.key in self._waiting else Received(packet.key)
         picture.add(packet)
         if picture.description is not None:
             self.pictures[packet.key] = picture
-            return picture, list(picture.packets.values())
+            return picture
         self._waiting[packet.key] = picture
         self._room -= picture.memory
         while self._room < 0:
             self._release(next(iter(self._waiting)))
-        return None, []
+        return None
 
     def undescribed(self) -> int:
         """Pictures whose every description was lost. Damage would not give two packets one key."""
@@ -49,8 +49,5 @@ def chunks_of(data: bytes) -> Iterator[bytes]:
     return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
 
 
-def picture_in(data: bytes, key: int) -> Received | None:
-    assembler = Assembler()
-    for packet in packets_in(chunks_of(data)):
-        assembler.add_packet(packet)
-    return assembler.pictures.get(key)
+def packets_of(data: bytes, key: int) -> list[Packet]:
+    return [packet for packet in packets_in(chunks_of(data)) if packet.key == key]

@@ -15,10 +15,9 @@ from decoder_server.stream.range_decoder import (
     get_block_address,
     get_magnitude,
     get_signed,
-    get_uniform,
+    get_unit_address,
     goes_on,
     helper,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
@@ -57,13 +56,12 @@ def gaussian_plan(description: Description) -> dict[str, float]:
 
 
 def parse_gaussian(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     parameters = _parameters(description)
     plane_of, counts = block_counts(description, parameters.rate)
     indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, tuple(parameters), description.stop_bits, plane_of, counts, indices)
 
     planes = []
@@ -134,7 +132,7 @@ def _parse_packet(
     start = get_block_address(reader, len(counts))
     if start >= len(counts):
         return
-    first_row = get_uniform(reader, counts[start])
+    first_row = get_unit_address(reader, start, counts[start])
     previous = np.full((3, indices.shape[1]), UNKNOWN)
     prior_q4 = scale_q4 >> 2
     for block in range(start, len(counts)):
@@ -153,7 +151,7 @@ def _parse_packet(
             indices[block, row] = index
             if predictive:
                 previous[plane_of[block], row] = index
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row + 1, counts[block]):
                 return
         prior_q4 = running_scale(prior_q4, total, count)
         first_row = 0

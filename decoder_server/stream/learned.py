@@ -13,9 +13,8 @@ from decoder_server.stream.range_decoder import (
     Reader,
     get_bits,
     get_block_address,
-    get_uniform,
+    get_unit_address,
     goes_on,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit
@@ -31,14 +30,13 @@ def learned_plan(description: Description) -> dict[str, float]:
 
 
 def parse_learned(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     seed, bit_depth, rate = _parameters(description)
     plane_of, counts = block_counts(description, rate)
     indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
     windows = np.zeros(len(counts), np.uint8)
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, bit_depth, description.stop_bits, counts, indices, windows)
     step = abs(codebook.quantizer[start_of_depth(bit_depth) + USUAL_STEP]) / 64
     assert codebook.dequantizer is not None
@@ -77,7 +75,7 @@ def _parse_packet(
     start = get_block_address(reader, len(counts))
     if start >= len(counts):
         return
-    first_row = get_uniform(reader, counts[start])
+    first_row = get_unit_address(reader, start, counts[start])
     window = get_bits(reader, WINDOW_BITS)
     for block in range(start, len(counts)):
         if block > start:
@@ -85,6 +83,6 @@ def _parse_packet(
         windows[block] = window
         for row in range(first_row, counts[block]):
             indices[block, row] = get_bits(reader, bit_depth)
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row + 1, counts[block]):
                 return
         first_row = 0

@@ -11,9 +11,8 @@ from decoder_server.stream.gaussian import block_counts, depth_and_rate, get_res
 from decoder_server.stream.range_decoder import (
     Reader,
     get_block_address,
-    get_uniform,
+    get_unit_address,
     goes_on,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
@@ -32,13 +31,12 @@ def multiscale_plan(description: Description) -> dict[str, float]:
 
 
 def parse_multiscale(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     bit_depth, rate, step = _parameters(description)
     plane_of, counts = block_counts(description, rate)
     indices = np.full((len(counts), counts.max()), np.nan, np.float32)
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, bit_depth, description.stop_bits, plane_of, counts, indices)
     planes = []
     for plane in range(description.planes):
@@ -74,7 +72,7 @@ def _parse_packet(
     start = get_block_address(reader, len(counts))
     if start >= len(counts):
         return
-    first_row = get_uniform(reader, counts[start])
+    first_row = get_unit_address(reader, start, counts[start])
     previous = np.zeros(3, np.int64)
     scales = np.empty((3, KINDS), np.int64)
     for level in range(KINDS):
@@ -90,6 +88,6 @@ def _parse_packet(
             if level == 0:
                 index = previous[plane] = previous[plane] + index
             indices[block, row] = index
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row + 1, counts[block]):
                 return
         first_row = 0

@@ -12,10 +12,9 @@ from decoder_server.stream.range_decoder import (
     get_block_address,
     get_signed,
     get_symbol,
-    get_uniform,
+    get_unit_address,
     goes_on,
     helper,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
@@ -69,7 +68,7 @@ def ordered_plan(description: Description) -> dict[str, float]:
 
 
 def parse_ordered(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     first_step_index, zone, stillness = _parameters(description)
     order = description.block_order()
@@ -80,8 +79,7 @@ def parse_ordered(
     step = np.zeros(len(order), np.float32)
     layout = description.lanes, description.stop_bits, first_step_index, stillness
     modes = np.full(len(order), AFRESH, np.uint8)
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, layout, order, inside, (values, known, step, modes))
     step[step == 0] = steps.step_q8_of(first_step_index) / 256
     in_zone = (np.indices((SIDE, SIDE)).max(0) < zone).ravel()
@@ -164,12 +162,12 @@ def _parse_packet(reader: Reader, layout: Any, order: Any, inside: Any, found: A
     lanes, stop_bits, step_index, stillness = layout
     values, known, step, modes = found
     block = start = get_block_address(reader, len(order))
-    first_row = get_uniform(reader, SIDE)
+    first_row = get_unit_address(reader, start, SIDE)
     grid = np.zeros((SIDE + 2, contexts.GRID_STRIDE), np.int16)
     edges = np.full(3, NO_EDGE)
     rows_class, mean_class = FRESH_ROWS, 0
     mode = AFRESH if stillness == NO_MODES else MODE_CONTEXTS - 1
-    while block < len(order) and (block == start or goes_on(reader, stop_bits)):
+    while (block == start or goes_on(reader, stop_bits, block, 0, 1)) and block < len(order):
         plane = order[block, 0]
         if stillness != NO_MODES:
             mode = min(get_symbol(reader, first_mode_table(stillness, plane) + mode), SKIPPED)
@@ -220,7 +218,7 @@ def _parse_packet(reader: Reader, layout: Any, order: Any, inside: Any, found: A
 
         two_above = length
         for row in range(first_row + 1, rows):
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row, rows):
                 return
             table = base + length_table(rows - 1 - row, length, two_above)
             two_above, length = length, _get_count(reader, table)

@@ -14,10 +14,12 @@ from decoder_server.stream.gaussian import gaussian_plan, parse_gaussian
 from decoder_server.stream.learned import learned_plan, parse_learned
 from decoder_server.stream.multiscale import multiscale_plan, parse_multiscale
 from decoder_server.stream.ordered import ordered_plan, parse_ordered
+from decoder_server.stream.range_decoder import END, START, UNITS, Reader, open_reader
 from decoder_server.stream.received import Received
 from decoder_server.stream.rrcvs import parse_rrcvs, rrcvs_plan
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.packets import lane_of_block
 from encoder_node.kernels.range_coder import SYMBOLS
 
 
@@ -57,10 +59,34 @@ def describe(picture: Received) -> Description:
 
 def parse_picture(picture: Received, model: Bundle | Codebook) -> Parsed:
     description = describe(picture)
+    planes, _, tally = _read(description, picture.bodies(), model)
+    return Parsed(description, planes, tally)
+
+
+class Extent(NamedTuple):
+    """The units that a packet holds: those of its lane from `start`, and before `end`."""
+
+    lane: int
+    start: int
+    end: int
+
+
+def extents_of(description: Description, bodies: list[bytes], bundle: Bundle) -> list[Extent]:
+    _, readers, _ = _read(description, bodies, bundle)
+    starts, ends = np.array([reader[0][[START, END]] for reader in readers]).T
+    order = description.block_order()
+    _, strips, columns = order[np.minimum(starts // UNITS, len(order) - 1)].T
+    lanes = lane_of_block(description.lanes, strips, columns)
+    return list(map(Extent, np.asarray(lanes).tolist(), starts.tolist(), ends.tolist()))
+
+
+def _read(
+    description: Description, bodies: list[bytes], model: Bundle | Codebook
+) -> tuple[list[Measurements], list[Reader], NDArray[np.int64]]:
     codebook = _find_codebook(description, model) if isinstance(model, Bundle) else model
     tally = np.zeros((len(codebook.entropy), SYMBOLS), np.int64)
-    parse = PARSERS[description.scheme.name].parse
-    return Parsed(description, parse(description, picture.bodies(), codebook, tally), tally)
+    readers = [open_reader(body, codebook.entropy, tally) for body in bodies]
+    return PARSERS[description.scheme.name].parse(description, readers, codebook), readers, tally
 
 
 def _find_codebook(description: Description, bundle: Bundle) -> Codebook:

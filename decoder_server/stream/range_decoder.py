@@ -21,7 +21,8 @@ from encoder_node.kernels.range_coder import (
 )
 
 Reader = tuple[NDArray[np.int64], NDArray[np.uint8], NDArray[np.uint16], NDArray[np.int64]]
-CODE, SPAN, POSITION = range(3)
+CODE, SPAN, POSITION, START, END = range(5)
+UNITS = 1 << 10  # START and END are a block's number times this, plus a unit's; END is exclusive
 SPARE_BITS = 32 - WINDOW_BITS  # the code register holds whole bytes
 RANGE_STARTS = np.array(coder.RANGE_STARTS.values)
 RANGE_BITS = np.array(coder.RANGE_BITS.values)
@@ -29,7 +30,9 @@ helper: Any = njit(_nrt=False, no_cpython_wrapper=True, error_model="numpy")
 
 
 def open_reader(body: bytes, entropy: NDArray[np.uint16], tally: NDArray[np.int64]) -> Reader:
-    registers = np.array([int.from_bytes(body[:4].ljust(4, b"\0")), 1 << (WINDOW_BITS - 1), 4])
+    registers = np.array(
+        [int.from_bytes(body[:4].ljust(4, b"\0")), 1 << (WINDOW_BITS - 1), 4, 0, 0]
+    )
     return registers, np.frombuffer(body, np.uint8), entropy, tally
 
 
@@ -116,8 +119,17 @@ def get_block_address(reader: Reader, blocks: int) -> int:
 
 
 @helper
-def goes_on(reader: Reader, stop_bits: int) -> bool:
+def get_unit_address(reader: Reader, block: int, units: int) -> int:
+    unit = get_uniform(reader, units)
+    reader[0][START] = reader[0][END] = block * UNITS + unit
+    return unit
+
+
+@helper
+def goes_on(reader: Reader, stop_bits: int, block: int, unit: int, units: int) -> bool:
+    """To that unit of a block that has so many, or past its last to the next block."""
     registers = reader[0]
+    registers[END] = block * UNITS + unit if unit < units else (block + 1) * UNITS
     registers[SPAN] -= registers[SPAN] >> stop_bits
     within_body = registers[POSITION] <= len(reader[1]) + 3
     return within_body and registers[CODE] >> SPARE_BITS < registers[SPAN]

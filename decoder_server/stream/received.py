@@ -1,11 +1,13 @@
 """One picture's packets, as far as they have come."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from decoder_server.stream.erasure import restore
 from encoder_node.wire import Packet, frame, parse_content
 
+MOST_ARRIVALS = 4  # for each packet, in the mean, of which the order is kept
 MEMBER_MEMORY = 100
 PACKET_MEMORY = 600  # what Python spends on a packet beside its bytes
 
@@ -18,6 +20,7 @@ class Received:
     size: int = 0
     arrived: int = 0  # data packets, parity apart
     packets: dict[bytes, Packet] = field(default_factory=dict)
+    arrivals: list[Packet] = field(default_factory=list)  # in order, with the first few repeats
     _numbered: dict[int, Packet] = field(default_factory=dict)
     _restored: dict[int, Packet] = field(default_factory=dict)
     _parity: dict[tuple[int, int], dict[int, bytes]] = field(
@@ -28,7 +31,10 @@ class Received:
     def add(self, packet: Packet) -> bool:
         """False for a duplicate."""
         if packet.raw in self.packets:
+            if len(self.arrivals) < MOST_ARRIVALS * len(self.packets):
+                self.arrivals.append(self.packets[packet.raw])
             return False
+        self.arrivals.append(packet)
         self.packets[packet.raw] = packet
         self.size += len(packet.raw)
         self.arrived += packet.parity is None
@@ -47,6 +53,13 @@ class Received:
         if packet.number in self._groups:
             self._restore(*self._groups[packet.number])
         return True
+
+    @classmethod
+    def of(cls, key: int, packets: Iterable[Packet]) -> "Received":
+        picture = cls(key)
+        for packet in packets:
+            picture.add(packet)
+        return picture
 
     def bodies(self) -> list[bytes]:
         packets = *self.packets.values(), *self._restored.values()
@@ -82,10 +95,11 @@ class Received:
 
     def contradicts(self, packet: Packet) -> bool:
         """True for a packet of some other picture that happens to have the same key."""
-        twin = self._numbered.get(packet.number or 0) if packet.parity is None else None
+        is_numbered = packet.parity is None and packet.number is not None
+        twin = self._numbered.get(packet.number or 0) if is_numbered else None
         return (
             (twin is not None and twin.raw != packet.raw)
-            or (packet.description or self.description) != self.description
+            or len({packet.description, self.description} - {None}) > 1
             or (self.count is not None and (packet.count or self.count) != self.count)
         )
 

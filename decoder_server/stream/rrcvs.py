@@ -17,9 +17,8 @@ from decoder_server.stream.range_decoder import (
     Reader,
     get_block_address,
     get_symbol,
-    get_uniform,
+    get_unit_address,
     goes_on,
-    open_reader,
 )
 from encoder_node.bundle import Codebook
 from encoder_node.jit.compiler import cached_jit, callable_from_numba
@@ -50,15 +49,14 @@ def rrcvs_plan(description: Description) -> dict[str, float]:
 
 
 def parse_rrcvs(
-    description: Description, bodies: list[bytes], codebook: Codebook, tally: Any
+    description: Description, readers: list[Reader], codebook: Codebook
 ) -> list[Measurements]:
     """A CS frame's planes are its residual, offset to mid-grey like any other."""
     plane_of = np.ascontiguousarray(description.block_order()[:, 0])
     values = np.full((len(plane_of), COUNTS[-1]), np.nan, np.float32)
     counts, steps = np.full(len(values), NOT_SEEN), np.full(len(values), STEP_PER_QP, np.float32)
     layout = description.stop_bits, description.stands_alone
-    for body in bodies:
-        reader = open_reader(body, codebook.entropy, tally)
+    for reader in readers:
         _parse_packet(reader, layout, plane_of, values, counts, steps)
     planes = []
     for plane in range(description.planes):
@@ -85,7 +83,7 @@ def _parse_packet(
 ) -> None:
     stop_bits, is_key = layout
     start = get_block_address(reader, len(counts))
-    first = get_uniform(reader, AREA)
+    first = get_unit_address(reader, start, AREA)
     count_class, qp_class, prior_q4, mean_scale_q4 = COUNT_CLASSES, QP_CLASSES, FIRST_SCALE_Q4, 0
     last_means = np.zeros(3, np.int64)
     for block in range(start, len(counts)):
@@ -94,7 +92,7 @@ def _parse_packet(
             return
         counts[block] = rows = COUNTS[count_class]
         if rows == 0:
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, 0, 0):
                 return
             continue
         is_first = qp_class == QP_CLASSES
@@ -117,7 +115,7 @@ def _parse_packet(
                 return
             means += index
             values[block, row] = index * steps[block]
-            if not goes_on(reader, stop_bits):
+            if not goes_on(reader, stop_bits, block, row + 1, rows):
                 return
         prior_q4 = running_scale(prior_q4, total, count)
         first = 0

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from decoder_server.stream.assembly import Assembler, chunks_of
 from decoder_server.stream.description import Frame, frame_of
 from decoder_server.stream.received import Received
+from decoder_server.stream.separation import separate
+from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.wire import NOT_A_STREAM, packets_in
 
@@ -16,9 +18,11 @@ REMEMBERED = 256  # frames whose late packets are recognised
 class Sequence:
     """A frame leaves once it is whole and next. Stills take packets to the end of the stream."""
 
-    def __init__(self, chunks: Iterable[bytes]) -> None:
+    def __init__(self, chunks: Iterable[bytes], bundle: Bundle | None = None) -> None:
+        self.bundle = bundle or Bundle()
         self.chunks = chunks
         self.size = 0
+        self._undescribed = 0
         self._assembler = Assembler()
         self._waiting: dict[int, Frame] = {}
         self._gone: OrderedDict[int, bytes | None] = OrderedDict()
@@ -28,13 +32,16 @@ class Sequence:
         for packet in packets_in(map(self._counted, self.chunks)):
             if packet.key in self._gone and packet.description in (None, self._gone[packet.key]):
                 continue
-            picture, _ = self._assembler.add_packet(packet)
+            picture = self._assembler.add_packet(packet)
             if picture and picture.description and (frame := frame_of(picture.description)):
                 self._gone.pop(picture.key, None)
                 self._waiting[picture.key] = frame
                 yield from self._release(WINDOW)
         yield from self._release(0)
-        yield from self._assembler.pictures.values()
+        for mixed in self._assembler.pictures.values():
+            pictures = separate(mixed, self.bundle)
+            self._undescribed += sum(picture.description is None for picture in pictures)
+            yield from (picture for picture in pictures if picture.description)
         if self._last or self._assembler.pictures:
             return
         if self.unreadable:
@@ -43,7 +50,7 @@ class Sequence:
 
     @property
     def unreadable(self) -> int:
-        return self._assembler.undescribed()
+        return self._assembler.undescribed() + self._undescribed
 
     def _counted(self, chunk: bytes) -> bytes:
         self.size += len(chunk)
@@ -67,7 +74,7 @@ class Sequence:
             yield self._assembler.pictures.pop(key)
 
 
-def split_stream(data: bytes) -> tuple[list[Received], int]:
+def split_stream(data: bytes, bundle: Bundle | None = None) -> tuple[list[Received], int]:
     """The pictures in a whole stream, and how many more could not be read at all."""
-    sequence = Sequence(chunks_of(data))
+    sequence = Sequence(chunks_of(data), bundle)
     return list(sequence), sequence.unreadable

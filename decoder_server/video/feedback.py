@@ -6,6 +6,7 @@ import numpy as np
 
 from decoder_server.stream.description import Description
 from decoder_server.video.follower import Notes
+from encoder_node.kernels.clip import FEEDBACK_HEAD
 from encoder_node.kernels.description import frame_id
 
 BLOCKS_PER_MESSAGE = 256
@@ -38,3 +39,17 @@ def _payloads(description: Description, notes: Notes) -> Iterator[bytes]:
             if chunk.any():
                 pairs = (chunk[::2] << 4 | chunk[1::2]).tobytes().rstrip(b"\0")
                 yield name + first.to_bytes(3) + pairs
+
+
+def cut_feedback(payload: bytes, room: int) -> list[bytes]:
+    """As payloads of at most `room` bytes, each with its own first block."""
+    name, first, notes = (
+        payload[:3],
+        int.from_bytes(payload[3:FEEDBACK_HEAD]),
+        payload[FEEDBACK_HEAD:],
+    )
+    size = room - FEEDBACK_HEAD
+    parts = {
+        start: notes[start : start + size].rstrip(b"\0") for start in range(0, len(notes), size)
+    }
+    return [name + (first + 2 * start).to_bytes(3) + part for start, part in parts.items() if part]

@@ -2,15 +2,17 @@
 
 SOURCE is picture, Y4M or .mote files, one folder to watch, or - for standard input. A clip in a
 file plays at its frame rate, so that the server's feedback comes in time.
-Pictures wait in a spool on disk. Over TCP each stays there until the server has stored it.
+Pictures wait in a spool on disk. Over TCP, or with --confirm, each stays there until the server
+has stored all of it.
 """
 
 import argparse
 import math
 import random
 import threading
-from collections.abc import Iterable
+import zlib
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +23,9 @@ from encoder_node.files.batches import run_batch
 from encoder_node.files.reading import STANDARD, read_input
 
 if TYPE_CHECKING:
-    from encoder_node.link.channels import Route
+    from encoder_node.inputs.source import Source
+    from encoder_node.link.route import Route
+    from encoder_node.link.spool import Spool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link.add_argument(
         "--give-up", type=float, metavar="SECONDS", help="stop if the link stays down this long"
     )
+    link.add_argument(
+        "--confirm",
+        action="store_true",
+        help="on serial and UDP: ask what the server lacks, and send that, until it has all",
+    )
     link.add_argument("--once", action="store_true", help="send what a folder holds, and stop")
     add_encode_flags(parser)
     add_raw_flags(parser)
@@ -58,33 +67,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from encoder_node.link.spool import Spool, default_spool
     from encoder_node.link.transmitter import Transmitter
-    from encoder_node.link.watching import watch
-    from encoder_node.wire import split_pictures
 
     route = _route(arguments)
     source = source_from(arguments, random.getrandbits(31), sending=True)
-    names: Iterable[str] = arguments.inputs
-    folders = [Path(name).resolve() for name in names if Path(name).is_dir()]
+    source.options = replace(source.options, wrapping=route.wrapping)
+    folders = [Path(name).resolve() for name in arguments.inputs if Path(name).is_dir()]
     if folders and len(arguments.inputs) > 1:
         raise MotecamError("a watched folder must be the only source")
     if arguments.spool:
         spool = Spool(arguments.spool, arguments.spool_bytes)
     else:
         spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
-    if folders:
-        names = map(str, watch(folders[0], spool.folder / "seen.jsonl", arguments.once))
     statuses = []
-
-    def encode(name: str, _: str) -> None:
-        is_stream = Path(name).suffix.lower() == ".mote"
-        for stream in (
-            split_pictures(read_input(name)) if is_stream else source.streams(name, *folders)
-        ):
-            spool.add(stream, live=name == STANDARD)
 
     def fill() -> None:
         try:
-            statuses.append(run_batch(((name, "") for name in names), encode))
+            if folders:
+                statuses.append(_spool_folder(folders[0], source, spool, arguments.once))
+            else:
+                statuses.append(_spool_files(arguments.inputs, source, spool))
         except OSError as error:
             report(explain(error))
         finally:
@@ -98,9 +99,37 @@ def run(arguments: argparse.Namespace) -> int:
     return int(statuses != [0] or transmitter.refused > 0)
 
 
+def _spool_files(names: list[str], source: "Source", spool: "Spool") -> int:
+    from encoder_node.wire import split_pictures
+
+    def encode(name: str, _: str) -> None:
+        is_stream = Path(name).suffix.lower() == ".mote"
+        for stream in split_pictures(read_input(name)) if is_stream else source.streams(name):
+            spool.add(stream, live=name == STANDARD)
+
+    return run_batch(((name, "") for name in names), encode) | (spool.unwritten > 0)
+
+
+def _spool_folder(folder: Path, source: "Source", spool: "Spool", once: bool) -> int:
+    from encoder_node.link.ledger import Ledger, Stamp
+    from encoder_node.link.watching import Watcher
+
+    def encode(name: str, stamp: Stamp) -> None:
+        # A file that is spooled twice, around a power cut, is then one picture to the server.
+        source.number = zlib.crc32(ascii((str(Path(name).relative_to(folder)), stamp)).encode())
+        try:
+            for stream in source.streams(name, folder):
+                spool.add(stream, live=False)
+        except OSError:
+            source.restart()  # a clip must not build on a frame that was never sent
+            raise
+
+    return Watcher(folder, Ledger(spool.folder / "seen.jsonl"), encode).run(once)
+
+
 def _route(arguments: argparse.Namespace) -> "Route":
     from encoder_node.link.address import check_name, parse_address
-    from encoder_node.link.channels import Route
+    from encoder_node.link.route import SHARED_LINKS, Route
     from encoder_node.link.secrets import read_keys
 
     address = parse_address(arguments.to)
@@ -113,4 +142,6 @@ def _route(arguments: argparse.Namespace) -> "Route":
         if node not in keys:
             raise MotecamError(f"give --node one of the names in {arguments.keys}")
         key = keys[node]
-    return Route(address, node and check_name(node), key, arguments.link_kbps, arguments.tls_ca)
+    limit = arguments.packet_size if address.kind in SHARED_LINKS else None
+    link = arguments.link_kbps, arguments.tls_ca, limit, arguments.confirm
+    return Route(address, node and check_name(node), key, *link)

@@ -1,38 +1,36 @@
 """One class for each kind of link. Each sends a picture's packets, or raises OSError."""
 
 import os
+import random
+import select
 import socket
 import ssl
 import time
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
+from encoder_node.cli import report
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.framing import CHECK_BYTES
-from encoder_node.link.address import Address, open_serial
-from encoder_node.link.messages import CHALLENGE_BYTES, Kind, pack_message, parse_message
-from encoder_node.wire import Deframer, frame, parse_packet
+from encoder_node.link.address import open_serial
+from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, parse_message
+from encoder_node.link.repair import PictureRefused, Repair, key_of
+from encoder_node.link.route import Route
+from encoder_node.wire import Deframer, frame
 
-TIMEOUT_SECONDS = 60
+TIMEOUT_SECONDS = 60  # in which nothing moves
 UDP_KBPS = 1000  # datagrams have no flow control, so some pace is needed
 SERIAL_BITS_PER_BYTE = 10
-MOST_FEEDBACK = 1024  # messages kept for the encoder
+MOST_HEARD = 1024  # messages kept for the encoder, and answers
 READ_BYTES = 4096
-
-
-class PictureRefused(Exception):
-    """The server will never take this picture."""
-
-
-@dataclass(frozen=True)
-class Route:
-    address: Address
-    node: str = ""
-    key: bytes | None = None
-    kbps: float | None = None
-    authority: Path | None = None  # a certificate to trust for TLS
+WRITE_BYTES = 1024  # TLS shows the server nothing until a whole write has come
+TCP_ANSWER_BYTES = 1024
+SHORTEST_WAIT, LONGEST_WAIT = 0.25, 600  # seconds, before asking again
+WAIT_GROWTH = 1.5
+ASKS_PER_ATTEMPT = 8  # with no answer, after which the link is reported as down
+DENIAL_SECONDS = 0.25  # that a link's first picture waits, in case the server objects
 
 
 class Channel:
@@ -42,16 +40,14 @@ class Channel:
         self._seconds_per_byte = 8 / (1000 * kbps) if kbps else 0
         self._free_at = 0.0
         self._deframer = Deframer()
-        self.feedback: deque[bytes] = deque(maxlen=MOST_FEEDBACK)
+        self._heard_at = time.monotonic()
+        self._answers: deque[Message] = deque(maxlen=MOST_HEARD)
+        self._denial: str | None = None
+        self.feedback: deque[bytes] = deque(maxlen=MOST_HEARD)
 
-    def send(self, packets: list[bytes]) -> None:
-        """On a byte stream. The first zero parts the packets from whatever came before."""
-        self.paced(b"\0" + (frame(self.message(Kind.CARRY, b"", True)) if self.route.node else b""))
-        for packet in packets:
-            self.paced(frame(self.message(Kind.CARRY, packet) if self.route.key else packet))
-
-    def message(self, kind: Kind, payload: bytes, say_name: bool = False) -> bytes:
-        return pack_message(kind, payload, self.route.node, self.route.key, say_name)
+    def send(self, packets: list[bytes], resume: bool = False) -> None:
+        """With `resume`, the server may have some of them already."""
+        raise NotImplementedError
 
     def paced(self, data: bytes) -> None:
         now = time.monotonic()
@@ -61,22 +57,40 @@ class Channel:
         self.write(data)
 
     def listen(self) -> None:
-        """Collect the feedback that has come, without waiting."""
-        for _ in range(MOST_FEEDBACK):
+        """Collect what the server has said, without waiting."""
+        for _ in range(MOST_HEARD):
             if not (data := self.read_now()):
                 return
-            for raw in self.messages_in(data):
-                self.hear(raw)
+            self._heard_at = time.monotonic()
+            for message in filter(None, map(parse_message, self.messages_in(data))):
+                if message.kind == Kind.DENIED:
+                    self._denial = _words(message.payload)
+                elif message.kind != Kind.FEEDBACK:
+                    self._answers.append(message)
+                elif self.route.is_answer(message):
+                    self.feedback.append(message.payload)
+
+    def answers_within(self, seconds: float) -> Iterator[Message]:
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                self.listen()
+            except ConnectionError:
+                if not (self._answers or self._denial):  # said before the server hung up
+                    raise
+            if self._denial is not None:
+                raise MotecamError(f"{self.route.address} refused this node: {self._denial}")
+            while self._answers:
+                yield self._answers.popleft()
+            if (left := deadline - time.monotonic()) <= 0:
+                return
+            select.select([self], [], [], left)
 
     def messages_in(self, data: bytes) -> Iterable[bytes]:
         return self._deframer.feed(data)
 
-    def hear(self, raw: bytes) -> None:
-        message, route = parse_message(raw), self.route
-        if not message or message.kind != Kind.FEEDBACK:
-            return
-        if message.is_from(route.node, route.key) if route.key else not message.tag:
-            self.feedback.append(message.payload)
+    def fileno(self) -> int:
+        raise NotImplementedError
 
     def read_now(self) -> bytes:
         raise NotImplementedError
@@ -88,23 +102,86 @@ class Channel:
         raise NotImplementedError
 
 
-class SerialChannel(Channel):
+class SharedChannel(Channel):
+    """A link that may lose anything. With `confirm`, `send` returns once the server has all."""
+
+    waits: dict[Route, float] = {}  # noqa: RUF012  (how long answers take outlasts a channel)
+
+    def __init__(self, route: Route, default_kbps: float) -> None:
+        super().__init__(route, default_kbps)
+        self._has_cut = False
+
+    def send(self, packets: list[bytes], resume: bool = False) -> None:
+        if not (resume and self.route.confirm):
+            self._send_packets(packets)
+        repair = Repair(packets, self.route.answer_room, random.getrandbits(8))
+        while self.route.confirm and not repair.done:
+            self._send_packets(self._ask(repair))
+
+    def transmit(self, datagram: bytes) -> None:
+        raise NotImplementedError
+
+    def _send_packets(self, packets: list[bytes]) -> None:
+        for raw in packets:
+            datagrams = self.route.datagrams_of(raw)
+            if len(datagrams) > 1 and not self._has_cut:
+                self._has_cut = True
+                report(
+                    "warning: packets that exceed --packet-size go in pieces, which doubles their "
+                    "losses; encode them smaller, or give the node a shorter name"
+                )
+            for datagram in datagrams:
+                self.transmit(datagram)
+
+    def _ask(self, repair: Repair) -> list[bytes]:
+        started = time.monotonic()
+        for attempt in range(ASKS_PER_ATTEMPT):
+            for datagram in self.route.asking(repair.question.pack()):
+                self.transmit(datagram)
+            wait = self.waits.get(self.route, SHORTEST_WAIT)
+            asked = max(self._free_at, time.monotonic())
+            for message in self.answers_within(asked - time.monotonic() + wait):
+                is_ours = message.kind == Kind.HAVE and self.route.is_answer(message)
+                if is_ours and (lacking := repair.take(message.payload)) is not None:
+                    # After several askings, it may have been the last one that was answered.
+                    taken = time.monotonic() - (asked if attempt else started)
+                    self.waits[self.route] = min(
+                        max(2 * taken, wait / 2, SHORTEST_WAIT), LONGEST_WAIT
+                    )
+                    return lacking
+            self.waits[self.route] = min(WAIT_GROWTH * wait, LONGEST_WAIT)
+        raise TimeoutError("the server does not answer")
+
+
+class SerialChannel(SharedChannel):
     def __init__(self, route: Route) -> None:
         super().__init__(route, route.address.port * 8 / SERIAL_BITS_PER_BYTE / 1000)
         self._port = open_serial(route.address, TIMEOUT_SECONDS)
         self._port.write_timeout = TIMEOUT_SECONDS
 
+    def send(self, packets: list[bytes], resume: bool = False) -> None:
+        self.paced(b"\0")  # parts the packets from whatever came before
+        super().send(packets, resume)
+        self._port.flush()
+
+    def transmit(self, datagram: bytes) -> None:
+        self.paced(frame(datagram))
+
+    def fileno(self) -> int:
+        return self._port.fileno()
+
     def read_now(self) -> bytes:
         return self._port.read(self._port.in_waiting)
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        for start in range(0, len(data), WRITE_BYTES):
+            self._port.write(data[start : start + WRITE_BYTES])
 
     def close(self) -> None:
         self._port.close()
 
 
-class UdpChannel(Channel):
+class UdpChannel(SharedChannel):
     def __init__(self, route: Route) -> None:
         super().__init__(route, UDP_KBPS)
         address = route.address
@@ -113,18 +190,28 @@ class UdpChannel(Channel):
         )[0]
         self._socket = socket.socket(family, kind)
         self._socket.connect(peer)  # so that a closed port is reported
+        self._patience = 0 if route.confirm else DENIAL_SECONDS
 
-    def send(self, packets: list[bytes]) -> None:
-        for packet in packets:
-            self.paced(self.message(Kind.CARRY, packet, True) if self.route.node else packet)
-        if error := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(error, os.strerror(error))
+    def send(self, packets: list[bytes], resume: bool = False) -> None:
+        super().send(packets, resume)
+        if not self.route.confirm:
+            deque(self.answers_within(self._patience), 0)
+            self._patience = 0
+
+    def transmit(self, datagram: bytes) -> None:
+        self.paced(datagram)
 
     def messages_in(self, data: bytes) -> Iterable[bytes]:
         return [data]
 
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
     def read_now(self) -> bytes:
-        return _read_now(self._socket)
+        try:
+            return self._socket.recv(READ_BYTES, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return b""
 
     def write(self, data: bytes) -> None:
         self._socket.send(data)
@@ -148,58 +235,76 @@ class TcpChannel(Channel):
         except ssl.SSLCertVerificationError as error:
             cause = f"{address}: its certificate is not trusted ({error.verify_message})"
             raise MotecamError(f"{cause}; see --tls-ca") from None
+        self._socket.setblocking(False)
 
-    def send(self, packets: list[bytes]) -> None:
-        key = next(packet.key for packet in map(parse_packet, packets) if packet)
-        question = key.to_bytes(CHECK_BYTES) + os.urandom(CHALLENGE_BYTES)
-        try:
-            super().send(packets)
-            self.paced(frame(self.message(Kind.ASK, question)))
-        except ConnectionError:
-            pass  # the server may have said why before it hung up
-        while data := self._socket.recv(READ_BYTES):
-            messages = list(self.messages_in(data))
-            for raw in messages:
-                self.hear(raw)
-            if any(self._is_stored(raw, question) for raw in messages):
-                return
-        raise ConnectionError("the server closed the connection")
+    def send(self, packets: list[bytes], resume: bool = False) -> None:
+        route = self.route
+        question = key_of(packets).to_bytes(CHECK_BYTES) + os.urandom(CHALLENGE_BYTES)
+        with suppress(BrokenPipeError, ConnectionResetError):  # the server may have said why
+            self.paced(b"\0" + (frame(route.message(Kind.CARRY, b"", True)) if route.node else b""))
+            self.paced(frame(route.message(Kind.MOVING, b"")))
+            for packet in self._lacking(packets) if resume else packets:
+                self.paced(frame(route.message(Kind.CARRY, packet) if route.key else packet))
+            self.paced(frame(route.message(Kind.ASK, question)))
+        for answer in self._answers_while_moving():
+            if answer.payload.startswith(question) and answer.kind != Kind.HAVE:
+                return self._check_stored(answer, _words(answer.payload[len(question) :]))
+        raise TimeoutError(f"nothing has moved for {TIMEOUT_SECONDS} seconds")
 
-    def _is_stored(self, raw: bytes, question: bytes) -> bool:
-        answer, route = parse_message(raw), self.route
-        if answer and answer.kind == Kind.DENIED:
-            raise MotecamError(f"{route.address} refused this node: {_words(answer.payload)}")
-        if not answer or not answer.payload.startswith(question):
-            return False
-        if route.key and not answer.is_from(route.node, route.key):
+    def _lacking(self, packets: list[bytes]) -> list[bytes]:
+        """All of them, if the server is too old to know the question."""
+        repair, lacking = Repair(packets, TCP_ANSWER_BYTES), []
+        for _ in range(repair.question.pages):
+            self.paced(frame(self.route.message(Kind.WHAT, repair.question.pack())))
+            answers = (m for m in self._answers_while_moving() if m.kind == Kind.HAVE)
+            taken = (repair.take(m.payload) for m in answers if self.route.is_answer(m))
+            if (found := next((found for found in taken if found is not None), None)) is None:
+                return packets
+            lacking += found
+        return lacking
+
+    def _answers_while_moving(self) -> Iterator[Message]:
+        self._heard_at = time.monotonic()
+        while (left := self._heard_at + TIMEOUT_SECONDS - time.monotonic()) > 0:
+            yield from self.answers_within(left)
+
+    def _check_stored(self, answer: Message, reason: str) -> None:
+        route = self.route
+        if route.key and not route.is_answer(answer):
             raise MotecamError(f"{route.address} did not sign its answer; give it this node's key")
-        if answer.kind == Kind.STORED:
-            return True
-        reason = _words(answer.payload[len(question) :])
-        raise PictureRefused(reason) if answer.kind == Kind.NEVER else ConnectionError(reason)
+        if answer.kind != Kind.STORED:
+            raise PictureRefused(reason) if answer.kind == Kind.NEVER else ConnectionError(reason)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def read_now(self) -> bytes:
-        return _read_now(self._socket)
+        try:
+            data = self._socket.recv(READ_BYTES)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return b""
+        if not data:
+            raise ConnectionError("the server closed the connection")
+        return data
 
     def write(self, data: bytes) -> None:
-        self._socket.sendall(data)
+        """A full buffer is no fault, so long as the server says that bytes are reaching it."""
+        moved_at = time.monotonic()
+        while data:
+            try:
+                data, moved_at = data[self._socket.send(data[:WRITE_BYTES]) :], time.monotonic()
+            except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+                left = max(moved_at, self._heard_at) + TIMEOUT_SECONDS - time.monotonic()
+                if left <= 0:
+                    raise TimeoutError(f"nothing has moved for {TIMEOUT_SECONDS} seconds") from None
+                select.select([self], [self], [], left)
+                self.listen()
 
     def close(self) -> None:
         self._socket.close()
 
 
 CHANNELS = {"serial": SerialChannel, "udp": UdpChannel, "tcp": TcpChannel, "tls": TcpChannel}
-
-
-def _read_now(link: socket.socket) -> bytes:
-    patience = link.gettimeout()
-    link.settimeout(0)
-    try:
-        return link.recv(READ_BYTES)
-    except (BlockingIOError, ssl.SSLWantReadError):
-        return b""
-    finally:
-        link.settimeout(patience)
 
 
 def _tls_context(authority: Path | None) -> ssl.SSLContext:

@@ -24,6 +24,10 @@ class Kind(IntEnum):
     NEVER = 5  # the question, then why it never will be
     DENIED = 6  # why the node may not send; never signed
     FEEDBACK = FEEDBACK  # what the server has of a clip's frame
+    OWN = 8  # one packet, with a name that holds for its picture alone
+    WHAT = 9  # what does the server have of a picture?
+    HAVE = 10  # the answer
+    MOVING = 11  # from the node: say while my bytes are coming in; from the server: they are
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import threading
 from collections import deque
 from pathlib import Path
 
-from encoder_node.cli import report
+from encoder_node.cli import explain, report
 from encoder_node.errors import MotecamError
 from encoder_node.files.folders import FolderInUse, lock_folder, private_temporary_folder
 from encoder_node.files.writing import write_output
+
+REFUSED_FILE = "refused.mote"
 
 
 class Spool:
@@ -21,11 +23,14 @@ class Spool:
         self.most_bytes = most_bytes
         self._lock = lock_folder(folder)
         files = sorted(folder.glob("[0-9]" * 12 + ".mote"))
+        self.left_over = files[0] if files else None  # an earlier run may have begun to send it
         self._waiting = deque((file, file.stat().st_size) for file in files)
         self._size = sum(size for _, size in self._waiting)
         self._numbers = itertools.count(int(files[-1].stem) + 1 if files else 0)
         self._changed = threading.Condition()
         self._closed = False
+        self.unwritten = 0  # live frames that the disk refused
+        self._is_failing = False
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -42,7 +47,18 @@ class Spool:
                 else:
                     self._changed.wait()
             file = self.folder / f"{next(self._numbers):012}.mote"
-            write_output(file, stream, durable=True)
+            try:
+                write_output(file, stream, durable=True)
+            except OSError as error:
+                if not live:
+                    raise
+                if not self._is_failing:  # a camera's pipe cannot be read again, so it goes on
+                    report(f"{explain(error)}; dropping frames until they can be spooled")
+                self.unwritten, self._is_failing = self.unwritten + 1, True
+                return
+            if self._is_failing:
+                report(f"the spool works again; {self.unwritten} frame(s) were dropped in all")
+            self._is_failing = False
             self._waiting.append((file, len(stream)))
             self._size += len(stream)
             self._changed.notify_all()
@@ -67,6 +83,22 @@ class Spool:
                 self._size -= self._waiting.popleft()[1]
                 file.unlink(missing_ok=True)
                 self._changed.notify_all()
+
+    def keep_refused(self, stream: bytes) -> Path:
+        """Earlier ones move to a folder, which is bounded like the spool."""
+        latest, folder = self.folder / REFUSED_FILE, self.folder / "refused"
+        earlier = sorted(folder.glob("[0-9]" * 12 + ".mote"))
+        if latest.exists():
+            folder.mkdir(exist_ok=True)
+            number = int(earlier[-1].stem) + 1 if earlier else 0
+            earlier.append(latest.rename(folder / f"{number:012}.mote"))
+        size = sum(file.stat().st_size for file in earlier)
+        while size > self.most_bytes:
+            size -= earlier[0].stat().st_size
+            report(f"{folder} is full; dropped its oldest picture")
+            earlier.pop(0).unlink()
+        write_output(latest, stream, durable=True)
+        return latest
 
     def close(self) -> None:
         self._lock.close()

@@ -6,13 +6,13 @@ from contextlib import suppress
 
 from encoder_node.cli import explain, report
 from encoder_node.errors import MotecamError
-from encoder_node.files.writing import write_output
-from encoder_node.link.channels import CHANNELS, Channel, PictureRefused, Route
+from encoder_node.link.channels import CHANNELS, Channel
+from encoder_node.link.repair import PictureRefused
+from encoder_node.link.route import Route
 from encoder_node.link.spool import Spool
-from encoder_node.wire import Deframer
+from encoder_node.wire import packets_in
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
-REFUSED_FILE = "refused.mote"
 
 
 class Transmitter:
@@ -48,26 +48,29 @@ class Transmitter:
             while waiting := self.spool.oldest():
                 file, stream = waiting
                 with self._busy:
-                    self._deliver(stream)
+                    self._deliver(stream, was_begun=file == self.spool.left_over)
                     self._listen()
                 self.spool.forget(file)
         finally:
             with self._busy:
                 self._hang_up()
 
-    def _deliver(self, stream: bytes) -> None:
-        packets = list(Deframer().feed(stream))
+    def _deliver(self, stream: bytes, was_begun: bool) -> None:
+        packets = [packet.raw for packet in packets_in([stream])]
+        if not packets:
+            self.refused += 1
+            report(f"a picture in {self.spool.folder} is damaged beyond use, and was dropped")
         pause, started, told = FIRST_PAUSE, time.monotonic(), None
         while packets:
             reused = self._channel is not None
             try:
                 self._channel = self._channel or CHANNELS[self.route.address.kind](self.route)
-                self._channel.send(packets)
+                resume, was_begun = was_begun, True
+                self._channel.send(packets, resume)
                 break
             except PictureRefused as refusal:
                 self.refused += 1
-                kept = self.spool.folder / REFUSED_FILE
-                write_output(kept, stream)
+                kept = self.spool.keep_refused(stream)
                 report(f"the server refused a picture, now in {kept}: {refusal}")
                 return
             except OSError as error:

@@ -1,49 +1,107 @@
-"""New pictures in a folder, each once, even across restarts."""
+"""Spools each picture of a folder once. A file counts as done only when it is in the spool."""
 
-import json
+import os
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
-from encoder_node.files.writing import write_output
-from encoder_node.inputs.pictures import pictures_in
+from encoder_node.cli import explain, report
+from encoder_node.errors import BadPicture, MotecamError
+from encoder_node.link.ledger import Ledger, Stamp
+from encoder_node.link.scanning import UNKNOWN, Scanner, stamp_of
 
 POLL_SECONDS = 0.5
-Stamps = dict[str, list[int]]
+LONGEST_PAUSE = 60  # seconds, before a file that failed is tried again
 
 
-def watch(folder: Path, memory: Path, once: bool) -> Iterator[Path]:
-    """A file is given once it has stopped changing, and remembered when the next is asked for."""
-    seen: Stamps = {}
-    with suppress(FileNotFoundError):
-        for line in memory.read_text().splitlines():
-            with suppress(ValueError):  # a power cut may have torn the last line
-                seen |= json.loads(line)
-    before = _stamps(folder)
-    while True:
-        time.sleep(POLL_SECONDS)
-        now = _stamps(folder)
-        for name, stamp in now.items():
-            if stamp == before.get(name) != seen.get(name):
-                yield Path(name)
-                seen[name] = stamp
-                with memory.open("a") as file:
-                    file.write("\n" + json.dumps({name: stamp}))
-        # An empty listing may be a card that is unplugged, not pictures that were deleted.
-        gone = [name for name in seen if name not in now and Path(name).is_relative_to(folder)]
-        if now and len(gone) > len(now):
-            seen = {name: seen[name] for name in seen.keys() - gone}
-            write_output(memory, json.dumps(seen).encode())
-        if once and now == before:
+@dataclass
+class _Pending:
+    stamp: Stamp
+    due: float
+    failures: int = 0
+
+
+class Watcher:
+    """A fault of the disk is tried again. A damaged file is set aside until it changes. One that
+    the flags do not suit is left for a run with other flags."""
+
+    def __init__(self, folder: Path, ledger: Ledger, spool: Callable[[str, Stamp], None]) -> None:
+        self.ledger = ledger
+        self.spool = spool
+        self.failed = False
+        self._scanner = Scanner(str(folder), self._note_folder)
+        self._pending: dict[str, _Pending] = {}
+        self._troubles: dict[str, str] = {}
+        self._aside = 0
+
+    def run(self, once: bool) -> int:
+        """Returns the exit status."""
+        while True:
+            self.look(time.monotonic())
+            if once and all(pending.failures for pending in self._pending.values()):
+                return int(self.failed or bool(self._troubles))
+            time.sleep(POLL_SECONDS)
+
+    def look(self, now: float) -> None:
+        for path, stamp in self._scanner.changes(now).items():
+            within = os.path.relpath(path, self._scanner.root)
+            sent = self.ledger.was_sent(path, within, stamp)
+            self._aside += sent is False
+            if sent is None and (path not in self._pending or self._pending[path].stamp != stamp):
+                self._pending[path] = _Pending(stamp, now + POLL_SECONDS)
+        if self._aside:
+            report(f"{self._aside} damaged file(s) stay set aside; {self.ledger.file} lists them")
+            self._aside = 0
+        for path in sorted(path for path, pending in self._pending.items() if pending.due <= now):
+            self._take(path, self._pending[path], now)
+
+    def _take(self, path: str, pending: _Pending, now: float) -> None:
+        stamp = stamp_of(path)
+        if stamp == UNKNOWN and not os.path.lexists(path):
+            report(f"{path} went away before it could be sent")
+        elif stamp != pending.stamp:  # it is still being written
+            self._pending[path] = _Pending(stamp, now + POLL_SECONDS)
             return
-        before = now
+        elif not self._spool(path, stamp):
+            pending.failures += 1
+            pending.due = now + min(POLL_SECONDS * 2 ** min(pending.failures, 10), LONGEST_PAUSE)
+            return
+        del self._pending[path]
+        self._troubles.pop(path, None)
 
+    def _spool(self, path: str, stamp: Stamp) -> bool:
+        """False if it is worth another try."""
+        try:
+            self.spool(path, stamp)
+            self._remember(path, stamp, sent=True)
+        except (OSError, MemoryError) as error:
+            cause = explain(error)
+            self._trouble(path, f"{cause if path in cause else f'{path}: {cause}'}; not sent yet")
+            return False
+        except BadPicture as error:
+            self.failed = True
+            report(f"{path}: {error}; set aside until it changes")
+            self._remember(path, stamp, sent=False)
+        except MotecamError as error:
+            self.failed = True
+            report(f"{path}: {error}; left for the next run")
+        return True
 
-def _stamps(folder: Path) -> Stamps:
-    stamps = {}
-    for path in pictures_in(folder):
-        with suppress(FileNotFoundError):
-            status = path.stat()
-            stamps[str(path)] = [status.st_size, status.st_mtime_ns]
-    return stamps
+    def _remember(self, path: str, stamp: Stamp, sent: bool) -> None:
+        try:
+            self.ledger.add(path, stamp, sent)
+            self._troubles.pop("", None)
+        except OSError as error:
+            self._trouble("", f"cannot note what was sent, so it may go again: {explain(error)}")
+
+    def _note_folder(self, folder: str, error: OSError | None) -> None:
+        if error:
+            self._trouble(folder, f"cannot read the folder {folder}: {error.strerror}")
+        elif self._troubles.pop(folder, None):
+            report(f"{folder} can be read again")
+
+    def _trouble(self, subject: str, message: str) -> None:
+        if subject not in self._troubles:
+            report(message)
+        self._troubles[subject] = message

@@ -4,7 +4,8 @@ import pytest
 
 from encoder_node import MotecamError
 from encoder_node.link.address import parse_address
-from encoder_node.link.channels import Channel, Route
+from encoder_node.link.channels import Channel
+from encoder_node.link.route import Route
 from encoder_node.link.spool import Spool
 
 

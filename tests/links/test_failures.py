@@ -136,3 +136,27 @@ def test_a_dask_cluster_decodes_serves_and_trains(run, motecam):
         assert not any("error" in record for record in decoded(4))
         assert cluster.scheduler.n_tasks == 4 + 5 + 4
         server.kill()
+
+
+def test_stopping_with_pictures_that_the_disk_refused_is_a_failure(run):
+    (stream,) = streams_on_disk(1)
+    server = run.serve("--listen", "tcp://:0")
+    resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (500, resource.RLIM_INFINITY))
+    with server.connect() as link:
+        link.sendall(stream)
+        wait_for(lambda: b"motecam_unsaved_pictures 1" in server.get("metrics")[1])
+    server.terminate()
+    assert server.finish() == 1 and server.said("1 picture(s) in memory are lost")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_with_no_workers_is_reported(run):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        server = run.serve("--listen", "tcp://:0", "--scheduler", cluster.scheduler_address)
+        assert run.send("photo.png", "--to", server.urls["tcp"]).finish() == 0
+        wait_for(lambda: server.said("no workers") and server.get("health")[0] == 503)
+        cluster.scale(1)
+        decoded(1)
+        wait_for(lambda: server.get("health")[0] == 200)
+        server.kill()

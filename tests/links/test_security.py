@@ -1,5 +1,6 @@
 import base64
 import json
+import signal
 import subprocess
 from pathlib import Path
 
@@ -14,6 +15,10 @@ from tests.pictures import gray_photo
 from tests.tools import require
 
 KEY, OTHER = "0123456789abcdef", "fedcba9876543210"
+NEW_CERTIFICATE = (
+    "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+)
 
 
 def test_only_the_right_key_stores_anything(run):
@@ -48,9 +53,7 @@ def test_a_name_cannot_leave_the_folder(run):
 
 def test_tls_needs_a_trusted_certificate(run):
     require("openssl")
-    words = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    words += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
-    subprocess.run(words.split(), check=True, capture_output=True)
+    subprocess.run(NEW_CERTIFICATE.split(), check=True, capture_output=True)
     server = run.serve("--listen", "tls://:0", "--tls-cert", "cert.pem", "--tls-key", "key.pem")
     doubter = run.send("photo.png", "--to", server.urls["tls"], "--spool", "doubter")
     assert doubter.finish() == 1 and doubter.said("not trusted")
@@ -65,6 +68,8 @@ def test_the_token_guards_all_but_the_health_route(run):
     for path in "", "api/nodes", "metrics", "page.js":
         assert server.get(path)[0] == server.get(path, Authorization=f"Bearer {OTHER}")[0] == 401
         assert server.get(path, Authorization=f"Bearer {KEY}")[0] == 200
+        assert server.get(path, Authorization=f"bearer {KEY}")[0] == 200
+        assert server.get(path, Authorization="Basic ?!")[0] == 401
         assert server.get(path, Authorization=basic)[0] == 200
     assert server.get("health") == (200, b'{"healthy": true}')
 
@@ -129,3 +134,40 @@ def test_a_sender_with_a_key_stops_cleanly_at_a_server_without_any(run):
     assert sender.wait(PATIENCE) == 1  # while its input is still open
     wait_for(lambda: sender.said("without --keys"))
     assert not stored("")
+
+
+def test_a_wrong_key_over_udp_is_told_to_both_ends(run):
+    Path("keys").write_text(f"gate {KEY}\n")
+    Path("wrong").write_text(f"gate {OTHER}\n")
+    server = run.serve("--listen", "udp://:0", "--keys", "keys")
+    flags = "--keys", "wrong", "--spool", "spool", "--confirm"
+    sender = run.send("photo.png", "--to", server.urls["udp"], *flags)
+    assert sender.finish() == 1 and sender.said("refused this node")
+    assert list(Path("spool").glob("*.mote")) and server.said("its key is wrong")
+    assert b"its key is wrong" in server.get("api/nodes")[1]
+    assert b'motecam_errors_total{cause="denied"}' in server.get("metrics")[1]
+
+
+def test_sighup_reads_the_keys_the_token_and_the_certificate_again(run):
+    require("openssl")
+
+    def issue(key):
+        subprocess.run(NEW_CERTIFICATE.split(), check=True, capture_output=True)
+        Path("keys").write_text(f"gate {key}\n")
+        Path("token").write_text(key)
+
+    issue(OTHER)
+    tls = "--tls-cert", "cert.pem", "--tls-key", "key.pem"
+    secure = run.serve("--listen", "tls://:0", "--keys", "keys", *tls)
+    plain = run.serve("--listen", "tcp://:0", "--token", "token", "-o", "other")
+    issue(KEY)
+    for server in secure, plain:
+        server.send_signal(signal.SIGHUP)
+        wait_for(lambda server=server: server.said("again"))
+    assert [plain.get("", Authorization=f"Bearer {key}")[0] for key in (KEY, OTHER)] == [200, 401]
+    Path("node-keys").write_text(f"gate {KEY}\n")
+    Path("keys").write_text("torn")
+    secure.send_signal(signal.SIGHUP)
+    wait_for(lambda: secure.said("kept the old keys"))
+    flags = "--keys", "node-keys", "--tls-ca", "cert.pem"
+    assert run.send("photo.png", "--to", secure.urls["tls"], *flags).finish() == 0

@@ -137,6 +137,18 @@ function showTroubles(troubles) {
   byId("troubles").hidden = troubles.length === 0;
 }
 
+function showProblems(problems) {
+  const [summary, list] = byId("problems").children;
+  const latest = problems.toSorted((a, b) => b.time - a.time);
+  byId("problems").hidden = latest.length === 0;
+  if (latest.length === 0) return;
+  const total = latest.reduce((sum, problem) => sum + problem.count, 0);
+  summary.textContent = `${plural(total, "problem")} since the server started; the latest: ${latest[0].message}`;
+  list.replaceChildren(...latest.map((problem) => Object.assign(document.createElement("li"), {
+    textContent: `${problem.cause}, ${plural(problem.count, "time")}, last ${ago(problem.time)}: ${problem.message}`,
+  })));
+}
+
 async function refresh() {
   const hash = location.hash;
   const { node, before = "" } = Object.fromEntries(new URLSearchParams(hash.slice(1)));
@@ -148,6 +160,7 @@ async function refresh() {
     showCards(history ? history.pictures.map((p) => historyCard(node, p)) : server.nodes.map(nodeCard));
     showClip(node, before, history);
     showTroubles(server.troubles);
+    showProblems(server.problems);
     const waiting = server.backlog ? `, ${server.backlog} waiting to be decoded` : "";
     const total = server.nodes.reduce((sum, each) => sum + each.pictures, 0);
     byId("summary").textContent = `${plural(server.nodes.length, "node")}, ${plural(total, "picture")}${waiting}`;

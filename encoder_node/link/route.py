@@ -1,0 +1,53 @@
+"""Where a node sends, as whom, and what its packets are wrapped in on the way."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from encoder_node.kernels.settings import LEAST_WRAPPED, MIN_PACKET
+from encoder_node.link.address import Address
+from encoder_node.link.messages import Kind, Message, pack_message
+from encoder_node.link.pieces import cut
+from encoder_node.wire import parse_packet
+
+SHARED_LINKS = ("udp", "serial")  # they lose things, and several nodes may speak on one
+
+
+@dataclass(frozen=True)
+class Route:
+    address: Address
+    node: str = ""
+    key: bytes | None = None
+    kbps: float | None = None
+    authority: Path | None = None  # a certificate to trust for TLS
+    limit: int | None = None  # of a datagram's bytes
+    confirm: bool = False
+
+    def message(self, kind: Kind, payload: bytes, say_name: bool = False) -> bytes:
+        return pack_message(kind, payload, self.node, self.key, say_name)
+
+    def is_answer(self, message: Message) -> bool:
+        return message.is_from(self.node, self.key) if self.key else not message.tag
+
+    @property
+    def wrapping(self) -> int:
+        """The bytes that the encoder should leave in each packet. A long name goes in pieces."""
+        if self.limit is None or not self.node:
+            return 0
+        size = len(self.message(Kind.OWN, b"", True))
+        return size if self.limit - size >= LEAST_WRAPPED else 0
+
+    @property
+    def answer_room(self) -> int:
+        """For a payload on a shared link, in the smallest packet that any link carries."""
+        return MIN_PACKET - len(self.message(Kind.HAVE, b""))
+
+    def datagrams_of(self, raw: bytes) -> list[bytes]:
+        """On a shared link. A server files no picture before it has a description, so the name
+        goes with every packet that has one or may restore one."""
+        packet = parse_packet(raw)
+        if self.key or (self.node and (not packet or packet.description or packet.parity)):
+            raw = self.message(Kind.OWN, raw, True)
+        return cut(raw, self.limit)
+
+    def asking(self, question: bytes) -> list[bytes]:
+        return cut(self.message(Kind.WHAT, question, True), self.limit)

@@ -1,0 +1,172 @@
+"""Real senders and servers, with a relay between them that loses, slows or cuts."""
+
+import random
+import select
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from encoder_node import encode
+from encoder_node.link import channels
+from encoder_node.link.address import parse_address
+from encoder_node.link.pieces import Joiner, cut
+from encoder_node.link.repair import Repair, State
+from encoder_node.link.route import Route
+from encoder_node.wire import Deframer
+from tests.links.processes import COMMAND, decoded, stored, wait_for
+from tests.links.simulation import picture
+from tests.pictures import frames_of, gray_photo, moving_square, y4m_file
+
+KEY = "0123456789abcdef"
+
+
+class Relay:
+    def __init__(self, server, kind, loss=0, chunk=1 << 16, pause=0, most=None):
+        self.up, self.down, self.open = [], [], True
+        self.server, self.kind, self.most = server, kind, most
+        self.loss, self.chunk, self.pause = loss, chunk, pause
+        self.port = socket.socket(type=socket.SOCK_DGRAM if kind == "udp" else socket.SOCK_STREAM)
+        self.port.bind(("127.0.0.1", 0))
+        self.url = f"{kind}://127.0.0.1:{self.port.getsockname()[1]}"
+        if kind == "tcp":
+            self.port.listen()
+        self.thread = threading.Thread(target=self.run, daemon=True)
+        self.thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.open = False
+        self.thread.join(5)
+        self.port.close()
+
+    def run(self):
+        chance = random.Random(0)
+        near = self.port if self.kind == "udp" else self.port.accept()[0]
+        with near, self.server.connect(self.kind) as far, suppress(OSError):
+            while self.open:
+                ready = select.select([near, far], [], [], 0.05)[0]
+                if near in ready:
+                    data, peer = near.recvfrom(self.chunk)
+                    is_cut = self.most is not None and sum(map(len, self.up)) >= self.most
+                    self.up.append(data)
+                    if chance.random() >= self.loss and not is_cut:
+                        far.sendall(data)
+                    time.sleep(self.pause if data else 0.05)
+                if far in ready:
+                    self.down.append(far.recv(1 << 16))
+                    if chance.random() >= self.loss:
+                        near.sendto(self.down[-1], peer) if peer else near.sendall(self.down[-1])
+
+
+@given(st.integers(0, 1 << 30), st.sampled_from([14, 45]))
+def test_the_node_sends_just_what_the_server_lacks(seed, room):
+    chance, packets = random.Random(seed), list(picture(0, budget=3000))
+    held = {raw for raw in packets if chance.random() > 0.2}
+    lacked, sent, repair = len(packets) - len(held), [], Repair(packets, room)
+    while not repair.done:
+        answer = repair.question.answer(State.PART, held)
+        assert len(answer) <= room
+        sent += (again := repair.take(answer))
+        assert repair.take(answer) is None  # a repeated answer is not acted on
+        held |= set(again)
+    assert held == set(packets) and (len(sent) <= lacked + 1 or room == 14)
+
+
+@given(st.binary(min_size=1, max_size=600), st.randoms(use_true_random=False))
+def test_pieces_fit_the_link_and_join_in_any_order(tail, chance):
+    joiner, whole = Joiner(), b"\x80" + tail
+    pieces = cut(whole, 51)
+    chance.shuffle(pieces)
+    assert max(map(len, pieces)) <= 51
+    assert [joiner.take("host", piece) for piece in pieces] == [None] * (len(pieces) - 1) + [whole]
+
+
+def test_confirm_delivers_all_through_a_fifth_lost_each_way(run):
+    streams = [encode(gray_photo(), budget=3000 + n, packet_size=115) for n in range(12)]
+    Path("many.mote").write_bytes(b"".join(streams))
+    with Relay(run.serve("--listen", "udp://:0"), "udp", loss=0.2) as relay:
+        assert run.send("many.mote", "--to", relay.url, "--confirm").finish() == 0
+    found = [set(frames_of(file.read_bytes())) for file in stored(".mote")]
+    assert found == [set(frames_of(stream)) for stream in streams]
+    assert sum(map(len, relay.up + relay.down)) <= 1.4 * sum(map(len, streams))
+
+
+def test_confirm_works_on_serial_and_keeps_what_is_not_confirmed(run, new_pty):
+    (near, node_port), (far, server_port) = new_pty(), new_pty()
+    flags = "--to", f"serial://{node_port}", "--confirm", "--node", "gate", "--spool", "spool"
+    sender = run.send("photo.png", "--packet-size", 100, *flags)
+    heard = b""
+    while b"\x80\x09" not in heard:  # all of it is lost, up to the first question
+        heard += near.read(4096)
+    assert list(Path("spool").glob("*.mote"))
+    run.serve("--listen", f"serial://{server_port}")
+    while sender.poll() is None:
+        for end in select.select([near, far], [], [], 0.05)[0]:
+            (far if end is near else near).write(end.read(4096))
+    assert sender.finish() == 0 and decoded(1, "gate")[0]["complete"]
+    assert not list(Path("spool").glob("*.mote"))
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+@pytest.mark.parametrize("source", ["photo.png", "clip.y4m", "large.mote"])
+def test_no_datagram_exceeds_the_packet_size(run, source, keyed):
+    Path("keys").write_text(f"gate {KEY}\n")
+    Path("clip.y4m").write_bytes(y4m_file(moving_square(4, 192, 200), "F2:1 Cmono"))
+    Path("large.mote").write_bytes(encode(gray_photo()))
+    keys = ["--keys", "keys"] * keyed
+    flags = ["--packet-size", 51, "--node", "gate", "--confirm", *keys]
+    flags += ["--scheme", "rrcvs", "--bpp", 0.5] * (source == "clip.y4m")
+    with Relay(run.serve("--listen", "udp://:0", *keys), "udp") as relay:
+        assert run.send(source, "--to", relay.url, *flags).finish() == 0
+        assert all(record["complete"] for record in decoded(1, "gate"))
+        if source == "clip.y4m":
+            wait_for(lambda: any(message[1] & 0x7F == 7 for message in relay.down))
+    assert max(map(len, relay.up + relay.down)) <= 51
+
+
+def test_tcp_times_out_only_when_nothing_moves(run, monkeypatch):
+    """The picture takes three times the time-out to cross."""
+    monkeypatch.setattr(channels, "TIMEOUT_SECONDS", 2)
+    quick = "from decoder_server.service import limits; limits.MOVING_SECONDS = 0.1"
+    code = f"{quick}; import sys; from encoder_node.cli import main; sys.exit(main(sys.argv[1:]))"
+    monkeypatch.setattr("tests.links.processes.COMMAND", [COMMAND[0], "-c", code])
+    server = run.serve("--listen", "tcp://:0")
+    packets = list(Deframer().feed(encode(gray_photo(), budget=6000)))
+    run.send("photo.png", "--to", server.urls["tcp"]).finish()  # the server loads its kernels
+
+    def send(**faults):
+        with Relay(server, "tcp", **faults) as relay:
+            channel = channels.TcpChannel(Route(parse_address(relay.url)))
+            try:
+                channel.send(packets)
+            finally:
+                channel.close()
+
+    with pytest.raises(TimeoutError, match="nothing has moved"):
+        send(most=0)
+    send(chunk=50, pause=0.05)
+    assert len(stored(".mote")) == 2
+
+
+def test_a_killed_sender_sends_only_the_rest(run):
+    stream = encode(gray_photo(), budget=8000, packet_size=200)
+    Path("a.mote").write_bytes(stream)
+    Path("empty").mkdir()
+    server = run.serve("--listen", "tcp://:0")
+    with Relay(server, "tcp", chunk=500, most=6000) as relay:
+        sender = run.send("a.mote", "--to", relay.url, "--spool", "spool")
+        wait_for(lambda: sum(map(len, relay.up)) >= len(stream))
+        sender.kill()
+        sender.wait()
+    with Relay(server, "tcp") as relay:
+        assert run.send("empty", "--once", "--to", relay.url, "--spool", "spool").finish() == 0
+    assert sum(map(len, relay.up)) < 2500
+    assert [set(frames_of(f.read_bytes())) for f in stored(".mote")] == [set(frames_of(stream))]
