@@ -123,7 +123,7 @@ def reserve_rows(node: Node) -> None:
     node.rgb = carve(node, 6 * width if is_format(settings, PACKED_RGB | BAYER) else 0)
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
     lines = 3 * width + 1 if is_format(settings, CONVERTED | PLANAR) else 0
-    node.shrinker = carve(node, 4 * sum_count(node) + lines if shrinks else 0)
+    node.shrinker = carve(node, 4 * (sum_count(node) + (lines + 3 >> 2)) if shrinks else 0)
 
 
 @kernel

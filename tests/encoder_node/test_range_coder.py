@@ -57,7 +57,7 @@ def read(reader, kinds):
             found.append(decoder.get_bits(reader, 14))
         else:
             found.append(decoder.get_signed(reader, kind))
-        if not decoder.goes_on(reader, STOP_BITS):
+        if not decoder.goes_on(reader, STOP_BITS, 0, len(found), len(kinds)):
             break
     return found
 

@@ -173,6 +173,12 @@ class World:
                 yield 120
             yield HOUR
 
+    def unlucky_node(self, source, number):
+        """Every packet that has the description is lost."""
+        sent = self._note(source, picture(number))
+        bare = [raw for raw in sent.packets if not parse_packet(raw).description]
+        yield from self._send(Route(parse_address("udp://:1")), source, sent, bare)
+
     def check(self):
         stored = self.server.pictures()
         waiting = {raw for d in self.server.disk.waiting().values() for raw in Deframer().feed(d)}

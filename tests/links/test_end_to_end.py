@@ -14,11 +14,12 @@ from PIL import Image
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
-from encoder_node.wire import frame
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Camera
+from encoder_node.options import Options
 from firmware_sim import LossyLink
 from firmware_sim.targets.toolchain import GCC
 from tests.links.processes import decoded, stored, wait_for
-from tests.links.simulation import twin
 from tests.pictures import big_photo, frames_of, gray_photo, save_jpeg
 from tests.tools import require
 
@@ -136,8 +137,12 @@ def test_lost_late_and_repeated_packets(run):
     assert np.array_equal(Image.open(file.with_suffix(".png")), decode(stream, "linear"))
 
 
-def test_a_rebooted_node_with_the_same_counter_overwrites_nothing(run):
-    streams = [b"".join(map(frame, twin(number))) for number in range(2)]
+def test_a_rebooted_node_with_the_same_counter_overwrites_nothing(run, monkeypatch):
+    monkeypatch.setattr("encoder_node.encoder.picture_id", lambda *_: 0)
+    changed = gray_photo()
+    changed[100:] = changed[:99:-1]  # the same top, so in one pass even the key is the same
+    options = Options(subrate=1, bit_depth=7, packet_size=100, one_pass=True)
+    streams = [Camera(options, Bundle()).encode(p) for p in (gray_photo(), changed)]
     assert frames_of(streams[0])[0] == frames_of(streams[1])[0]
     with run.serve("--listen", "tcp://:0").connect() as link:
         link.sendall(b"".join(streams))

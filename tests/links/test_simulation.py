@@ -23,6 +23,7 @@ def simulate(root, seed):
         world.add_node(world.named_node(f"n{node}", source, numbers, confirm=node % 4 < 2))
     for node in range(2):
         world.add_node(world.forgetful_node(f"board{node}", range(4 * node, 4 * node + 4)))
+    world.add_node(world.unlucky_node("faint", 99))
     asyncio.run(world.run())
     world.check()
     return world
