@@ -135,9 +135,7 @@ class Intake:
         if node.overflowed:
             node.overflowed = False
             return Holding(State.LATER, reason="the server has no room for the picture")
-        if key not in node.unfinished and (name := node.joinable(key, self.clock())):
-            self._reopen(node, name)
-        entry = node.unfinished.get(key)
+        entry = self._joined_by(node, key)
         if entry:
             while entry.settling:
                 await asyncio.shield(entry.settling)
@@ -230,14 +228,18 @@ class Intake:
                 self.folder.add_source(name, source)
                 node.sources.add(source)
 
+    def _joined_by(self, node: Node, key: int) -> Unfinished | None:
+        """The picture that takes packets with that key, brought back from the disk if need be."""
+        if key not in node.unfinished and (name := node.joinable(key, self.clock())):
+            self._reopen(node, name)
+        return node.unfinished.get(key)
+
     def _entry_for(
         self, node: Node, origin: Origin, packet: Packet
     ) -> tuple[Unfinished | None, list[Packet]]:
         """With the packets that now join it."""
         key = packet.key
-        if key not in node.unfinished and (name := node.joinable(key, self.clock())):
-            self._reopen(node, name)
-        if entry := node.unfinished.get(key):
+        if entry := self._joined_by(node, key):
             waited = self.waiting.take(origin.room, key)
             return entry, [*(waited.arrivals if waited else ()), packet]
         picture = self.waiting.add(origin.room, packet, self.clock())

@@ -52,15 +52,16 @@ def store_sorted(
 
 
 def stored_picture(folder: Folder, node: str, name: str) -> Received:
-    return Received.of(key_of(name), packets_of(folder.read(node, name, ".mote"), key_of(name)))
+    return Received.of(key_of(name), packets_of(folder.stream(node, name), key_of(name)))
 
 
 def all_that_came(folder: Folder, node: str, name: str) -> Received:
     """In the order of arrival, as far as the disk has it."""
     key = key_of(name)
-    journal = packets_of(b"\0".join(folder.read(node, name, s) for s in (".again", ".part")), key)
-    stored = packets_of(folder.read(node, name, ".mote"), key)
-    again = {packet.raw for packet in packets_of(folder.read(node, name, ".again"), key)}
+    ordered = folder.read(node, name, ".again")
+    journal = packets_of(ordered + b"\0" + folder.read(node, name, ".part"), key)
+    stored = packets_of(folder.stream(node, name), key)
+    again = {packet.raw for packet in packets_of(ordered, key)}
     return Received.of(key, [*(packet for packet in stored if packet.raw not in again), *journal])
 
 

@@ -122,7 +122,6 @@ class Sent:
     packets: tuple
     arrived: set = field(default_factory=set)
     excused: bool = False  # the server stopped with a full disk, and said what that cost
-    bytes: int = 0  # both ways
 
 
 class World:
@@ -205,9 +204,8 @@ class World:
     def _happens(self, chance):
         return self.random.random() < chance
 
-    def _carry(self, sent, datagram, event):
+    def _carry(self, datagram, event):
         assert len(datagram) <= PACKET
-        sent.bytes += len(datagram)
         for _ in range(1 + self._happens(0.05)):
             if self.random.random() >= LOSS:
                 self._after(self.random.uniform(0, 3 * HOUR) if self._happens(0.05) else 1, event)
@@ -222,7 +220,7 @@ class World:
     def _send(self, route, source, sent, packets):
         for raw in packets:
             for datagram in route.datagrams_of(raw):
-                self._carry(sent, datagram, self._arrival(source, sent, raw, datagram))
+                self._carry(datagram, self._arrival(source, sent, raw, datagram))
                 yield 120
 
     def _confirm(self, route, source, sent):
@@ -233,14 +231,14 @@ class World:
                 answers.append(parse_message(answer).payload)
 
             if answer := await self.server.take(source, question):
-                self._carry(sent, answer, hear)
+                self._carry(answer, hear)
 
         while not (repair and repair.done):
             assert self.server.now < 200 * HOUR, "a picture was never confirmed"
             if repair is None or self._happens(0.1):  # a reboot, which only the spool survives
                 repair = Repair(list(sent.packets), route.answer_room, self.random.getrandbits(8))
             (question,) = route.asking(repair.question.pack())
-            self._carry(sent, question, lambda question=question: ask(question))
+            self._carry(question, lambda question=question: ask(question))
             yield 120
             while answers and not repair.done:
                 with suppress(ConnectionError):
