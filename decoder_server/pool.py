@@ -44,7 +44,7 @@ def open_pool(jobs: int, scheduler: str | None = None) -> Iterator[Executor]:
     if scheduler is not None:
         with cluster_pool(scheduler) as pool:
             if lacks_workers(pool):
-                report("the Dask scheduler has no workers; waiting for one")
+                report(NO_WORKERS)
             yield pool
         return
     pool = ThreadPoolExecutor(1) if jobs == 1 else process_pool(jobs)

@@ -7,7 +7,6 @@ then settled: stored, and decoded. A later packet brings it back from the disk.
 import asyncio
 import math
 import time
-from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -16,6 +15,7 @@ from typing import NamedTuple
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder, key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
+from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
 from decoder_server.service.storing import (
     Sorted,
@@ -39,19 +39,6 @@ TICK_SECONDS = 0.2
 class SizeLimit(NamedTuple):
     pixels: int
     as_sent: bool  # it holds for the size that was coded, and not the original's
-
-
-class Origin(NamedTuple):
-    link: str
-    name: str  # the node's, unless the picture proves to be another's
-    source: str | None = None  # the shared link, on which only some packets have their node's name
-    is_sure: bool = True  # of the name
-    reply: Callable[[bytes], None] | None = None
-    size: int = 0  # of the datagram
-
-    @property
-    def room(self) -> str:
-        return self.source or self.name
 
 
 class Holding(NamedTuple):
@@ -81,10 +68,9 @@ class Intake:
         self.bundle = bundle
         self.decode = decode
         self.clock = clock
-        self.nodes: dict[str, Node] = {}
+        self._roster = Roster(folder)
+        self.nodes = self._roster.nodes
         self.waiting = Waiting(folder, status, timeout)
-        self._strangers: OrderedDict[str, Node] = OrderedDict()
-        self._owners: OrderedDict[tuple[str, int], str] = OrderedDict()  # by source and key
         self._memory = 0
         status.unsaved.set_function(lambda: len(self._unsaved()))
 
@@ -101,7 +87,7 @@ class Intake:
                 node.remember(picture, None if age is None else self._joins_until() - age)
             for picture in [*(picture for picture, _ in past.remembered), *past.partial]:
                 for source in node.sources:
-                    self._bind(source, key_of(picture), name)
+                    self._roster.bind(source, key_of(picture), node)
             for picture in past.undecoded:
                 self.decode(node, picture)
             for picture in past.partial:
@@ -112,7 +98,7 @@ class Intake:
         packet = parse_packet(raw)
         if packet is None:
             return
-        node = self._node_for(origin, packet.key)
+        node = self._roster.node_for(origin, packet.key)
         node.link, node.last_heard = origin.link, time.time()
         if self._memory > limits.UNFINISHED_BYTES:
             self.status.note("memory", "too many unfinished pictures; dropping packets")
@@ -125,11 +111,11 @@ class Intake:
                 node.reply, node.largest = origin.reply, max(node.largest, origin.size)
                 self._extend(node, entry, arrived)
             if origin.source and entry:
-                self._bind(origin.source, packet.key, node.name)
+                self._roster.bind(origin.source, packet.key, node)
 
     async def holding(self, origin: Origin, key: int) -> Holding:
         """Stores what has come of that picture first. Reasons are short, to fit any link."""
-        node = self._node_for(origin, key)
+        node = self._roster.node_for(origin, key)
         if key in node.refusals:
             return Holding(State.NEVER, reason=node.refusals[key])
         if node.overflowed:
@@ -152,7 +138,7 @@ class Intake:
 
         If packets are missing it is told to send again. If that adds none, it has no more.
         """
-        held, node = await self.holding(origin, key), self._node_for(origin, key)
+        held, node = await self.holding(origin, key), self._roster.node_for(origin, key)
         if held.state != State.PART:
             return held.state, held.reason
         doubted, node.doubted = node.doubted, (key, len(held.packets))
@@ -207,27 +193,6 @@ class Intake:
     def _joins_until(self) -> float:
         return self.clock() + limits.JOIN_SECONDS
 
-    def _node_for(self, origin: Origin, key: int) -> Node:
-        name = origin.name
-        if origin.source and not origin.is_sure:
-            name = self._owners.get((origin.source, key), name)
-        if name not in self.nodes and name not in self._strangers:
-            self._strangers[name] = Node(name)
-            if len(self._strangers) > limits.STRANGERS:
-                self._strangers.popitem(last=False)
-        return self.nodes.get(name) or self._strangers[name]
-
-    def _bind(self, source: str, key: int, name: str) -> None:
-        self._owners[source, key] = name
-        self._owners.move_to_end((source, key))
-        if len(self._owners) > limits.NAMED_PICTURES:
-            self._owners.popitem(last=False)
-        node = self.nodes.get(name)
-        if node and source not in node.sources:
-            with suppress(OSError):  # the journal reports it, and the next packet tries again
-                self.folder.add_source(name, source)
-                node.sources.add(source)
-
     def _joined_by(self, node: Node, key: int) -> Unfinished | None:
         """The picture that takes packets with that key, brought back from the disk if need be."""
         if key not in node.unfinished and (name := node.joinable(key, self.clock())):
@@ -244,7 +209,7 @@ class Intake:
             return entry, [*(waited.arrivals if waited else ()), packet]
         picture = self.waiting.add(origin.room, packet, self.clock())
         if origin.source and origin.is_sure and packet.parity:  # a later packet may complete it
-            self._bind(origin.source, key, node.name)
+            self._roster.bind(origin.source, key, node)
         return (self._admit(node, picture), picture.arrivals) if picture else (None, [])
 
     def _admit(self, node: Node, picture: Received) -> Unfinished | None:
@@ -253,13 +218,10 @@ class Intake:
             most, as_sent = self.size_limit
             if math.prod(parse_description(picture.description).size(as_sent)) > most:
                 raise MotecamError(f"it has more than the {most} pixels of --max-pixels")
-            if node.name not in self.nodes and len(self.nodes) >= limits.NODES:
-                raise MotecamError(f"the server already has {limits.NODES} nodes")
+            self._roster.admit(node)
         except MotecamError as error:
             self._refuse(node, picture.key, str(error))
             return None
-        self.nodes[node.name] = node
-        self._strangers.pop(node.name, None)
         return self._open(node, self._new_name(node, picture.key), Received(picture.key))
 
     def _new_name(self, node: Node, key: int) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from decoder_server.service.intake import Intake, Origin
+from decoder_server.service.intake import Intake
+from decoder_server.service.roster import Origin
 from decoder_server.video.feedback import cut_feedback
 from encoder_node.kernels.framing import CHECK_BYTES
 from encoder_node.kernels.repair import SUM_BYTES

@@ -126,10 +126,17 @@ class _Group:
             return []
         last_block = max(extent.end for extent, _ in self._covered) // UNITS
         order = {raw: index for index, raw in enumerate(picture.packets)}
-        for (before, _), (after, raw) in pairwise(self._covered):
+        runs: list[tuple[Extent, int]] = []  # packets that adjoin, and when the first of them came
+        for extent, raw in self._covered:
+            began = order[raw]
+            if runs and (runs[-1][0].lane, runs[-1][0].end) == (extent.lane, extent.start):
+                run, earlier = runs.pop()
+                extent, began = run._replace(end=extent.end), min(began, earlier)
+            runs.append((extent, began))
+        for (before, one), (after, other) in pairwise(runs):
             is_gap = before.lane == after.lane and before.end < after.start
-            if is_gap and after.start // UNITS < 0.75 * last_block and order[raw] > 0:
-                return list(picture.packets.values())[order[raw] :]
+            if is_gap and after.start // UNITS < 0.75 * last_block:
+                return list(picture.packets.values())[max(one, other) :]
         return []
 
     def split(self, later: list[Packet], moved: list[Packet]) -> list["_Group"]:

@@ -106,6 +106,13 @@ def test_two_pictures_with_one_key_are_told_apart(server, cut, options):
     assert list(map(set, found)) == [set(first), set(second)]
 
 
+@pytest.mark.parametrize("lost", [1, 2, 3])
+def test_a_picture_that_lacks_its_start_does_not_keep_that_of_the_next(server, lost):
+    first, second = twin(4)[lost:], twin(5)
+    found = deliver(server, first + second, 120, restarts=True)
+    assert list(map(set, found)) == [set(first), set(second)]
+
+
 @pytest.mark.parametrize("cut", [6, 9, -1])
 def test_decode_tells_them_apart_too(cut):
     with pytest.warns(DamageWarning):

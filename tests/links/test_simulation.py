@@ -8,10 +8,7 @@ from encoder_node.link.repair import PictureRefused
 from encoder_node.link.route import Route
 from tests.links.simulation import RADIO, Disk, World
 
-SEEDS = 1, 2
-FILLS_A_GAP = pytest.mark.xfail(
-    strict=True, reason="a picture lacks its first packet, and that of the next with its key fits"
-)
+SEEDS = 0, 1, 2
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +29,7 @@ def simulate(root, seed):
     return world
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=FILLS_A_GAP), *SEEDS])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_picture_is_stored_once_unmixed_under_its_node_or_is_reported(tmp_path, seed):
     world = simulate(tmp_path, seed)
     assert len(world.server.pictures()) >= 0.9 * len(world.sent)
