@@ -3,46 +3,75 @@
 On 256x256 centre crops, with real bytes.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 
 import numpy as np
 from common import load_pictures, parse, picture_parser, print_head, print_row, rate_of
 
 from decoder_server import decode
-from decoder_server.colour import to_bytes
 from decoder_server.evaluation.peers import jpeg, jpeg2000
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.omp import BY_EQUATION_26, pursue
+from decoder_server.transforms.colour import to_bytes
 from encoder_node import encode
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
-from encoder_node.kernels.abcs.state import ALLOCATION, SCAN, SHAPE
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.kernels.core.subset import ConstU8, kernel
+from encoder_node.kernels.format.abcs import ACROSS
+from encoder_node.kernels.schemes.abcs import adaptation, passes
+from encoder_node.kernels.schemes.abcs.adaptation import all_blocks, mean_entropy_q8
+from encoder_node.kernels.schemes.abcs.state import SQUARE, Abcs, select_plane
 
+
+@kernel
+def square_shape(state: Abcs) -> None:
+    select_plane(state, 0)
+    state.shape = SQUARE
+    state.entropy_q8 = mean_entropy_q8(state, SQUARE)
+    state.node.blocks = all_blocks(state, SQUARE)
+
+
+@kernel
+def scan_across(state: Abcs) -> None:
+    state.scan = ACROSS
+
+
+@kernel
+def even_saliency(pixels: ConstU8, shape: int) -> int:
+    return 1
+
+
+# The kernel that makes each part adapt, and one to take its place.
+SHAPE = passes, "choose_shape", square_shape
+SCAN = passes, "choose_scan", scan_across
+ALLOCATION = adaptation, "saliency", even_saliency
 SWITCHED_OFF = {
-    "nothing adapts": SHAPE | SCAN | ALLOCATION,
-    "shape alone": SCAN | ALLOCATION,
-    "scan alone": SHAPE | ALLOCATION,
-    "allocation alone": SHAPE | SCAN,
-    "all three": 0,
+    "nothing adapts": (SHAPE, SCAN, ALLOCATION),
+    "shape alone": (SCAN, ALLOCATION),
+    "scan alone": (SHAPE, ALLOCATION),
+    "allocation alone": (SHAPE, SCAN),
+    "all three": (),
 }
 NOISES = (5, 10, 20, 50)
 SPARSITIES = (0.05, 0.1, 0.25)
 
 
-def encode_without(pixels, bpp, parts):
-    encoder = Encoder(Layout.of(pixels), Options("abcs", bpp), Bundle())
-    encoder.state.switched_off = parts
-    stream = encoder.encode(pixels)
-    assert rate_of(stream, pixels) <= bpp
-    return stream
+def encode_without(name, pictures, rates):
+    """In a process of its own, which has not yet loaded the scheme's code."""
+    for part in SWITCHED_OFF[name]:
+        setattr(*part)
+    streams = [[(pixels, encode(pixels, bpp, "abcs")) for pixels in pictures] for bpp in rates]
+    assert all(
+        rate_of(s, p) <= bpp for own, bpp in zip(streams, rates, strict=True) for p, s in own
+    )
+    return streams
 
 
 def print_ablation(pictures, rates):
     print_head("`omp` (`tv`)", *rates)
-    for name, parts in SWITCHED_OFF.items():
-        streams = [[(p, encode_without(p, bpp, parts)) for p in pictures] for bpp in rates]
+    for name in SWITCHED_OFF:
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            streams = fresh.submit(encode_without, name, list(pictures), rates).result()
         qualities = (
             [np.mean([psnr(p, decode(s, method)) for p, s in own]) for method in ("omp", "tv")]
             for own in streams

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.player import Player
+from decoder_server.pictures.player import Player
 from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera

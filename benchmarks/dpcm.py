@@ -3,7 +3,7 @@
 import numpy as np
 from common import load_pictures, picture_parser, print_head, print_row, round_trip
 
-from encoder_node.kernels.settings import MAX_PACKET
+from encoder_node.kernels.format.packets import MAX_PACKET
 
 COLUMNS = {
     "uniform": {"scheme": "uniform"},

@@ -3,7 +3,7 @@
 import numpy as np
 from common import load_pictures, picture_parser, print_head, print_row, round_trip
 
-from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
+from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
 
 
 def fixed_subrate_curve(pictures, method, scheme, subrate):

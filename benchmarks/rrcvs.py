@@ -11,7 +11,7 @@ from clips import encode_clip, play_clip
 from common import load_clip, print_head, print_row
 
 from encoder_node.bundle import Bundle
-from encoder_node.kernels.rrcvs.state import COUNT_CLASSES
+from encoder_node.kernels.format.rrcvs import COUNT_CLASSES
 from encoder_node.schemes import SCHEMES
 from export.fitting import rrcvs
 from export.fitting.rrcvs import DEVIATION, DISTORTION, QP, SUBRATE

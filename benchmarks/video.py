@@ -18,7 +18,7 @@ from speed import seconds
 from decoder_server import decode_all
 from decoder_server.evaluation.peers import jpeg
 from decoder_server.evaluation.quality import psnr
-from encoder_node.kernels.ordered_video.passes import USUAL_GOP
+from encoder_node.kernels.schemes.ordered_video.passes import USUAL_GOP
 from firmware_sim import LossyLink
 
 LOSS, LOSSY_FRAMES, LOSSY_PACKET = 0.05, 30, 100

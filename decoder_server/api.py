@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.errors import DamageWarning
-from decoder_server.player import play_all
-from decoder_server.reconstruction import Decoded
+from decoder_server.pictures.player import play_all
+from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle

@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.settings import MAX_SIDE
+from encoder_node.kernels.planning.settings import MAX_SIDE
 
 _GEOMETRY = re.compile(r"([0-9]{1,9})[xX×]([0-9]{1,9})\+([0-9]{1,9})\+([0-9]{1,9})")  # noqa: RUF001
 

@@ -8,7 +8,7 @@ import json
 import os
 import zlib
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.range_coder import PROBABILITY_BITS, TABLE_LENGTH
+from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.schemes import Scheme
 
 DEFAULT_FOLDER = Path(__file__).parent / "default_bundle"
@@ -34,7 +34,7 @@ class Codebook:
     quantizer: NDArray[np.int32] = field(default_factory=NOTHING.copy)
     dequantizer: Path | None = None
 
-    @property
+    @cached_property
     def identity(self) -> int:
         content = self.entropy.astype("<u2").tobytes() + self.quantizer.astype("<i4").tobytes()
         return zlib.crc32(content) & 0xFFFF
@@ -117,10 +117,7 @@ class Bundle:
             no_tables = np.zeros((0, TABLE_LENGTH), np.uint16)
             return Codebook(no_tables, quantizer, self.path(dequantizer_file(scheme)))
         file = self.path(entropy_file(scheme))
-        frequencies = _table(file, "frequencies", scheme.entropy_tables, TABLE_LENGTH - 1)
-        if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
-            raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
-        return Codebook(cumulative(frequencies))
+        return _entropy_codebook(file, file.stat().st_mtime_ns, scheme.entropy_tables)
 
     def tables(self, scheme: Scheme, block: int) -> Tables:
         file = self.path(planner_file(scheme, block))
@@ -128,6 +125,14 @@ class Bundle:
         network = _table(file, "network", scheme.network_length)
         sizing = _table(self.path(sizing_file(scheme)), "sizing", scheme.sizing_length)
         return Tables(self.codebook(scheme), rate, network, sizing)
+
+
+@lru_cache(maxsize=64)
+def _entropy_codebook(file: Path, modified: int, tables: int) -> Codebook:
+    frequencies = _table(file, "frequencies", tables, TABLE_LENGTH - 1)
+    if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
+        raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
+    return Codebook(cumulative(frequencies))
 
 
 def _table(file: Path, key: str, *shape: int) -> NDArray[np.int32]:

@@ -5,14 +5,17 @@ A subcommand is a module with a docstring, `add_arguments(parser)` and `run(argu
 """
 
 import argparse
+import logging
 import os
 import sys
 from importlib.metadata import entry_points, version
 from typing import NoReturn
 
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
+from encoder_node.log import show_log
 
 INTERRUPTED = 130
+log = logging.getLogger(__name__)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,13 +23,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(first_word: str | None = None) -> argparse.ArgumentParser:
+    """If that word is a command, the others are not loaded."""
     parser = _Parser(
         prog="motecam", description="A picture and video codec for camera sensor nodes."
     )
     parser.add_argument("--version", action="version", version=version("motecam"))
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for entry in entry_points(group="motecam.commands"):
+    entries = entry_points(group="motecam.commands")
+    for entry in entries.select(name=first_word) if first_word in entries.names else entries:
         module = entry.load()
         command = commands.add_parser(
             entry.name,
@@ -39,31 +44,21 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def report(message: object) -> None:
-    """One line on standard error, whatever characters a file name holds."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(message))
-    print(f"motecam: {text}", file=sys.stderr, flush=True)
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error) or "out of memory"
-
-
 def main(words: list[str] | None = None) -> int:
-    arguments = build_parser().parse_args(words)
+    words = sys.argv[1:] if words is None else words
+    arguments = build_parser(next(iter(words), None)).parse_args(words)
+    show_log()
     try:
         return arguments.command.run(arguments) or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (MotecamError, OSError, MemoryError) as error:
-        report(explain(error))
+        log.error(explain(error))
     except ModuleNotFoundError as error:
         extra = getattr(arguments.command, "EXTRA", None)
         if extra is None:
             raise
-        report(f"this command needs {error.name}; install motecam with its extra [{extra}]")
+        log.error(f"this command needs {error.name}; install motecam with its extra [{extra}]")
     except KeyboardInterrupt:
         return INTERRUPTED
     return 1

@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from encoder_node.bundle import Bundle, Tables
 from encoder_node.errors import MotecamError
-from encoder_node.jit.compiler import entry_point
 from encoder_node.jit.layout import layout_of
-from encoder_node.kernels.clip import BUFFER_FRAMES
-from encoder_node.kernels.description import frame_id
-from encoder_node.kernels.geometry import SCALE_AUTO
-from encoder_node.kernels.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
-from encoder_node.kernels.state import Node
+from encoder_node.jit.loading import Function, machine_code
+from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.format.description import frame_id
+from encoder_node.kernels.pixels.geometry import SCALE_AUTO
+from encoder_node.kernels.planning.clip import BUFFER_FRAMES
+from encoder_node.kernels.planning.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.levels import levels_of
 from encoder_node.options import Options, Settings, raise_for_status
+from encoder_node.schemes import SCHEMES, Scheme
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
@@ -31,12 +32,21 @@ HEAD_ROOM = 4096  # for the descriptions and labels of a stream with no cap
 MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the smallest packets
 
 
+def code_of(scheme: Scheme) -> dict[Any, Function]:
+    """Schemes with one kind of state share nearly all their code, so they are one unit."""
+    family = [other for other in SCHEMES.values() if other.state is scheme.state]
+    kernels = dict.fromkeys(kernel for other in family for kernel in other.kernels)
+    names = " and ".join(other.name for other in family)
+    return machine_code(f"{names} encoder", *kernels, check_shot)
+
+
 class _State:
     """A scheme's state, which has been told its settings but has no workspace yet."""
 
     def __init__(self, layout: Layout, options: Options, model: Bundle | Tables) -> None:
         self.scheme = options.coding
         self.settings = options.settings(layout)
+        self.code = code_of(self.scheme)
         if isinstance(model, Bundle):
             model = model.tables(self.scheme, self.settings["block"])
         self.tables = model
@@ -49,7 +59,7 @@ class _State:
 
     def prepare(self) -> int:
         _fill(self.node.settings, self.settings)
-        return entry_point(self.scheme.prepare)(self.address)
+        return self.code[self.scheme.prepare](self.address)
 
 
 def least_scale(layout: Layout, options: Options, bundle: Bundle) -> tuple[int, bool]:
@@ -112,7 +122,7 @@ class Encoder(_State):
     ) -> bytes:
         """`values` is blocks x measurements, in quarters. Afterwards this encoder is spent."""
         run = partial(
-            entry_point(self.scheme.encode_measured),
+            self.code[self.scheme.encode_measured],
             self.address,
             values.ctypes.data,
             values.shape[1],
@@ -122,12 +132,12 @@ class Encoder(_State):
     def take_feedback(self, payload: bytes) -> None:
         if self.scheme.take_feedback:
             held = np.frombuffer(payload, np.uint8)
-            entry_point(self.scheme.take_feedback)(self.address, held.ctypes.data, len(held))
+            self.code[self.scheme.take_feedback](self.address, held.ctypes.data, len(held))
 
     def _identify(self, pixels: Pixels, number: int) -> int:
         if self._last_id is None or not self.options.fps:
             self._last_id = first_id(pixels, self.options, number)
-        else:
+        elif not self.scheme.take_feedback:  # a video scheme counts its own frames
             self._last_id = frame_id(self._last_id, self._last_id + 1)
         return self._last_id
 
@@ -138,7 +148,7 @@ class Encoder(_State):
         node.source_length, node.note_length = map(len, self._texts)
         _fill(node.settings, labels.settings())
         self.labels = labels
-        return entry_point(check_shot)(self.address)
+        return self.code[check_shot](self.address)
 
     def _fit_labels(self, labels: Labels) -> None:
         """A picture matters more than its file's name, and that less than its time."""
@@ -171,12 +181,12 @@ class Encoder(_State):
 
     def _run(self, pixels: Pixels) -> None:
         first = pixels.ctypes.data
-        row = entry_point(self.scheme.begin)(self.address)
+        row = self.code[self.scheme.begin](self.address)
         while row >= 0:
             row = self._feed(first + row * self.layout.stride)
 
     def _feed(self, address: int) -> int:
-        return entry_point(self.scheme.feed)(self.address, address, self.layout.stride)
+        return self.code[self.scheme.feed](self.address, address, self.layout.stride)
 
 
 class Camera:

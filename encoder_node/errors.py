@@ -7,3 +7,9 @@ class MotecamError(ValueError):
 
 class BadPicture(MotecamError):
     """The file itself is at fault, whatever the settings."""
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or "out of memory"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.labels import MAX_TEXT, MINUTES_PER_ZONE
+from encoder_node.kernels.format.labels import MAX_TEXT, MINUTES_PER_ZONE
 
 EPOCH = datetime(1970, 1, 1)
 SECONDS = range(1, 1 << 32)  # that a stream can hold
@@ -28,7 +28,7 @@ class Labels:
                 raise MotecamError(f"the {name} has {size} bytes, and the limit is {MAX_TEXT}")
 
     def settings(self) -> dict[str, int]:
-        """Their fields in kernels.state.Settings."""
+        """Their fields in kernels.core.state.Settings."""
         taken = self.taken
         if taken is None:
             return {"taken": 0, "zone_known": 0, "zone_minutes": 0}

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels import formats
-from encoder_node.kernels.settings import MAX_PIXELS, MAX_SIDE
+from encoder_node.kernels.pixels import formats
+from encoder_node.kernels.planning.settings import MAX_PIXELS, MAX_SIDE
 
 MAX_FRAME_BYTES = 1 << 30
 

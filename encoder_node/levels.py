@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.kernels.settings import MAX_LEVEL
+from encoder_node.kernels.planning.settings import MAX_LEVEL
 
 FULL_RANGE = 49152  # a 16-bit picture that spans this much is taken to use the whole scale
 

@@ -7,9 +7,10 @@ from numbers import Integral, Real
 
 from encoder_node.boxes import Box
 from encoder_node.errors import MotecamError
-from encoder_node.kernels import settings as limits
-from encoder_node.kernels.framing import framing_bytes
-from encoder_node.kernels.geometry import MAX_SCALE, SCALE_AUTO
+from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
+from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO
+from encoder_node.kernels.planning import settings as limits
+from encoder_node.kernels.stream.framing import framing_bytes
 from encoder_node.labels import NO_LABELS
 from encoder_node.layout import Layout
 from encoder_node.schemes import DEFAULT_SCHEME, Scheme, scheme_named
@@ -18,7 +19,7 @@ DEFAULT_BPP = 0.25
 DEFAULT_FPS = 25
 AUTO = "auto"
 LONGEST_TERM = 65535  # of a frame rate's fraction
-Settings = dict[str, int]  # the fields of kernels.state.Settings
+Settings = dict[str, int]  # the fields of kernels.core.state.Settings
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Options:
         if self.expect_loss and not self.has_budget:
             raise MotecamError("parity is a share of the budget, so expecting loss needs a budget")
         _check_range("the bit depth", self.bit_depth, depths[0], depths[-1])
-        _check_range("the packet size", self.packet_size, limits.MIN_PACKET, limits.MAX_PACKET)
+        _check_range("the packet size", self.packet_size, MIN_PACKET, MAX_PACKET)
         _check_range("the GOP", self.gop, 1, limits.MAX_GOP)
         if (self.gop or 1) > 1 and not (scheme.video or scheme.take_feedback):
             raise MotecamError(f"scheme {self.scheme} codes stills only; leave out --gop")

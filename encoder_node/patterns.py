@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, generate_matrix
+from encoder_node.kernels.format.matrices import generate_matrix
+from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 
 
 def gaussian_matrix(side: int, seed: int = MATRIX_SEED) -> NDArray[np.float32]:

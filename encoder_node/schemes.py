@@ -5,27 +5,28 @@ from dataclasses import dataclass
 from typing import Any
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.abcs import coding as abcs_coding
-from encoder_node.kernels.abcs import passes as abcs
-from encoder_node.kernels.abcs import planning as abcs_planning
-from encoder_node.kernels.gaussian import coding as gaussian_coding
-from encoder_node.kernels.gaussian import passes as gaussian
-from encoder_node.kernels.gaussian import planning as gaussian_planning
-from encoder_node.kernels.learned import passes as learned
-from encoder_node.kernels.learned import state as learned_state
-from encoder_node.kernels.multiscale import passes as multiscale
-from encoder_node.kernels.multiscale import planning as multiscale_planning
-from encoder_node.kernels.network import NETWORK_LENGTH
-from encoder_node.kernels.ordered import contexts as ordered_contexts
-from encoder_node.kernels.ordered import passes as ordered
-from encoder_node.kernels.ordered import rate_model as ordered_rate
-from encoder_node.kernels.ordered import survey as ordered_survey
-from encoder_node.kernels.ordered_video import coding as ordered_video_coding
-from encoder_node.kernels.ordered_video import passes as ordered_video
-from encoder_node.kernels.rrcvs import coding as rrcvs_coding
-from encoder_node.kernels.rrcvs import passes as rrcvs
-from encoder_node.kernels.rrcvs import planning as rrcvs_planning
-from encoder_node.kernels.settings import MAX_BIT_DEPTH, MIN_BIT_DEPTH
+from encoder_node.kernels.format.abcs import ABCS_TABLES
+from encoder_node.kernels.format.learned import FIRST_DEPTH, LAST_DEPTH, QUANTIZER_LENGTH
+from encoder_node.kernels.format.ordered import ORDERED_TABLES
+from encoder_node.kernels.format.ordered_video import VIDEO_TABLES
+from encoder_node.kernels.format.residuals import RESIDUAL_TABLES
+from encoder_node.kernels.format.rrcvs import RRCVS_TABLES
+from encoder_node.kernels.planning.network import NETWORK_LENGTH
+from encoder_node.kernels.planning.settings import MAX_BIT_DEPTH, MIN_BIT_DEPTH
+from encoder_node.kernels.schemes.abcs import passes as abcs
+from encoder_node.kernels.schemes.abcs import planning as abcs_planning
+from encoder_node.kernels.schemes.compressive.passes import begin_compressive
+from encoder_node.kernels.schemes.gaussian import passes as gaussian
+from encoder_node.kernels.schemes.gaussian import planning as gaussian_planning
+from encoder_node.kernels.schemes.learned import passes as learned
+from encoder_node.kernels.schemes.multiscale import passes as multiscale
+from encoder_node.kernels.schemes.multiscale import planning as multiscale_planning
+from encoder_node.kernels.schemes.ordered import passes as ordered
+from encoder_node.kernels.schemes.ordered import rate_model as ordered_rate
+from encoder_node.kernels.schemes.ordered import survey as ordered_survey
+from encoder_node.kernels.schemes.ordered_video import passes as ordered_video
+from encoder_node.kernels.schemes.rrcvs import passes as rrcvs
+from encoder_node.kernels.schemes.rrcvs import planning as rrcvs_planning
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Scheme:
     def state(self) -> Any:
         return self.prepare.__annotations__["state"]
 
+    @property
+    def kernels(self) -> list[Any]:
+        steps = self.prepare, self.begin, self.feed, self.encode_measured, self.take_feedback
+        return [step for step in steps if step]
+
 
 def _gaussian(name: str, number: int, blocks: tuple[int, ...], prepare: Any) -> Scheme:
     return Scheme(
@@ -63,10 +69,10 @@ def _gaussian(name: str, number: int, blocks: tuple[int, ...], prepare: Any) -> 
         "gaussian",
         blocks,
         prepare,
-        gaussian.begin_gaussian,
+        begin_compressive,
         gaussian.feed_gaussian,
         gaussian.encode_measured,
-        entropy_tables=gaussian_coding.GAUSSIAN_TABLES,
+        entropy_tables=RESIDUAL_TABLES,
         rate_length=gaussian_planning.RATE_LENGTH,
     )
 
@@ -84,7 +90,7 @@ SCHEMES = {
             ordered.feed_ordered,
             video="ordered-video",
             adapts=True,
-            entropy_tables=ordered_contexts.ORDERED_TABLES,
+            entropy_tables=ORDERED_TABLES,
             rate_length=ordered_rate.ZONE_COUNT * ordered_rate.KNOTS,
             sizing_length=ordered_survey.SIZING_LENGTH,
         ),
@@ -98,7 +104,7 @@ SCHEMES = {
             multiscale.prepare_multiscale,
             multiscale.begin_multiscale,
             multiscale.feed_multiscale,
-            entropy_tables=gaussian_coding.GAUSSIAN_TABLES,
+            entropy_tables=RESIDUAL_TABLES,
             rate_length=multiscale_planning.RATE_LENGTH,
         ),
         Scheme(
@@ -110,8 +116,8 @@ SCHEMES = {
             learned.begin_learned,
             learned.feed_learned,
             learned.encode_learned_measured,
-            bit_depths=range(learned_state.FIRST_DEPTH, learned_state.LAST_DEPTH + 1),
-            quantizer_length=learned_state.QUANTIZER_LENGTH,
+            bit_depths=range(FIRST_DEPTH, LAST_DEPTH + 1),
+            quantizer_length=QUANTIZER_LENGTH,
         ),
         Scheme(
             "abcs",
@@ -121,7 +127,7 @@ SCHEMES = {
             abcs.prepare_abcs,
             abcs.begin_abcs,
             abcs.feed_abcs,
-            entropy_tables=abcs_coding.ABCS_TABLES,
+            entropy_tables=ABCS_TABLES,
             rate_length=abcs_planning.RATE_LENGTH,
             network_length=0,
         ),
@@ -135,7 +141,7 @@ SCHEMES = {
             rrcvs.feed_rrcvs,
             bit_depths=range(MIN_BIT_DEPTH, rrcvs.QP_CLASSES + 1),
             take_feedback=rrcvs.take_variances,
-            entropy_tables=rrcvs_coding.RRCVS_TABLES,
+            entropy_tables=RRCVS_TABLES,
             rate_length=rrcvs_planning.RATE_LENGTH,
             network_length=0,
         ),
@@ -149,7 +155,7 @@ SCHEMES = {
             ordered_video.feed_ordered_video,
             take_feedback=ordered_video.take_requests,
             adapts=True,
-            entropy_tables=ordered_video_coding.VIDEO_TABLES,
+            entropy_tables=VIDEO_TABLES,
             network_length=0,
         ),
     )

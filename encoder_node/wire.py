@@ -8,19 +8,8 @@ from itertools import chain
 from cobs import cobs
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.description import COMMON_BYTES
-from encoder_node.kernels.framing import (
-    CHECK_BYTES,
-    CHECK_MASK,
-    DESCRIPTION,
-    KIND_MASK,
-    LAST,
-    LONG_NUMBER,
-    NUMBERED,
-    PARITY,
-    framing_bytes,
-)
-from encoder_node.kernels.labels import (
+from encoder_node.kernels.format.description import COMMON_BYTES
+from encoder_node.kernels.format.labels import (
     FINAL_PIECE,
     NOTE,
     PIECE_HEAD,
@@ -29,8 +18,19 @@ from encoder_node.kernels.labels import (
     TAKEN_BYTES,
     TAKEN_IN_ZONE,
 )
-from encoder_node.kernels.parity import LARGEST_GROUP, PARITY_FIELDS
-from encoder_node.kernels.settings import MAX_PACKET
+from encoder_node.kernels.format.packets import (
+    CHECK_BYTES,
+    CHECK_MASK,
+    DESCRIPTION,
+    KIND_MASK,
+    LAST,
+    LONG_NUMBER,
+    MAX_PACKET,
+    NUMBERED,
+    PARITY,
+)
+from encoder_node.kernels.format.parity import LARGEST_GROUP, PARITY_FIELDS
+from encoder_node.kernels.stream.framing import framing_bytes
 
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM

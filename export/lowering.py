@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from onnx import numpy_helper
 
-from encoder_node.kernels.network import (
+from encoder_node.kernels.planning.network import (
     GAIN_BITS,
     MAX_SIGNAL,
     SIGNAL_BITS,
@@ -21,7 +21,7 @@ LARGEST = 1 << 29  # leaves the kernels room to add a few entries
 
 
 def lower_network(file: Path) -> list[int]:
-    """In the order that encoder_node.kernels.network reads."""
+    """In the order that encoder_node.kernels.planning.network reads."""
     constants = constants_of(file)
     one = 1 << SIGNAL_BITS
     parts = [constants["offsets"], constants["gains"] * (one << GAIN_BITS)]

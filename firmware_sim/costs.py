@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder, Pixels
-from encoder_node.kernels.geometry import SCALE_AUTO
+from encoder_node.kernels.pixels.geometry import SCALE_AUTO
 from encoder_node.labels import NO_LABELS, Labels
 from encoder_node.layout import Layout
 from encoder_node.options import AUTO, Options

@@ -4,11 +4,11 @@ Each is shrunk to whatever size gives it the best picture within the budget.
 """
 
 import argparse
+import logging
 from dataclasses import replace
 from pathlib import Path
 
 from decoder_server.commands.decode import add_method_flag
-from encoder_node.cli import report
 from encoder_node.commands.flags import add_coding_flags, options_from
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
@@ -17,6 +17,7 @@ from encoder_node.files.writing import write_output
 
 EXTRA = "server"
 PLOT_FORMATS = ("png", "svg", "pdf")
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     budgets = budgets or [replace(options, bpp=bpp) for bpp in sorted(set(arguments.rates))]
     comparison = Comparison(budgets, arguments.method, arguments.model)
     for name in sorted(PEERS.keys() - comparison.peers.keys()):
-        report(f"this Pillow cannot write {name}, so it is left out; upgrade Pillow")
+        log.warning(f"this Pillow cannot write {name}, so it is left out; upgrade Pillow")
 
     def add(source: str, _: str) -> None:
         pixels = read_picture(read_input(source), arguments.levels)

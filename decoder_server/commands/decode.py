@@ -6,8 +6,8 @@ a clip if OUT names a picture file.
 
 import argparse
 
+from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
 from decoder_server.methods.table import AUTO, METHOD_NAMES
-from decoder_server.pool import add_pool_flags, job_count, open_pool
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.files.batches import is_folder, pair_outputs
 
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from decoder_server.batch import Batch
+    from decoder_server.jobs.batch import Batch
     from encoder_node.bundle import Bundle
 
     pairs = pair_outputs(arguments.inputs, arguments.output, ".png")

@@ -5,10 +5,11 @@ import math
 from pathlib import Path
 
 from decoder_server.commands.decode import add_method_flag, add_size_flag
-from decoder_server.pool import add_pool_flags, job_count
+from decoder_server.jobs.pool import add_pool_flags, job_count
 from decoder_server.service import limits
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.errors import MotecamError
+from encoder_node.log import TIMED, show_log
 
 EXTRA = "server"
 
@@ -94,4 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
         jobs=job_count(arguments.jobs),
         scheduler=arguments.scheduler,
     )
-    asyncio.run(serve(configuration))
+    show_log(TIMED)
+    try:
+        asyncio.run(serve(configuration, lambda lines: print(*lines, sep="\n", flush=True)))
+    finally:
+        show_log()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from decoder_server.colour import halve
+from decoder_server.transforms.colour import halve
 
 SMOOTHING_ROUNDS = 8
 

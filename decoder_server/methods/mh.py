@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods import spl_ddwt
 from decoder_server.methods.work import in_parallel, with_progress
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from decoder_server.transforms.shrinkage import shrink
 from encoder_node.bundle import Bundle
 

@@ -1,9 +1,9 @@
 """Method `ms`: MS-BCS-SPL (Fowler, Mun and Tramel 2011), for scheme `multiscale`."""
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.spl_ddwt import landweber
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from encoder_node.bundle import Bundle
 
 DEPTH = 4

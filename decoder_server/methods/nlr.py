@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods import tv
 from decoder_server.methods.patches import GROUP, PATCH, gather, match, reference_corners, scatter
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.methods.work import in_parallel, with_progress
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from encoder_node.bundle import Bundle
 
 ROUNDS = 8  # each regroups and decomposes once

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.work import in_parallel
-from decoder_server.sensing import Floats, ScannedSensing, from_blocks
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats, ScannedSensing, from_blocks
 from decoder_server.transforms.jit import fast_jit
 from encoder_node.bundle import Bundle
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.sensing import Floats
+from decoder_server.sensing.operators import Floats
 from decoder_server.transforms.jit import fast_jit
 
 PATCH = 6

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.runtime import open_network
 from decoder_server.methods.tiles import tiles_of
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from encoder_node.bundle import Bundle
 
 RESTORER_FILE = "restorer.onnx"

@@ -9,7 +9,7 @@ from typing import Any
 import onnxruntime
 
 from decoder_server.methods.work import thread_count
-from decoder_server.sensing import Floats
+from decoder_server.sensing.operators import Floats
 from encoder_node.errors import MotecamError
 
 Network = Callable[[dict[str, Any]], list[Floats]]

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.work import with_progress
-from decoder_server.sensing import Floats, dct_matrix, from_blocks
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats, dct_matrix, from_blocks
 from decoder_server.transforms.jit import fast_jit
 from decoder_server.transforms.shrinkage import MEDIAN_OF_GAUSSIAN
 from decoder_server.transforms.wiener import wiener

@@ -2,10 +2,10 @@
 
 import math
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods import covariance
 from decoder_server.methods.work import with_progress
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from decoder_server.transforms.shrinkage import shrink
 from decoder_server.transforms.wiener import wiener
 from encoder_node.bundle import Bundle

@@ -8,8 +8,8 @@ from encoder_node.errors import MotecamError
 from encoder_node.schemes import Scheme
 
 if TYPE_CHECKING:
-    from decoder_server.measurements import Measurements
-    from decoder_server.sensing import Floats
+    from decoder_server.sensing.measurements import Measurements
+    from decoder_server.sensing.operators import Floats
     from encoder_node.bundle import Bundle
 
 

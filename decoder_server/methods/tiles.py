@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from decoder_server.measurements import Measurements
+from decoder_server.sensing.measurements import Measurements
 
 Window = tuple[slice, slice]
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods import covariance
 from decoder_server.methods.runtime import open_network
 from decoder_server.methods.tiles import tiles_of
-from decoder_server.sensing import BlockSensing, Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import BlockSensing, Floats
 from encoder_node.bundle import Bundle
 
 UNROLLED_FILE = "unrolled.onnx"

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from decoder_server.pool import cores
+from decoder_server.jobs.pool import cores
 
 Item = TypeVar("Item")
 QUIET_SECONDS = 2

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack
 
+from decoder_server.jobs.pool import NO_WORKERS, lacks_workers
 from decoder_server.methods.table import AUTO, FASTEST
-from decoder_server.pool import NO_WORKERS, lacks_workers
 from decoder_server.service import limits
 from decoder_server.service.clips import Clips, Latest, frame_in
 from decoder_server.service.folder import Folder, follows, time_of
@@ -17,8 +17,7 @@ from decoder_server.service.status import Status
 from decoder_server.service.worker import Outcome, Past, decode_stream
 from decoder_server.stream.description import Frame
 from encoder_node.bundle import Bundle
-from encoder_node.cli import explain
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 
 RETRY_SECONDS = 1
 WORKER_CHECK_SECONDS = 2

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
+from decoder_server.stream.assembly import chunks_of
 from decoder_server.stream.description import Frame, frame_of
 from encoder_node.wire import packets_in
 
@@ -55,4 +56,5 @@ class Clips:
 
 
 def frame_in(stream: bytes) -> Frame | None:
-    return next((frame_of(p.description) for p in packets_in([stream]) if p.description), None)
+    packets = packets_in(chunks_of(stream))
+    return next((frame_of(p.description) for p in packets if p.description), None)

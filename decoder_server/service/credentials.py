@@ -1,13 +1,15 @@
 """The server's keys, token and certificate, which SIGHUP reads again."""
 
+import logging
 import ssl
 from pathlib import Path
 
 from decoder_server.service.sessions import Keys
 from decoder_server.service.status import Status
-from encoder_node.cli import explain, report
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.link.secrets import read_keys, read_token
+
+log = logging.getLogger(__name__)
 
 
 class Credentials:
@@ -29,7 +31,7 @@ class Credentials:
             status.trouble("reloading", f"kept the old keys and certificate: {explain(error)}")
         else:
             status.recovered("reloading")
-            report("read the keys, the token and the certificate again")
+            log.info("read the keys, the token and the certificate again")
 
     def _load(self) -> None:
         """Changes nothing unless every file is sound."""

@@ -17,12 +17,7 @@ from decoder_server.service.folder import Folder, key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
 from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
-from decoder_server.service.storing import (
-    Sorted,
-    all_that_came,
-    may_begin_again,
-    store_sorted,
-)
+from decoder_server.service.storing import Sorted, all_that_came, may_begin_again, store_sorted
 from decoder_server.service.waiting import Waiting
 from decoder_server.stream.description import frame_of, parse_description
 from decoder_server.stream.received import Received

@@ -15,7 +15,7 @@ from typing import Any
 from decoder_server.service import limits
 from decoder_server.service.intake import Intake
 from decoder_server.service.sessions import Denied, Keys, Session, name_from
-from encoder_node.cli import explain
+from encoder_node.errors import explain
 from encoder_node.link.address import Address, open_serial
 from encoder_node.link.messages import Kind, pack_message
 from encoder_node.link.pieces import Joiner

@@ -4,6 +4,7 @@ import asyncio
 import resource
 import signal
 import ssl
+from collections.abc import Callable
 from contextlib import AsyncExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from decoder_server.pool import cluster_pool, process_pool
+from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
 from decoder_server.service.backlog import Backlog
 from decoder_server.service.credentials import Credentials
@@ -21,8 +22,7 @@ from decoder_server.service.listeners import Listeners
 from decoder_server.service.status import Status
 from decoder_server.service.web import Site
 from encoder_node.bundle import Bundle
-from encoder_node.cli import explain
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.link.address import Address
 
 
@@ -42,7 +42,8 @@ class Configuration:
     scheduler: str | None
 
 
-async def serve(settings: Configuration) -> None:
+async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) -> None:
+    """`on_ready` is told where it listens and stores, in lines for its operator."""
     _allow_enough_files()
     stop = asyncio.Event()
     for number in signal.SIGINT, signal.SIGTERM:
@@ -78,7 +79,7 @@ async def serve(settings: Configuration) -> None:
                 lines.append(f"page at {await _start_site(site, address, credentials.tls, stack)}/")
         except OSError as error:
             raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
-        print(*lines, f"storing in {settings.folder}", sep="\n", flush=True)
+        on_ready([*lines, f"storing in {settings.folder}"])
 
         work = [
             intake.run(),

@@ -8,9 +8,8 @@ from functools import partial
 from decoder_server.service.intake import Intake
 from decoder_server.service.roster import Origin
 from decoder_server.video.feedback import cut_feedback
-from encoder_node.kernels.framing import CHECK_BYTES
-from encoder_node.kernels.repair import SUM_BYTES
-from encoder_node.kernels.settings import MIN_PACKET
+from encoder_node.kernels.format.messages import SUM_BYTES
+from encoder_node.kernels.format.packets import CHECK_BYTES, MIN_PACKET
 from encoder_node.link.address import NODE_NAME
 from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, pack_message, parse_message
 from encoder_node.link.repair import ANSWER_HEAD, Question, State

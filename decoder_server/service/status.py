@@ -1,13 +1,15 @@
 """The server's troubles and its Prometheus metrics."""
 
+import logging
 import time
 from typing import TypedDict
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from encoder_node.cli import explain, report
+from encoder_node.errors import explain
 
 REPEAT_SECONDS = 60
+log = logging.getLogger(__name__)
 
 
 class Problem(TypedDict):
@@ -42,18 +44,18 @@ class Status:
         self.backlog = gauge("backlog_pictures", "Pictures stored but not decoded")
         self.decoding = Histogram("motecam_decode_seconds", "Time for a picture", registry=registry)
 
-    def note(self, cause: str, message: str) -> None:
+    def note(self, cause: str, message: str, level: int = logging.WARNING) -> None:
         """Counted every time, but reported once a minute, so that no node can flood the log."""
         self.errors.labels(cause).inc()
         count = self.problems[cause]["count"] + 1 if cause in self.problems else 1
         self.problems[cause] = Problem(cause=cause, count=count, message=message, time=time.time())
         if time.monotonic() >= self._told.get(cause, 0):
             self._told[cause] = time.monotonic() + REPEAT_SECONDS
-            report(message)
+            log.log(level, message)
 
     def trouble(self, cause: str, message: str) -> None:
         self.troubles[cause] = message
-        self.note(cause, message)
+        self.note(cause, message, logging.ERROR)
 
     def disk_trouble(self, error: OSError) -> None:
         self.trouble("disk", f"cannot store pictures: {explain(error)}")
@@ -61,4 +63,4 @@ class Status:
     def recovered(self, cause: str) -> None:
         if self.troubles.pop(cause, None):
             self._told.pop(cause, None)
-            report(f"{cause}: working again")
+            log.info(f"{cause}: working again")

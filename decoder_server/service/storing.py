@@ -6,6 +6,7 @@ from typing import NamedTuple
 from decoder_server.service.folder import Folder, key_of
 from decoder_server.stream.assembly import packets_of
 from decoder_server.stream.received import Received
+from decoder_server.stream.separation import separate
 from encoder_node.bundle import Bundle
 
 TWINS_COMPARED = 4  # of the earlier pictures with the same key
@@ -27,8 +28,6 @@ def store_sorted(
     new_name: Callable[[], str],
 ) -> list[Sorted]:
     """The first picture keeps `name`. Raises OSError, and may then be run again."""
-    from decoder_server.stream.separation import separate  # only now is numba needed
-
     others = [twin for twin in twins if twin != name][-TWINS_COMPARED:]
     earlier = [stored_picture(folder, node, twin) for twin in others]
     found: list[Sorted] = []

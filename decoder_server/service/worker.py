@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from decoder_server.service.folder import Record
 from encoder_node.bundle import Bundle
-from encoder_node.cli import explain
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 
 # A player as a worker pickled it for the next; or the earlier streams from which to rebuild one.
 Past = bytes | list[bytes]
@@ -21,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
-    from decoder_server.player import Player
+    from decoder_server.pictures.player import Player
     from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import summarise
 

@@ -15,10 +15,7 @@ BYTES_PER_ENLARGED_PIXEL = 10  # Pillow's copy, NumPy's and the file
 
 def check_memory(description: Description) -> None:
     """Before anything is allocated."""
-    grids = map(description.grid, range(description.planes))
-    needed = (
-        BYTES_PER_SAMPLE * description.block**2 * sum(rows * columns for rows, columns in grids)
-    )
+    needed = BYTES_PER_SAMPLE * description.block**2 * description.blocks
     width, height = description.original
     if description.scale > 1:
         needed += BYTES_PER_ENLARGED_PIXEL * width * height

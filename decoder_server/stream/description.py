@@ -1,15 +1,17 @@
 """A picture's description, and the order of its blocks."""
 
+import math
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.description import (
+from encoder_node.kernels.format.description import (
     CLIP_BYTES,
     COMMON_BYTES,
     FORMAT_VERSION,
@@ -96,6 +98,10 @@ class Description:
         height, width = self.plane_shape(plane)
         return -(-height // self.block), -(-width // self.block)
 
+    @property
+    def blocks(self) -> int:
+        return sum(math.prod(self.grid(plane)) for plane in range(self.planes))
+
     def block_order(self) -> NDArray[np.int32]:
         """Plane, strip and column of each block, as sent: two luma strips, then Cb and Cr."""
         blocks = np.concatenate(
@@ -108,6 +114,7 @@ class Description:
         return blocks[np.lexsort((column, strip, plane, np.where(plane, strip, strip // 2)))]
 
 
+@lru_cache(maxsize=64)
 def parse_description(text: bytes) -> Description:
     version, number = text[1] >> 5, text[1] & 31
     if version not in VERSIONS:

@@ -1,9 +1,9 @@
-"""Restores lost packets from parity: the inverse of encoder_node.kernels.parity."""
+"""Restores lost packets from parity: the inverse of encoder_node.kernels.stream.parity."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.kernels.parity import EXPONENTIALS, LOGARITHMS
+from encoder_node.kernels.format.parity import EXPONENTIALS, LOGARITHMS
 
 _POWERS, _LOGS = np.array(EXPONENTIALS.values, np.uint8), np.array(LOGARITHMS.values)
 PRODUCTS = _POWERS[(_LOGS[:, None] + _LOGS) % 255]

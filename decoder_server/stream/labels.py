@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 
-from encoder_node.kernels.labels import (
+from encoder_node.kernels.format.labels import (
     FINAL_PIECE,
     MAX_TEXT,
     MINUTES_PER_ZONE,

@@ -7,44 +7,52 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
-from decoder_server.stream.abcs import abcs_plan, parse_abcs
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.stream.bodies import Bodies, Kernel
 from decoder_server.stream.description import Description, parse_description
-from decoder_server.stream.gaussian import gaussian_plan, parse_gaussian
-from decoder_server.stream.learned import learned_plan, parse_learned
-from decoder_server.stream.multiscale import multiscale_plan, parse_multiscale
-from decoder_server.stream.ordered import ordered_plan, parse_ordered
-from decoder_server.stream.range_decoder import END, START, UNITS, Reader, open_reader
 from decoder_server.stream.received import Received
-from decoder_server.stream.rrcvs import parse_rrcvs, rrcvs_plan
+from decoder_server.stream.schemes import (
+    abcs,
+    gaussian,
+    learned,
+    multiscale,
+    ordered,
+    ordered_packet,
+    rrcvs,
+)
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.packets import lane_of_block
-from encoder_node.kernels.range_coder import SYMBOLS
+from encoder_node.kernels.format.packets import lane_of_block
 
 
 class Parser(NamedTuple):
-    parse: Callable[..., list[Measurements]]
+    parse: Callable[[Description, Bodies], list[Measurements]]
     plan: Callable[[Description], dict[str, float]]
+    kernel: Kernel
 
 
+_ORDERED = Parser(ordered.parse_ordered, ordered.ordered_plan, ordered_packet.parse_packet)
+_GAUSSIAN = Parser(gaussian.parse_gaussian, gaussian.gaussian_plan, gaussian.parse_packet)
 PARSERS = {
-    "ordered": Parser(parse_ordered, ordered_plan),
-    "uniform": Parser(parse_gaussian, gaussian_plan),
-    "dpcm": Parser(parse_gaussian, gaussian_plan),
-    "multiscale": Parser(parse_multiscale, multiscale_plan),
-    "learned": Parser(parse_learned, learned_plan),
-    "abcs": Parser(parse_abcs, abcs_plan),
-    "rrcvs": Parser(parse_rrcvs, rrcvs_plan),
-    "ordered-video": Parser(parse_ordered, ordered_plan),
+    "ordered": _ORDERED,
+    "uniform": _GAUSSIAN,
+    "dpcm": _GAUSSIAN,
+    "multiscale": Parser(
+        multiscale.parse_multiscale, multiscale.multiscale_plan, multiscale.parse_packet
+    ),
+    "learned": Parser(learned.parse_learned, learned.learned_plan, learned.parse_packet),
+    "abcs": Parser(abcs.parse_abcs, abcs.abcs_plan, abcs.parse_packet),
+    "rrcvs": Parser(rrcvs.parse_rrcvs, rrcvs.rrcvs_plan, rrcvs.parse_packet),
+    "ordered-video": _ORDERED,
 }
+UNITS = 1 << 10  # more than any block has
 
 
 @dataclass(frozen=True)
 class Parsed:
     description: Description
     planes: list[Measurements]
-    tally: NDArray[np.int64]  # how often each table gave each symbol
+    tally: NDArray[np.int32]  # how often each table gave each symbol
 
     @property
     def share_missing(self) -> float:
@@ -59,12 +67,13 @@ def describe(picture: Received) -> Description:
 
 def parse_picture(picture: Received, model: Bundle | Codebook) -> Parsed:
     description = describe(picture)
-    planes, _, tally = _read(description, picture.bodies(), model)
-    return Parsed(description, planes, tally)
+    planes, read = _read(description, picture.bodies(), model)
+    return Parsed(description, planes, read.tally)
 
 
 class Extent(NamedTuple):
-    """The units that a packet holds: those of its lane from `start`, and before `end`."""
+    """What a packet holds of its lane: from `start`, and before `end`. Each is a block's number
+    times UNITS, plus a unit's."""
 
     lane: int
     start: int
@@ -72,8 +81,8 @@ class Extent(NamedTuple):
 
 
 def extents_of(description: Description, bodies: list[bytes], bundle: Bundle) -> list[Extent]:
-    _, readers, _ = _read(description, bodies, bundle)
-    starts, ends = np.array([reader[0][[START, END]] for reader in readers]).T
+    _, read = _read(description, bodies, bundle)
+    starts, ends = (read.extents.reshape(-1, 2, 2) @ np.array([UNITS, 1])).T
     order = description.block_order()
     _, strips, columns = order[np.minimum(starts // UNITS, len(order) - 1)].T
     lanes = lane_of_block(description.lanes, strips, columns)
@@ -82,11 +91,10 @@ def extents_of(description: Description, bodies: list[bytes], bundle: Bundle) ->
 
 def _read(
     description: Description, bodies: list[bytes], model: Bundle | Codebook
-) -> tuple[list[Measurements], list[Reader], NDArray[np.int64]]:
+) -> tuple[list[Measurements], Bodies]:
     codebook = _find_codebook(description, model) if isinstance(model, Bundle) else model
-    tally = np.zeros((len(codebook.entropy), SYMBOLS), np.int64)
-    readers = [open_reader(body, codebook.entropy, tally) for body in bodies]
-    return PARSERS[description.scheme.name].parse(description, readers, codebook), readers, tally
+    read = Bodies(description, bodies, codebook)
+    return PARSERS[description.scheme.name].parse(description, read), read
 
 
 def _find_codebook(description: Description, bundle: Bundle) -> Codebook:

@@ -1,135 +1,168 @@
-"""The inverse of the node's range coder, for numba parsers to call.
+"""The inverse of the node's range coder, as kernels. Any bytes decode to symbols within range."""
 
-A reader is a tuple: its registers, the packet's body, the tables, and a tally of the symbols
-read, from which training fits new tables. Any bytes at all decode to symbols within range.
-"""
-
-from typing import Any
-
-import numpy as np
-from numba import njit
-from numpy.typing import NDArray
-
-from encoder_node.kernels import range_coder as coder
-from encoder_node.kernels.packets import ADDRESS_RADIX
-from encoder_node.kernels.range_coder import (
+from encoder_node.kernels.core.arithmetic import divide_up
+from encoder_node.kernels.core.subset import (
+    I32,
+    ConstI32,
+    ConstU8,
+    ConstU16,
+    Struct,
+    inline,
+    kernel,
+)
+from encoder_node.kernels.format.packets import ADDRESS_RADIX
+from encoder_node.kernels.format.residuals import plain_bits, scale_class, table_of_class
+from encoder_node.kernels.format.symbols import (
     DIRECT_SYMBOLS,
     MIN_SPAN,
     PROBABILITY_BITS,
+    RANGE_BITS,
+    RANGE_STARTS,
     SYMBOLS,
+    TABLE_LENGTH,
     WINDOW_BITS,
 )
 
-Reader = tuple[NDArray[np.int64], NDArray[np.uint8], NDArray[np.uint16], NDArray[np.int64]]
-CODE, SPAN, POSITION, START, END = range(5)
-UNITS = 1 << 10  # START and END are a block's number times this, plus a unit's; END is exclusive
-SPARE_BITS = 32 - WINDOW_BITS  # the code register holds whole bytes
-RANGE_STARTS = np.array(coder.RANGE_STARTS.values)
-RANGE_BITS = np.array(coder.RANGE_BITS.values)
-helper: Any = njit(_nrt=False, no_cpython_wrapper=True, error_model="numpy")
+SPARE_BITS = 32 - WINDOW_BITS  # the window ends this far before the end of a byte
+EXTENT_FIELDS = 4
+FIRST_BLOCK, FIRST_UNIT, END_BLOCK, END_UNIT = range(EXTENT_FIELDS)  # the end is exclusive
 
 
-def open_reader(body: bytes, entropy: NDArray[np.uint16], tally: NDArray[np.int64]) -> Reader:
-    registers = np.array(
-        [int.from_bytes(body[:4].ljust(4, b"\0")), 1 << (WINDOW_BITS - 1), 4, 0, 0]
-    )
-    return registers, np.frombuffer(body, np.uint8), entropy, tally
+class Reader(Struct):
+    bodies: ConstU8  # of all the packets, one after another
+    starts: ConstI32  # of each, and then the end of the last
+    extents: I32  # the units that each proves to hold
+    entropy: ConstU16
+    tally: I32  # of the symbols read, from which training fits new tables
+    stop_bits: int
+    blocks: int
+
+    extent: I32
+    position: int
+    end: int
+    code: int
+    span: int
 
 
-@helper
-def _narrow(reader: Reader, offset: int, span: int) -> None:
-    registers, body = reader[0], reader[1]
-    code = min(registers[CODE] - (offset << SPARE_BITS), (span << SPARE_BITS) - 1)
+@inline
+def byte_at(reader: Reader, position: int) -> int:
+    return reader.bodies[position] if position < reader.end else 0
+
+
+@kernel
+def narrow(reader: Reader, offset: int, span: int) -> None:
+    code = min(reader.code - offset, span - 1)
     while span < MIN_SPAN:
-        position = registers[POSITION]
-        code = code << 8 | (np.int64(body[position]) if position < len(body) else 0)
-        registers[POSITION] = position + 1
+        pair = byte_at(reader, reader.position - 1) << 8 | byte_at(reader, reader.position)
+        code = code << 8 | pair >> SPARE_BITS & 255
+        reader.position += 1
         span <<= 8
-    registers[CODE] = code
-    registers[SPAN] = span
+    reader.code = code
+    reader.span = span
 
 
-@helper
-def _choose(reader: Reader, share: int, count: int) -> int:
-    value = min((reader[0][CODE] >> SPARE_BITS) // share, count - 1)
-    _narrow(reader, value * share, share)
+@kernel
+def get_uniform(reader: Reader, count: int) -> int:
+    share = reader.span // count
+    value = min(reader.code // share, count - 1)
+    narrow(reader, value * share, share)
     return value
 
 
-@helper
-def get_uniform(reader: Reader, count: int) -> int:
-    return _choose(reader, reader[0][SPAN] // count, count)
-
-
-@helper
+@inline
 def get_bits(reader: Reader, bits: int) -> int:
-    return _choose(reader, reader[0][SPAN] >> bits, 1 << bits)
+    return get_uniform(reader, 1 << bits)
 
 
-@helper
-def _find_symbol(reader: Reader, table: int) -> tuple[int, int, int]:
-    cumulative = reader[2]
-    share = reader[0][SPAN] >> PROBABILITY_BITS
-    target = (reader[0][CODE] >> SPARE_BITS) // share
+@kernel
+def open_packet(reader: Reader, packet: int) -> int:
+    """Gives its first block, which may be past the picture's last."""
+    start = reader.starts[packet]
+    reader.end = reader.starts[packet + 1]
+    reader.position = start + 4
+    reader.extent = reader.extents[EXTENT_FIELDS * packet :]
+    code = byte_at(reader, start) << 16 | byte_at(reader, start + 1) << 8
+    code = (code | byte_at(reader, start + 2)) << (8 - SPARE_BITS)
+    reader.code = code | byte_at(reader, start + 3) >> SPARE_BITS
+    reader.span = 1 << (WINDOW_BITS - 1)
+    high = get_uniform(reader, divide_up(reader.blocks, ADDRESS_RADIX))
+    return high * ADDRESS_RADIX + get_uniform(reader, min(reader.blocks, ADDRESS_RADIX))
+
+
+@kernel
+def get_first_unit(reader: Reader, block: int, units: int) -> int:
+    unit = get_uniform(reader, units)
+    reader.extent[FIRST_BLOCK] = block
+    reader.extent[END_BLOCK] = block
+    reader.extent[FIRST_UNIT] = unit
+    reader.extent[END_UNIT] = unit
+    return unit
+
+
+@kernel
+def goes_on(reader: Reader, block: int, unit: int, units: int) -> bool:
+    """To that unit of a block that has so many, or past its last to the next block."""
+    reader.extent[END_BLOCK] = block if unit < units else block + 1
+    reader.extent[END_UNIT] = unit if unit < units else 0
+    reader.span -= reader.span >> reader.stop_bits
+    return reader.position <= reader.end + 3 and reader.code < reader.span
+
+
+@kernel
+def take_symbol(reader: Reader, table: int, is_signed: bool) -> int:
+    """A small magnitude shares its interval with its sign, and comes back with that."""
+    cumulative = reader.entropy[table * TABLE_LENGTH :]
+    share = reader.span >> PROBABILITY_BITS
+    target = reader.code // share
     symbol = 0
-    while symbol < SYMBOLS - 1 and cumulative[table, symbol + 1] <= target:
+    while symbol < SYMBOLS - 1 and cumulative[symbol + 1] <= target:
         symbol += 1
-    reader[3][table, symbol] += 1
-    start = share * np.int64(cumulative[table, symbol])
-    return symbol, start, share * np.int64(cumulative[table, symbol + 1]) - start
-
-
-@helper
-def get_symbol(reader: Reader, table: int) -> int:
-    symbol, start, span = _find_symbol(reader, table)
-    _narrow(reader, start, span)
+    reader.tally[table * SYMBOLS + symbol] += 1
+    start = share * cumulative[symbol]
+    span = share * cumulative[symbol + 1] - start
+    if is_signed and symbol > 0 and symbol < DIRECT_SYMBOLS:
+        span >>= 1
+        if reader.code >= start + span:
+            start += span
+            symbol = -symbol
+    narrow(reader, start, span)
     return symbol
 
 
-@helper
-def _magnitude_of(reader: Reader, symbol: int) -> int:
-    if symbol < DIRECT_SYMBOLS:
-        return symbol
+@inline
+def get_symbol(reader: Reader, table: int) -> int:
+    return take_symbol(reader, table, False)
+
+
+@kernel
+def get_range(reader: Reader, symbol: int) -> int:
     index = symbol - DIRECT_SYMBOLS
     return RANGE_STARTS[index] + get_bits(reader, RANGE_BITS[index])
 
 
-@helper
+@kernel
 def get_magnitude(reader: Reader, table: int) -> int:
-    return _magnitude_of(reader, get_symbol(reader, table))
+    symbol = get_symbol(reader, table)
+    return symbol if symbol < DIRECT_SYMBOLS else get_range(reader, symbol)
 
 
-@helper
+@kernel
 def get_signed(reader: Reader, table: int) -> int:
-    symbol, start, span = _find_symbol(reader, table)
-    if 0 < symbol < DIRECT_SYMBOLS:
-        span >>= 1
-        negative = reader[0][CODE] >> SPARE_BITS >= start + span
-        _narrow(reader, start + span * negative, span)
-        return -symbol if negative else symbol
-    _narrow(reader, start, span)
-    magnitude = _magnitude_of(reader, symbol)
-    return -magnitude if magnitude and get_bits(reader, 1) else magnitude
+    symbol = take_symbol(reader, table, True)
+    if symbol < DIRECT_SYMBOLS:
+        return symbol
+    magnitude = get_range(reader, symbol)
+    return -magnitude if get_bits(reader, 1) != 0 else magnitude
 
 
-@helper
-def get_block_address(reader: Reader, blocks: int) -> int:
-    high = get_uniform(reader, (blocks + ADDRESS_RADIX - 1) // ADDRESS_RADIX)
-    return high * ADDRESS_RADIX + get_uniform(reader, min(blocks, ADDRESS_RADIX))
-
-
-@helper
-def get_unit_address(reader: Reader, block: int, units: int) -> int:
-    unit = get_uniform(reader, units)
-    reader[0][START] = reader[0][END] = block * UNITS + unit
-    return unit
-
-
-@helper
-def goes_on(reader: Reader, stop_bits: int, block: int, unit: int, units: int) -> bool:
-    """To that unit of a block that has so many, or past its last to the next block."""
-    registers = reader[0]
-    registers[END] = block * UNITS + unit if unit < units else (block + 1) * UNITS
-    registers[SPAN] -= registers[SPAN] >> stop_bits
-    within_body = registers[POSITION] <= len(reader[1]) + 3
-    return within_body and registers[CODE] >> SPARE_BITS < registers[SPAN]
+@kernel
+def get_residual(reader: Reader, first_table: int, scale_q4: int) -> int:
+    size_class = scale_class(scale_q4)
+    table = first_table + table_of_class(size_class)
+    bits = plain_bits(size_class)
+    if bits == 0:
+        return get_signed(reader, table)
+    high = get_magnitude(reader, table)
+    low = get_bits(reader, bits + 1)
+    folded = high << bits | low >> 1
+    return -1 - folded if low & 1 != 0 else folded

@@ -9,8 +9,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from decoder_server.stream.claims import check_memory
-from decoder_server.stream.parsers import Extent, describe, extents_of
-from decoder_server.stream.range_decoder import UNITS
+from decoder_server.stream.parsers import UNITS, Extent, describe, extents_of
 from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from encoder_node.jit.compiler import cached_jit
+from encoder_node.jit.dispatch import cached_jit
 
 
 def fast_jit(function: Any) -> Any:

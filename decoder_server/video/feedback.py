@@ -6,8 +6,8 @@ import numpy as np
 
 from decoder_server.stream.description import Description
 from decoder_server.video.follower import Notes
-from encoder_node.kernels.clip import FEEDBACK_HEAD
-from encoder_node.kernels.description import frame_id
+from encoder_node.kernels.format.description import frame_id
+from encoder_node.kernels.format.messages import FEEDBACK_HEAD
 
 BLOCKS_PER_MESSAGE = 256
 ALWAYS_ALLOWED = 256  # bytes
@@ -26,7 +26,7 @@ def pack_feedback(description: Description, notes: Notes, frame_bytes: int) -> l
 
 
 def _payloads(description: Description, notes: Notes) -> Iterator[bytes]:
-    if description.frame is None:
+    if description.frame is None or not any(own.any() for ps in notes.values() for own in ps):
         return
     plane_of = description.block_order()[:, 0]
     for age, planes in notes.items():

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from decoder_server.stream.parsers import Parsed
 
 Render = Callable[[list[Measurements]], list[Floats]]

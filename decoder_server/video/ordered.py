@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.measurements import Measurements
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
 from decoder_server.stream.parsers import Parsed
 from decoder_server.video.follower import Notes, Render
-from encoder_node.kernels.ordered_video.passes import LOST, UNKNOWN
-from encoder_node.kernels.ordered_video.state import FRACTION_BITS, LARGEST
+from encoder_node.kernels.format.ordered_video import FRACTION_BITS, LARGEST, LOST, UNKNOWN
 
 MOST_FRAMES_NOTED = 4  # after a longer gap, every block is asked for
 

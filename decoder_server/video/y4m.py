@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from decoder_server.reconstruction import Decoded
+from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.description import Description
 from encoder_node.options import DEFAULT_FPS
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.settings import DEFAULT_PACKET, LOSSY_PACKET, MAX_PACKET, MIN_PACKET
+from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
+from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
 from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES

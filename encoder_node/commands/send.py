@@ -7,6 +7,7 @@ has stored all of it.
 """
 
 import argparse
+import logging
 import math
 import random
 import threading
@@ -16,9 +17,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from encoder_node.cli import explain, report
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.files.batches import run_batch
 from encoder_node.files.reading import STANDARD, read_input
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from encoder_node.inputs.source import Source
     from encoder_node.link.route import Route
     from encoder_node.link.spool import Spool
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
             else:
                 statuses.append(_spool_files(arguments.inputs, source, spool))
         except OSError as error:
-            report(explain(error))
+            log.warning(explain(error))
         finally:
             spool.finish()
 

@@ -1,12 +1,14 @@
 """Names each input's output, and carries on past the inputs that fail."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from encoder_node.cli import explain, report
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.files.reading import STANDARD
+
+log = logging.getLogger(__name__)
 
 
 def is_folder(output: str) -> bool:
@@ -50,6 +52,8 @@ def run_batch(pairs: Iterable[tuple[str, str]], convert: Callable[[str, str], No
         except BrokenPipeError:
             raise
         except (MotecamError, OSError, MemoryError) as error:
-            report(explain(error) if isinstance(error, OSError) else f"{source}: {explain(error)}")
+            log.error(
+                explain(error) if isinstance(error, OSError) else f"{source}: {explain(error)}"
+            )
             status = 1
     return status

@@ -26,9 +26,17 @@ def lock_folder(folder: Path) -> BinaryIO:
     return lock
 
 
+def temporary_folder() -> Path:
+    """For an account with no home. It is the same folder each time, but anyone may have made it."""
+    try:
+        parent = tempfile.gettempdir()
+    except FileNotFoundError:  # none is writable
+        parent = "/tmp"
+    return Path(parent, f"motecam-{os.getuid()}")
+
+
 def private_temporary_folder() -> Path:
-    """For an account with no home. It is the same folder each time, and nobody else's."""
-    folder = Path(tempfile.gettempdir(), f"motecam-{os.getuid()}")
+    folder = temporary_folder()
     folder.mkdir(0o700, exist_ok=True)
     status = folder.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077:

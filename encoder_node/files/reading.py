@@ -1,5 +1,6 @@
 """Opens inputs: files, pipes and standard input."""
 
+import logging
 import os
 import stat
 from collections.abc import Iterator
@@ -7,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from encoder_node.cli import report
 from encoder_node.errors import MotecamError
 
 STANDARD = "-"
 CHUNK_BYTES = 1 << 16
+log = logging.getLogger(__name__)
 
 
 def read_input(source: str) -> bytes:
@@ -39,4 +40,4 @@ def stop_at_cut(file: BinaryIO, frames: int, error: MotecamError) -> None:
     """A file can be mended and read again. What came down a pipe cannot, so it is kept."""
     if not frames or length_of(file) is not None:
         raise error
-    report(f"warning: kept {frames} whole frame(s), but {error}")
+    log.warning(f"warning: kept {frames} whole frame(s), but {error}")

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 UNFINISHED = ".partial"
 
 
-def write_output(target: str | Path, data: bytes, durable: bool = False) -> None:
-    with open_output(target, durable) as write:
+def write_output(
+    target: str | Path, data: bytes, durable: bool = False, mode: int | None = None
+) -> None:
+    with open_output(target, durable, mode) as write:
         write(data)
 
 
@@ -37,7 +39,9 @@ def write_json(target: Path, content: dict[str, Any], indent: int | None = None)
 
 
 @contextmanager
-def open_output(target: str | Path, durable: bool = False) -> Iterator[Callable[[bytes], None]]:
+def open_output(
+    target: str | Path, durable: bool = False, mode: int | None = None
+) -> Iterator[Callable[[bytes], None]]:
     """A file appears whole or not at all; with `durable`, even if the power fails."""
     path = Path(target)
     if target == STANDARD or (path.exists() and not path.is_file()):  # a pipe or a port
@@ -48,7 +52,10 @@ def open_output(target: str | Path, durable: bool = False) -> Iterator[Callable[
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name[:50]}.{os.getpid()}{UNFINISHED}")
     try:
-        with unfinished.open("wb") as file:
+        opener = partial(os.open, mode=mode or 0o666)
+        with open(unfinished, "wb", opener=opener) as file:
+            if mode:
+                unfinished.chmod(mode)  # whatever the umask
             yield partial(_write_now, file)
             if durable:
                 os.fsync(file.fileno())

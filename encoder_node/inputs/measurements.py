@@ -9,7 +9,8 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.errors import MotecamError
 from encoder_node.jit.layout import layout_of
-from encoder_node.kernels.gaussian.state import MEASUREMENT_BITS, Gaussian
+from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
+from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.labels import Labels
 from encoder_node.layout import Layout
 from encoder_node.options import Options
@@ -46,7 +47,7 @@ def read_measurements(
             f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
         )
     encoder = Encoder(Layout.packed("gray8", width, height), options, bundle, labels)
-    gaussian = layout_of(Gaussian).from_address(encoder.address)
+    gaussian = layout_of(Compressive).from_address(encoder.address)
     fewest = gaussian.most_rows if options.subrate else gaussian.probe_rows
     if not fewest <= count <= side**2:
         raise MotecamError(f"each block needs {fewest} to {side**2} measurements, not {count}")

@@ -15,7 +15,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.inputs.exif import time_taken
-from encoder_node.kernels.settings import MAX_PIXELS
+from encoder_node.kernels.planning.settings import MAX_PIXELS
 from encoder_node.layout import Layout, check_size
 from encoder_node.levels import to_8_bits
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
 from encoder_node.files.reading import length_of, stop_at_cut
-from encoder_node.kernels.formats import BAYER
+from encoder_node.kernels.pixels.formats import BAYER
 from encoder_node.layout import MAX_FRAME_BYTES, Layout
 
 WIDEST_PADDING = 256

@@ -2,7 +2,7 @@
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import least_scale
-from encoder_node.kernels.geometry import LADDER
+from encoder_node.kernels.pixels.geometry import LADDER
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 

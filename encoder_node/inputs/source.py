@@ -1,5 +1,6 @@
 """From the names of inputs to the streams of their pictures."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -10,9 +11,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from encoder_node.bundle import Bundle
-from encoder_node.cli import explain, report
 from encoder_node.encoder import Camera, Pixels
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.files.reading import STANDARD, length_of, open_input
 from encoder_node.inputs import y4m
 from encoder_node.inputs.labelling import Labeller
@@ -23,6 +23,8 @@ from encoder_node.inputs.reduction import reduction_for
 from encoder_node.labels import Labels, can_carry
 from encoder_node.layout import Layout
 from encoder_node.options import DEFAULT_FPS, Options
+
+log = logging.getLogger(__name__)
 
 
 class Frame(NamedTuple):
@@ -145,7 +147,7 @@ class Source:
         for warning in warnings:
             if (line := f"{name}: warning: {warning}") not in self._warned:
                 self._warned.add(line)
-                report(line)
+                log.warning(line)
 
     def _time_lapse(self, folder: Path) -> Iterator[Frame]:
         readable = 0
@@ -153,7 +155,7 @@ class Source:
             try:
                 photo = self._read_photo(path.read_bytes(), self._fps(True))
             except (MotecamError, OSError) as error:
-                report(f"skipping {path}: {explain(error)}")
+                log.warning(f"skipping {path}: {explain(error)}")
                 self.skipped += 1
             else:
                 readable += 1

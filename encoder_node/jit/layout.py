@@ -4,7 +4,7 @@ import ctypes
 from functools import cache
 from typing import Any, get_args, get_origin
 
-from encoder_node.kernels.subset import Buffer, Four, Struct
+from encoder_node.kernels.core.subset import Buffer, Four, Struct
 
 
 @cache

@@ -8,23 +8,16 @@ import ctypes
 import operator
 import struct
 from collections.abc import Callable
-from typing import Any, get_args, get_origin
+from typing import Any, NamedTuple, get_args, get_origin
 
 from llvmlite import ir
 from numba import types
 from numba.core.imputils import lower_constant, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    typeof_impl,
-)
+from numba.extending import infer_getattr, lower_builtin, models, register_model, typeof_impl
 
 from encoder_node.jit.layout import layout_of
-from encoder_node.kernels import subset
+from encoder_node.kernels.core import subset
 
 ADDRESS = ir.IntType(8).as_pointer()
 WORD = ir.IntType(64)
@@ -76,7 +69,7 @@ class _SetItem(AbstractTemplate):
 
 
 @infer_getattr
-class _Fields(AttributeTemplate):
+class Fields(AttributeTemplate):
     key = Pointer
 
     def generic_resolve(self, pointer: Pointer, name: str) -> Any:
@@ -148,36 +141,27 @@ def _table(context: Any, builder: Any, kind: Pointer, table: subset.Table) -> An
     return builder.bitcast(context.insert_unique_const(builder.module, name, values), ADDRESS)
 
 
-@intrinsic
-def _i32(typer: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sext(builder.trunc(args[0], FIELD), WORD)
-
-    return types.int64(types.int64), generate
+class Primitive(NamedTuple):
+    signature: Any
+    generate: Callable[..., Any]  # from an IR builder and the arguments
 
 
-@intrinsic
-def _mul_shift(typer: Any, left: Any, right: Any, shift: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ashr(builder.mul(args[0], args[1]), args[2])
-
-    return types.int64(types.int64, types.int64, types.int64), generate
+def _of_integers(generate: Callable[..., Any]) -> Primitive:
+    return Primitive(types.int64(*[types.int64] * (generate.__code__.co_argcount - 1)), generate)
 
 
-def _reinterpret_as(result: Pointer) -> Any:
-    @intrinsic
-    def reinterpret(typer: Any, source: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return args[0]
-
-        return result(source), generate
-
-    return reinterpret
+def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.select(builder.icmp_signed(comparison, left, right), left, right)
 
 
-PRIMITIVES: dict[Callable[..., Any], Any] = {
-    subset.i32: _i32,
-    subset.mul_shift: _mul_shift,
-    subset.as_i16: _reinterpret_as(Pointer("h")),
-    subset.as_i32: _reinterpret_as(Pointer("i")),
+PRIMITIVES: dict[Callable[..., Any], Primitive] = {
+    min: _of_integers(lambda builder, left, right: _choose(builder, "<", left, right)),
+    max: _of_integers(lambda builder, left, right: _choose(builder, ">", left, right)),
+    abs: _of_integers(lambda builder, value: _choose(builder, ">", value, builder.neg(value))),
+    subset.i32: _of_integers(
+        lambda builder, value: builder.sext(builder.trunc(value, FIELD), WORD)
+    ),
+    subset.mul_shift: _of_integers(lambda builder, a, b, by: builder.ashr(builder.mul(a, b), by)),
+    subset.as_i16: Primitive(Pointer("h")(Pointer("B")), lambda _, buffer: buffer),
+    subset.as_i32: Primitive(Pointer("i")(Pointer("B")), lambda _, buffer: buffer),
 }

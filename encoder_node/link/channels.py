@@ -1,5 +1,6 @@
 """One class for each kind of link. Each sends a picture's packets, or raises OSError."""
 
+import logging
 import os
 import random
 import select
@@ -11,9 +12,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from encoder_node.cli import report
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.framing import CHECK_BYTES
+from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.link.address import open_serial
 from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, parse_message
 from encoder_node.link.repair import PictureRefused, Repair, key_of
@@ -31,6 +31,7 @@ SHORTEST_WAIT, LONGEST_WAIT = 0.25, 600  # seconds, before asking again
 WAIT_GROWTH = 1.5
 ASKS_PER_ATTEMPT = 8  # with no answer, after which the link is reported as down
 DENIAL_SECONDS = 0.25  # that a link's first picture waits, in case the server objects
+log = logging.getLogger(__name__)
 
 
 class Channel:
@@ -126,7 +127,7 @@ class SharedChannel(Channel):
             datagrams = self.route.datagrams_of(raw)
             if len(datagrams) > 1 and not self._has_cut:
                 self._has_cut = True
-                report(
+                log.warning(
                     "warning: packets that exceed --packet-size go in pieces, which doubles their "
                     "losses; encode them smaller, or give the node a shorter name"
                 )

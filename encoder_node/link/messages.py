@@ -7,8 +7,8 @@ import hmac
 from dataclasses import dataclass
 from enum import IntEnum
 
-from encoder_node.kernels.framing import CHECK_BYTES
-from encoder_node.kernels.messages import FEEDBACK, MESSAGE
+from encoder_node.kernels.format.messages import FEEDBACK, MESSAGE
+from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.wire import checksum
 
 SIGNED = 0x80  # in the second byte

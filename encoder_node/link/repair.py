@@ -10,15 +10,9 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from encoder_node.kernels.framing import CHECK_BYTES
-from encoder_node.kernels.repair import (
-    FOREIGN,
-    REPAIR_WORDS,
-    SAME,
-    SUM_BYTES,
-    bucket_of,
-    mark_lacking,
-)
+from encoder_node.kernels.format.messages import SUM_BYTES
+from encoder_node.kernels.format.packets import CHECK_BYTES
+from encoder_node.kernels.stream.repair import FOREIGN, REPAIR_WORDS, SAME, bucket_of, mark_lacking
 from encoder_node.wire import parse_packet
 
 ANSWER_HEAD = CHECK_BYTES + 2  # the key, the question's number, and the state

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from encoder_node.kernels.settings import LEAST_WRAPPED, MIN_PACKET
+from encoder_node.kernels.format.packets import MIN_PACKET
+from encoder_node.kernels.planning.settings import LEAST_WRAPPED
 from encoder_node.link.address import Address
 from encoder_node.link.messages import Kind, Message, pack_message
 from encoder_node.link.pieces import cut

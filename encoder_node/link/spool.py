@@ -2,17 +2,18 @@
 
 import hashlib
 import itertools
+import logging
 import os
 import threading
 from collections import deque
 from pathlib import Path
 
-from encoder_node.cli import explain, report
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.files.folders import FolderInUse, lock_folder, private_temporary_folder
 from encoder_node.files.writing import write_output
 
 REFUSED_FILE = "refused.mote"
+log = logging.getLogger(__name__)
 
 
 class Spool:
@@ -42,7 +43,7 @@ class Spool:
         with self._changed:
             while self._size + len(stream) > self.most_bytes:
                 if live:
-                    report("the spool is full; dropped its oldest picture")
+                    log.warning("the spool is full; dropped its oldest picture")
                     self.forget(self._waiting[0][0])
                 else:
                     self._changed.wait()
@@ -53,11 +54,11 @@ class Spool:
                 if not live:
                     raise
                 if not self._is_failing:  # a camera's pipe cannot be read again, so it goes on
-                    report(f"{explain(error)}; dropping frames until they can be spooled")
+                    log.warning(f"{explain(error)}; dropping frames until they can be spooled")
                 self.unwritten, self._is_failing = self.unwritten + 1, True
                 return
             if self._is_failing:
-                report(f"the spool works again; {self.unwritten} frame(s) were dropped in all")
+                log.info(f"the spool works again; {self.unwritten} frame(s) were dropped in all")
             self._is_failing = False
             self._waiting.append((file, len(stream)))
             self._size += len(stream)
@@ -95,7 +96,7 @@ class Spool:
         size = sum(file.stat().st_size for file in earlier)
         while size > self.most_bytes:
             size -= earlier[0].stat().st_size
-            report(f"{folder} is full; dropped its oldest picture")
+            log.warning(f"{folder} is full; dropped its oldest picture")
             earlier.pop(0).unlink()
         write_output(latest, stream, durable=True)
         return latest

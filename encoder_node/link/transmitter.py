@@ -1,11 +1,11 @@
 """Empties a spool over a link, reconnecting for as long as it takes."""
 
+import logging
 import threading
 import time
 from contextlib import suppress
 
-from encoder_node.cli import explain, report
-from encoder_node.errors import MotecamError
+from encoder_node.errors import MotecamError, explain
 from encoder_node.link.channels import CHANNELS, Channel
 from encoder_node.link.repair import PictureRefused
 from encoder_node.link.route import Route
@@ -13,6 +13,7 @@ from encoder_node.link.spool import Spool
 from encoder_node.wire import packets_in
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+log = logging.getLogger(__name__)
 
 
 class Transmitter:
@@ -59,7 +60,7 @@ class Transmitter:
         packets = [packet.raw for packet in packets_in([stream])]
         if not packets:
             self.refused += 1
-            report(f"a picture in {self.spool.folder} is damaged beyond use, and was dropped")
+            log.error(f"a picture in {self.spool.folder} is damaged beyond use, and was dropped")
         pause, started, told = FIRST_PAUSE, time.monotonic(), None
         while packets:
             reused = self._channel is not None
@@ -71,7 +72,7 @@ class Transmitter:
             except PictureRefused as refusal:
                 self.refused += 1
                 kept = self.spool.keep_refused(stream)
-                report(f"the server refused a picture, now in {kept}: {refusal}")
+                log.error(f"the server refused a picture, now in {kept}: {refusal}")
                 return
             except OSError as error:
                 self._hang_up()
@@ -83,12 +84,12 @@ class Transmitter:
                     f"{cause}; {len(self.spool)} picture(s) stay in {self.spool.folder}"
                 )
             if cause != told:
-                report(f"{cause}; will keep trying")
+                log.warning(f"{cause}; will keep trying")
             told = cause
             time.sleep(pause)
             pause = min(2 * pause, LONGEST_PAUSE)
         if told:
-            report(f"{self.route.address} is back")
+            log.info(f"{self.route.address} is back")
 
     def _hang_up(self) -> None:
         if self._channel:

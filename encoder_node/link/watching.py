@@ -1,18 +1,19 @@
 """Spools each picture of a folder once. A file counts as done only when it is in the spool."""
 
+import logging
 import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from encoder_node.cli import explain, report
-from encoder_node.errors import BadPicture, MotecamError
+from encoder_node.errors import BadPicture, MotecamError, explain
 from encoder_node.link.ledger import Ledger, Stamp
 from encoder_node.link.scanning import UNKNOWN, Scanner, stamp_of
 
 POLL_SECONDS = 0.5
 LONGEST_PAUSE = 60  # seconds, before a file that failed is tried again
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -51,7 +52,9 @@ class Watcher:
             if sent is None and (path not in self._pending or self._pending[path].stamp != stamp):
                 self._pending[path] = _Pending(stamp, now + POLL_SECONDS)
         if self._aside:
-            report(f"{self._aside} damaged file(s) stay set aside; {self.ledger.file} lists them")
+            log.warning(
+                f"{self._aside} damaged file(s) stay set aside; {self.ledger.file} lists them"
+            )
             self._aside = 0
         for path in sorted(path for path, pending in self._pending.items() if pending.due <= now):
             self._take(path, self._pending[path], now)
@@ -59,7 +62,7 @@ class Watcher:
     def _take(self, path: str, pending: _Pending, now: float) -> None:
         stamp = stamp_of(path)
         if stamp == UNKNOWN and not os.path.lexists(path):
-            report(f"{path} went away before it could be sent")
+            log.warning(f"{path} went away before it could be sent")
         elif stamp != pending.stamp:  # it is still being written
             self._pending[path] = _Pending(stamp, now + POLL_SECONDS)
             return
@@ -81,11 +84,11 @@ class Watcher:
             return False
         except BadPicture as error:
             self.failed = True
-            report(f"{path}: {error}; set aside until it changes")
+            log.warning(f"{path}: {error}; set aside until it changes")
             self._remember(path, stamp, sent=False)
         except MotecamError as error:
             self.failed = True
-            report(f"{path}: {error}; left for the next run")
+            log.warning(f"{path}: {error}; left for the next run")
         return True
 
     def _remember(self, path: str, stamp: Stamp, sent: bool) -> None:
@@ -99,9 +102,9 @@ class Watcher:
         if error:
             self._trouble(folder, f"cannot read the folder {folder}: {error.strerror}")
         elif self._troubles.pop(folder, None):
-            report(f"{folder} can be read again")
+            log.info(f"{folder} can be read again")
 
     def _trouble(self, subject: str, message: str) -> None:
         if subject not in self._troubles:
-            report(message)
+            log.warning(message)
         self._troubles[subject] = message

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, NoReturn, Protocol, get_args
 
-from encoder_node.kernels import subset
+from encoder_node.kernels.core import subset
 from export.c import kinds
 from export.c.source import Definition, OutsideSubset, definition_of
 

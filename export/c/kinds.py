@@ -2,7 +2,7 @@
 
 from typing import Any, get_origin
 
-from encoder_node.kernels.subset import Buffer, Four, Source, Struct, Writable
+from encoder_node.kernels.core.subset import Buffer, Four, Source, Struct, Writable
 
 ELEMENTS = {"B": "uint8_t", "h": "int16_t", "H": "uint16_t", "i": "int32_t"}
 KEYWORDS = {"auto", "case", "char", "const", "default", "do", "double", "enum", "extern", "float"}

@@ -6,11 +6,12 @@ from importlib.resources import files
 from string import Template
 
 from encoder_node.bundle import NOTHING, Bundle
-from encoder_node.kernels import settings, state
-from encoder_node.kernels.features import FEATURES
-from encoder_node.kernels.geometry import SCALE_AUTO
-from encoder_node.kernels.labels import MAX_TEXT
-from encoder_node.kernels.messages import open_feedback
+from encoder_node.kernels.core import state
+from encoder_node.kernels.core.features import FEATURES
+from encoder_node.kernels.format.labels import MAX_TEXT
+from encoder_node.kernels.pixels.geometry import SCALE_AUTO
+from encoder_node.kernels.planning import settings
+from encoder_node.kernels.stream.messages import open_feedback
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import Scheme
 from export.c.functions import INDENT

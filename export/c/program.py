@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import Any, get_args
 
-from encoder_node.kernels import sink, state, subset
+from encoder_node.kernels.core import sink, state, subset
 from export.c import kinds
 from export.c.functions import INDENT, translate_function
 from export.c.source import Definition, OutsideSubset, block_comment, comment_beside, comments_above

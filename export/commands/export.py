@@ -5,7 +5,7 @@ from pathlib import Path
 
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.files.writing import write_output
-from encoder_node.kernels.features import FEATURES
+from encoder_node.kernels.core.features import FEATURES
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import SCHEMES
 

@@ -5,17 +5,18 @@ Stop it at any time: the same command carries on from where it was.
 
 import argparse
 import json
+import logging
 import shlex
 from pathlib import Path
 
-from decoder_server.pool import add_pool_flags, job_count, open_pool
-from encoder_node.cli import explain, report
-from encoder_node.errors import MotecamError
+from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
+from encoder_node.errors import MotecamError, explain
 from encoder_node.schemes import SCHEMES
 
 EXTRA = "train"
 PARTS = ("covariance", "unrolled", *SCHEMES, "net", "scale")
 FEWEST_PHOTOS = 2  # one is held back
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,7 +76,7 @@ def _readable_photos(folder: Path) -> list[Path]:
             read_picture(path.read_bytes())
             photos.append(path.resolve())
         except (MotecamError, OSError) as error:
-            report(f"skipping {path}: {explain(error)}")
+            log.warning(f"skipping {path}: {explain(error)}")
     if len(photos) < FEWEST_PHOTOS:
         raise MotecamError(
             f"training needs {FEWEST_PHOTOS} photos or more; {folder} has {len(photos)}"

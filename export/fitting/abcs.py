@@ -3,11 +3,11 @@
 import numpy as np
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.reconstruction import reconstruct
+from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.abcs.planning import HIGHEST_RATE_Q8, TERMS, relative_rate_q8
+from encoder_node.kernels.schemes.abcs.planning import HIGHEST_RATE_Q8, TERMS, relative_rate_q8
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting.planner import Planner

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.reconstruction import reconstruct
+from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
 from encoder_node.jit.layout import layout_of
-from encoder_node.kernels.gaussian.depths import put_inputs
-from encoder_node.kernels.gaussian.state import Gaussian
-from encoder_node.kernels.network import INPUTS
+from encoder_node.kernels.planning.network import INPUTS
+from encoder_node.kernels.schemes.compressive.depths import put_inputs
+from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.options import Options
 from export.fitting.samples import Samples, Trial, integers_at, random_crop, spread_over
 
@@ -28,7 +28,7 @@ class DepthTrials:
     scheme: str
     depths: range
     rates: tuple[float, float]  # the lowest and the highest, in bits per pixel
-    find_features: Callable[[Gaussian], None]
+    find_features: Callable[[Compressive], None]
     method: str
     bundle: Bundle
 
@@ -51,7 +51,7 @@ def _trial(
 ) -> list[float]:
     """With a subrate of 1 under a cap, the correction finds the rate that fills the budget."""
     trial = Trial(crop, codebook, Options(trials.scheme, bpp, subrate=1, bit_depth=depth))
-    state = layout_of(Gaussian).from_address(trial.encoder.address)
+    state = layout_of(Compressive).from_address(trial.encoder.address)
     trial.call(trials.find_features)
     trial.call(put_inputs, depth)
     quality = psnr(crop, reconstruct(trial.parsed(), trials.method, trials.bundle))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from encoder_node.bundle import Codebook, cumulative, entropy_file
 from encoder_node.encoder import Pixels
 from encoder_node.files.writing import write_json
-from encoder_node.kernels.range_coder import PROBABILITY_BITS, SYMBOLS
+from encoder_node.kernels.format.symbols import PROBABILITY_BITS, SYMBOLS
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
 from export.fitting.clips import synthetic_clip

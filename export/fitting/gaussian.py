@@ -5,18 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder_server.colour import to_bytes
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.table import AUTO, method_for
 from decoder_server.methods.unrolled import UNROLLED_FILE
+from decoder_server.transforms.colour import to_bytes
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.arithmetic import log2_q8
-from encoder_node.kernels.gaussian import planning
-from encoder_node.kernels.gaussian.passes import PROBE_PER_MILLE
-from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH, SMALLEST_EXTENT
-from encoder_node.kernels.gaussian.state import ONE_ROW
+from encoder_node.kernels.core.arithmetic import log2_q8
+from encoder_node.kernels.format.gaussian import ONE_ROW
+from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
+from encoder_node.kernels.schemes.compressive.passes import PROBE_PER_MILLE
+from encoder_node.kernels.schemes.gaussian import planning
+from encoder_node.kernels.schemes.gaussian.planning import SMALLEST_EXTENT
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
 from export.fitting.mlp import fit_mlp

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from encoder_node.bundle import Bundle
-from encoder_node.kernels.gaussian.planning import find_variance
-from encoder_node.kernels.network import INPUTS
+from encoder_node.kernels.planning.network import INPUTS
+from encoder_node.kernels.schemes.compressive.variance import find_variance
 from encoder_node.schemes import Scheme
 from export.fitting.depths import SCORE, DepthTrials, sample_depths
 from export.fitting.mlp import fit_mlp

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from encoder_node.kernels.network import (
+from encoder_node.kernels.planning.network import (
     HIDDEN,
     INPUTS,
     MAX_SIGNAL,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from encoder_node.bundle import Bundle
-from encoder_node.kernels.gaussian.planning import DEPTHS, FIRST_DEPTH
-from encoder_node.kernels.multiscale import planning
-from encoder_node.kernels.network import INPUTS
+from encoder_node.kernels.planning.network import INPUTS
+from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
+from encoder_node.kernels.schemes.multiscale import planning
 from encoder_node.schemes import Scheme
 from export.fitting.depths import LOG_RATE, SCORE, DepthTrials, sample_depths
 from export.fitting.mlp import fit_mlp

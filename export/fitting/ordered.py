@@ -4,13 +4,20 @@ import numpy as np
 from scipy.optimize import nnls
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.reconstruction import reconstruct
+from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.ordered import contexts, planning
-from encoder_node.kernels.ordered.rate_model import BINS, KNOT_BITS, KNOTS, LOWEST_EXCESS, ZONES
-from encoder_node.kernels.ordered.state import AREA
+from encoder_node.kernels.format import ordered as contexts
+from encoder_node.kernels.format.steps import AREA
+from encoder_node.kernels.schemes.ordered import planning
+from encoder_node.kernels.schemes.ordered.rate_model import (
+    BINS,
+    KNOT_BITS,
+    KNOTS,
+    LOWEST_EXCESS,
+    ZONES,
+)
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting.mlp import fit_mlp

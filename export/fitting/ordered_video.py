@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from encoder_node.bundle import Bundle
-from encoder_node.kernels.ordered.contexts import ORDERED_TABLES
-from encoder_node.kernels.ordered_video.coding import MODE_TABLES
+from encoder_node.kernels.format.ordered import ORDERED_TABLES
+from encoder_node.kernels.format.ordered_video import MODE_TABLES
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting import ordered

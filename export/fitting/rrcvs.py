@@ -7,13 +7,20 @@ import numpy as np
 from scipy.optimize import nnls
 
 from decoder_server.methods.table import AUTO, method_for
-from decoder_server.sensing import to_blocks
+from decoder_server.sensing.operators import to_blocks
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.rrcvs.coding import COUNT_TABLES, QP_TABLES
-from encoder_node.kernels.rrcvs.planning import COMPLEX_LEVEL, KNOTS
-from encoder_node.kernels.rrcvs.state import AREA, COUNT_CLASSES, COUNTS, QP_CLASSES, SIDE
+from encoder_node.kernels.format.rrcvs import (
+    AREA,
+    COUNT_CLASSES,
+    COUNT_TABLES,
+    COUNTS,
+    QP_CLASSES,
+    QP_TABLES,
+    SIDE,
+)
+from encoder_node.kernels.schemes.rrcvs.planning import COMPLEX_LEVEL, KNOTS
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.fitting.clips import FPS, synthetic_clip

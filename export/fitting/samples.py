@@ -20,8 +20,8 @@ from encoder_node.bundle import Codebook, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.files.writing import write_array
 from encoder_node.inputs.pictures import read_picture
-from encoder_node.jit.compiler import entry_point
-from encoder_node.kernels.packets import overhead_in
+from encoder_node.jit.loading import machine_code
+from encoder_node.kernels.stream.packets import overhead_in
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 
@@ -116,7 +116,8 @@ class Trial:
 
     def call(self, kernel: Any, *integers: int) -> int:
         """Run a kernel on the state that the encoding left."""
-        return entry_point(kernel)(self.encoder.address, *integers)
+        unit = f"kernel {kernel.__name__} of {self.encoder.scheme.name}"
+        return machine_code(unit, kernel)[kernel](self.encoder.address, *integers)
 
     def payload_bits(self) -> int:
         """As the planners count them. A scheme's state starts with its node."""

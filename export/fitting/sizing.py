@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.player import Player
+from decoder_server.pictures.player import Player
 from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.network import INPUTS
-from encoder_node.kernels.ordered.state import AREA, TRYING
-from encoder_node.kernels.sizing import AMPLE_BITS, FEWEST_BITS
+from encoder_node.kernels.format.steps import AREA
+from encoder_node.kernels.planning.network import INPUTS
+from encoder_node.kernels.planning.sizing import AMPLE_BITS, FEWEST_BITS
+from encoder_node.kernels.schemes.ordered.state import TRYING
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme

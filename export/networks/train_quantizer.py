@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from decoder_server.sensing import Floats, gaussian_sensing
-from decoder_server.stream.dequantizer import UNIT, normalise
+from decoder_server.sensing.operators import Floats, gaussian_sensing
+from decoder_server.stream.schemes.dequantizer import UNIT, normalise
 from encoder_node.bundle import dequantizer_file, quantizer_file
 from encoder_node.encoder import Pixels
 from encoder_node.files.writing import write_json, write_output
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
-from encoder_node.kernels.learned.state import FIRST_DEPTH, LAST_DEPTH
+from encoder_node.kernels.format.learned import FIRST_DEPTH, LAST_DEPTH
+from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.schemes import Scheme
 from export.fitting.samples import Collector, Samples, random_crop, split
 from export.networks.onnx_export import to_onnx

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decoder_server.colour import YCC_FROM_RGB, halve, pad_to, to_bytes
-from decoder_server.measurements import Measurements
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.restorer import RESTORER_FILE, network_inputs
-from decoder_server.sensing import Floats
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.colour import YCC_FROM_RGB, halve, pad_to, to_bytes
 from encoder_node.bundle import Bundle
 from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import to_gray

@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decoder_server.measurements import Measurements
 from decoder_server.methods.covariance import MID_GRAY
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.unrolled import UNROLLED_FILE, Estimator
-from decoder_server.sensing import Floats, from_blocks, gaussian_sensing
+from decoder_server.sensing.measurements import Measurements
+from decoder_server.sensing.operators import Floats, from_blocks, gaussian_sensing
 from encoder_node.bundle import Bundle
 from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
+from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from export.fitting.samples import Collector, split
 from export.networks.crops import Crops
 from export.networks.loop import train_network

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from encoder_node.kernels import state, subset
+from encoder_node.kernels.core import state, subset
 from firmware_sim.interpreter.machine import Machine
 
 LOWEST, HIGHEST = -(1 << 31), (1 << 31) - 1

@@ -25,6 +25,7 @@ STAGE_OF_MODULE = {
     "sampling": "sampling",
     "wavelet": "sampling",
     "matrix": "matrix",
+    "matrices": "matrix",
     "feedback": "correction",
     "correction": "correction",
     "coding": "quantize and code",

@@ -9,9 +9,9 @@ import numpy as np
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
-from encoder_node.kernels.formats import PLANAR
-from encoder_node.kernels.settings import check_shot
-from encoder_node.kernels.subset import Four, Struct, is_kernel
+from encoder_node.kernels.core.subset import Four, Struct, is_kernel
+from encoder_node.kernels.pixels.formats import PLANAR
+from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.options import Options, raise_for_status

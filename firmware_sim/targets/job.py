@@ -10,9 +10,9 @@ import numpy as np
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
 from encoder_node.files.writing import write_output
-from encoder_node.kernels.labels import MAX_TEXT
-from encoder_node.kernels.settings import MAX_BOXES
-from encoder_node.kernels.state import Settings
+from encoder_node.kernels.core.state import Settings
+from encoder_node.kernels.format.labels import MAX_TEXT
+from encoder_node.kernels.planning.settings import MAX_BOXES
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.options import Options

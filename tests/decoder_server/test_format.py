@@ -13,7 +13,7 @@ from PIL import Image
 
 from decoder_server import decode, decode_all
 from decoder_server.evaluation.quality import psnr
-from decoder_server.player import Player
+from decoder_server.pictures.player import Player
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.bundle import Bundle

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoder_server import DamageWarning, MotecamError, decode, decode_all
-from decoder_server.colour import pad_to
 from decoder_server.evaluation.quality import psnr
 from decoder_server.stream.assembly import Assembler
 from decoder_server.stream.sequence import split_stream
+from decoder_server.transforms.colour import pad_to
 from encoder_node import encode
 from encoder_node.schemes import SCHEMES
 from encoder_node.wire import Deframer, frame, parse_packet

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import pywt
 
-from decoder_server.sensing import dct_sensing, gaussian_sensing, wavelet_sensing
+from decoder_server.sensing.operators import dct_sensing, gaussian_sensing, wavelet_sensing
 from decoder_server.transforms import cdf97, dual_tree
 from decoder_server.transforms.wiener import wiener
 from tests.pictures import gray_photo

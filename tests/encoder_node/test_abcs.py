@@ -7,15 +7,14 @@ from skimage import data
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.omp import BY_EQUATION_26, pursue
-from decoder_server.sensing import toeplitz_sensing
-from decoder_server.stream.abcs import abcs_plan
+from decoder_server.sensing.operators import toeplitz_sensing
+from decoder_server.stream.schemes.abcs import abcs_plan
 from encoder_node import encode
 from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
-from encoder_node.kernels.abcs import sampling
-from encoder_node.kernels.abcs.state import ALLOCATION
-from encoder_node.layout import Layout
+from encoder_node.kernels.format.abcs import ACROSS, DOWN, FALLING, RISING
+from encoder_node.kernels.schemes.abcs import adaptation
 from encoder_node.options import Options
+from firmware_sim.interpreter.machine import Machine
 from tests.decoder_server.test_format import assert_reads_as_documented
 from tests.pictures import parsed
 
@@ -27,10 +26,10 @@ LEVELS = np.random.default_rng(0).integers(0, 256, 256, np.uint8)
 @pytest.mark.parametrize(
     ("lines", "height", "scan"),
     [
-        (Y, 1, sampling.ACROSS),
-        (X, 64, sampling.DOWN),
-        (X + Y, 8, sampling.RISING),
-        (X - Y, 8, sampling.FALLING),
+        (Y, 1, ACROSS),
+        (X, 64, DOWN),
+        (X + Y, 8, RISING),
+        (X - Y, 8, FALLING),
     ],
 )
 def test_shape_and_scan_follow_the_stripes(lines, height, scan):
@@ -48,10 +47,10 @@ def test_matrix_and_basis_are_orthonormal(shape, scan):
         assert np.allclose(rows @ rows.T, np.eye(64), atol=2e-4)
 
 
-def test_adaptive_allocation_beats_even():
-    even = Encoder(Layout.of(PHOTO), Options("abcs", 0.5), Bundle())
-    even.state.switched_off = ALLOCATION
-    streams = encode(PHOTO, 0.5, "abcs"), even.encode(PHOTO)
+def test_adaptive_allocation_beats_even(monkeypatch):
+    streams = [encode(PHOTO, 0.5, "abcs")]
+    monkeypatch.setattr(adaptation, "saliency", lambda *_: 1)
+    streams.append(Machine({}).encode([PHOTO], Options("abcs", 0.5), Bundle()))
     adaptive, plain = (psnr(PHOTO, decode(stream, "omp")) for stream in streams)
     assert adaptive > plain + 0.3
 

@@ -9,10 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, stats
 
-from decoder_server.sensing import gaussian_sensing
-from encoder_node.kernels import arithmetic, framing
-from encoder_node.kernels.gaussian.matrix import MATRIX_SEED, next_random
-from encoder_node.kernels.ordered import transform
+from decoder_server.sensing.operators import gaussian_sensing
+from encoder_node.kernels.core import arithmetic
+from encoder_node.kernels.format.matrices import next_random
+from encoder_node.kernels.format.packets import checksum
+from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
+from encoder_node.kernels.schemes.ordered import transform
+from encoder_node.kernels.stream import framing
 from firmware_sim.interpreter.checking import CheckingMachine
 
 load = CheckingMachine().load
@@ -33,7 +36,7 @@ def test_ratio(numerator, denominator, bits):
 
 @given(st.binary(max_size=300))
 def test_the_check_is_zlibs_crc(data):
-    assert load(framing.checksum)(memoryview(data), len(data)) == zlib.crc32(data) & 0xFFFFFF
+    assert load(checksum)(memoryview(data), len(data)) == zlib.crc32(data) & 0xFFFFFF
 
 
 @given(st.lists(st.sampled_from([0, 1, 253, 254, 255, 508]), min_size=1, max_size=5))

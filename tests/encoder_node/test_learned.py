@@ -5,10 +5,10 @@ from skimage import data
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from decoder_server.methods.runtime import open_network
-from decoder_server.stream.dequantizer import denormalise, normalise
+from decoder_server.stream.schemes.dequantizer import denormalise, normalise
 from encoder_node import MotecamError, encode
 from encoder_node.bundle import DEFAULT_FOLDER, Bundle
-from encoder_node.kernels.learned.state import USUAL_STEP, start_of_depth
+from encoder_node.kernels.format.learned import USUAL_STEP, start_of_depth
 from encoder_node.schemes import SCHEMES
 from export.quantizer_lowering import lower_quantizer
 from tests.pictures import parsed

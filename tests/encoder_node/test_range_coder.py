@@ -3,15 +3,15 @@
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba import njit
 
 from decoder_server.stream import range_decoder as decoder
 from encoder_node.bundle import cumulative
-from encoder_node.kernels import range_coder as coder
-from encoder_node.kernels.state import Lane, Mark
+from encoder_node.kernels.core.state import Lane, Mark
+from encoder_node.kernels.stream import range_coder as coder
 from export.fitting.entropy import frequencies_from
 from firmware_sim.interpreter.checking import CheckingMachine
 from firmware_sim.interpreter.machine import new_struct
+from tests.checked_parsers import fill
 
 TABLES = cumulative(frequencies_from(np.array([[0.01], [0.6], [1], [50]]) ** np.arange(20)))
 STOP_BITS = 7
@@ -47,17 +47,21 @@ def write(items, abandoned=()):
     return bytes(lane.packet[: lane.length])
 
 
-@njit
-def read(reader, kinds):
+def read(body, kinds):
+    arrays = {"starts": [0, len(body)], "extents": [0] * 4, "tally": [0] * TABLES.size}
+    fields = {name: np.array(values, np.int32) for name, values in arrays.items()}
+    fields |= {"bodies": np.frombuffer(body, np.uint8), "entropy": TABLES}
+    reader = fill(new_struct(decoder.Reader), fields | {"stop_bits": STOP_BITS, "blocks": 1})
+    load(decoder.open_packet)(reader, 0)  # with one block, its address takes no bits
     found = []
     for kind in kinds:
         if kind == UNIFORM:
-            found.append(decoder.get_uniform(reader, 8448))
+            found.append(load(decoder.get_uniform)(reader, 8448))
         elif kind == BITS:
-            found.append(decoder.get_bits(reader, 14))
+            found.append(load(decoder.get_bits)(reader, 14))
         else:
-            found.append(decoder.get_signed(reader, kind))
-        if not decoder.goes_on(reader, STOP_BITS, 0, len(found), len(kinds)):
+            found.append(load(decoder.get_signed)(reader, kind))
+        if not load(decoder.goes_on)(reader, 0, len(found), len(kinds)):
             break
     return found
 
@@ -65,8 +69,7 @@ def read(reader, kinds):
 @settings(max_examples=300)
 @given(units)
 def test_values_round_trip_and_the_reader_stops_at_the_last(items):
-    reader = decoder.open_reader(write(items), TABLES, np.zeros((len(TABLES), 20), np.int64))
-    found = read(reader, np.array([kind for kind, _ in items] + [0, 0]))
+    found = read(write(items), [kind for kind, _ in items] + [0, 0])
     assert found == [value if kind < UNIFORM else abs(value) for kind, value in items]
 
 

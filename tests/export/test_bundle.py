@@ -14,7 +14,7 @@ from encoder_node import MotecamError, encode
 from encoder_node.bundle import DEFAULT_FOLDER, Bundle, Codebook, Tables
 from encoder_node.cli import main
 from encoder_node.encoder import Encoder
-from encoder_node.kernels.network import predict_quality
+from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES

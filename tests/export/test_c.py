@@ -16,7 +16,7 @@ from firmware_sim.targets.job import STRICT
 from tests.pictures import colour_photo, gray_photo, parsed
 from tests.tools import require
 
-HEAD = "from encoder_node.kernels.subset import U8, ConstU8, kernel\n\n\n@kernel\n"
+HEAD = "from encoder_node.kernels.core.subset import U8, ConstU8, kernel\n\n\n@kernel\n"
 CALLER = """
 #include <cassert>
 #include <cstring>

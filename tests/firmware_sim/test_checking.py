@@ -4,12 +4,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from decoder_server.sensing import gaussian_sensing
+from decoder_server.sensing.operators import gaussian_sensing
 from encoder_node.boxes import Box
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
-from encoder_node.kernels.gaussian.matrix import MATRIX_SEED
-from encoder_node.kernels.subset import ConstU8, kernel
+from encoder_node.kernels.core.subset import ConstU8, kernel
+from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.labels import Labels
 from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from encoder_node.kernels.subset import ConstU8, kernel
+from encoder_node.kernels.core.subset import ConstU8, kernel
 from firmware_sim.interpreter.counting import CountingMachine
 from firmware_sim.targets.toolchain import GCC
 from tests.pictures import moving_square, y4m_file

@@ -1,22 +1,20 @@
-"""Fuzzes one target with atheris: python -m tests.fuzz streams|framing|clips CORPUS [its flags].
+"""Fuzzes one target with atheris: python -m tests.fuzz streams|framing|clips CORPUS [its flags]."""
 
-numba checks every index here, and so keeps its code apart, in CORPUS-numba.
-"""
-
-import os
 import sys
 from pathlib import Path
 
+import atheris
+
+from decoder_server.stream import bodies
+from tests import checked_parsers
+from tests.fuzz import targets
+
 name, corpus, *flags = sys.argv[1:]
-os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": f"{corpus}-numba"}
-
-import atheris  # noqa: E402
-
-from tests.fuzz import targets  # noqa: E402
-
-# numba cannot compile instrumented bytecode, so only these modules guide the search.
+bodies.run_parser = checked_parsers.run_parser
+checked_parsers.MACHINE.wrap = lambda _, function: atheris.instrument_func(function)
+# The methods' loops are numba's, which cannot compile instrumented bytecode.
 PLAIN = [f"decoder_server.stream.{m}" for m in ("assembly", "description", "received", "sequence")]
-PLAIN += ["decoder_server.player", "decoder_server.video", "encoder_node.wire"]
+PLAIN += ["decoder_server.pictures.player", "decoder_server.video", "encoder_node.wire"]
 PLAIN += ["encoder_node.inputs.y4m", "encoder_node.layout", "encoder_node.link.messages"]
 for module in [m for key, m in sys.modules.items() if key.startswith(tuple(PLAIN))]:
     for value in [*vars(module).values()]:

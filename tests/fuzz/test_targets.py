@@ -12,6 +12,7 @@ from decoder_server import MotecamError, decode
 from decoder_server.stream.claims import TRUSTED_PIXELS
 from encoder_node import encode
 from encoder_node.schemes import SCHEMES
+from tests import checked_parsers
 from tests.fuzz import targets
 from tests.pictures import colour_photo, forge
 
@@ -26,7 +27,8 @@ HUGE = {4: 0x20, 5: 0, 6: 0x20, 7: 0}  # 8192x8192
 
 
 @pytest.mark.parametrize("target", [targets.streams, targets.framing, targets.clips])
-def test_mutations_give_a_picture_or_a_refusal(target):
+def test_mutations_give_a_picture_or_a_refusal(target, monkeypatch):
+    monkeypatch.setattr("decoder_server.stream.bodies.run_parser", checked_parsers.run_parser)
     chance = random.Random(0)
     for seed in targets.seeds()[target] * 25:
         data = bytearray(seed)

@@ -45,7 +45,7 @@ def undescribed_packets_stay_in_memory(patch):
 
 
 def one_key_is_one_picture(patch):
-    patch.setattr("decoder_server.stream.separation.separate", lambda mixed, _: [mixed])
+    patch.setattr("decoder_server.service.storing.separate", lambda mixed, _: [mixed])
 
 
 def a_name_holds_until_the_next(patch):

@@ -6,12 +6,12 @@ import pytest
 
 from decoder_server import DamageWarning, decode_all
 from decoder_server.evaluation.quality import psnr
-from decoder_server.player import Player
+from decoder_server.pictures.player import Player
 from decoder_server.stream.parsers import describe
 from decoder_server.stream.sequence import WINDOW, Sequence, split_stream
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
-from encoder_node.kernels.clip import BUFFER_FRAMES
+from encoder_node.kernels.planning.clip import BUFFER_FRAMES
 from encoder_node.layout import Layout
 from encoder_node.options import Options
 from firmware_sim import LossyLink

@@ -1,0 +1,1 @@
+"""Many pictures at once: where the work runs, and the decoding of files."""

@@ -1,0 +1,164 @@
+"""The state that every scheme shares, and the carving of the caller's workspace."""
+
+from encoder_node.kernels.core.sink import Sink
+from encoder_node.kernels.core.subset import U8, ConstI32, ConstU8, ConstU16, Four, Struct, seldom
+
+
+class Settings(Struct):
+    """What the caller asks for. Zero is the default wherever a field has one."""
+
+    scheme: int
+    width: int
+    height: int
+    pixel_format: int
+    gray: int  # 1 drops the colour of a colour source
+    budget: int  # bytes per picture, framing included; may be 0 when subrate_q16 is set
+    packet_size: int  # bytes before framing; 1024 by default, or 256 when loss is expected
+    bare: int  # 1 leaves out the COBS framing, for links that carry datagrams
+    one_pass: int  # 1 asks for each row once, and plans from the previous picture
+    block: int  # side of a sensing block; the scheme's own by default
+    subrate_q16: int  # with bit_depth, bypasses the planner; 65536 is one measurement per pixel
+    bit_depth: int
+    open_loop: int  # 1 trusts the rate model, so that the budget is no longer a cap
+    loss_permille: int  # the share of packets expected to be lost; parity comes out of the budget
+    limited_range: int  # 1 says that luma runs from 16 to 235, as in most video
+    black: int  # the 16-bit levels that become 0 and 255; by default the whole scale
+    white: int
+    frames: int  # so many frames in so many seconds make the pictures a clip; at most 65535 each
+    seconds: int
+    gop: int  # frames from one refresh of a block to its next; the scheme's own by default
+    packets: int  # a budget in packets, parity included; it takes the place of `budget`
+    scale: int  # shrinks each side by this factor; SCALE_AUTO leaves that to the planner
+    reduced: int  # 2, 4 or 8 if the rows given are already that many times smaller than the size
+    crop_left: int  # the part of the picture to code; by default all of it
+    crop_top: int
+    crop_width: int
+    crop_height: int
+    taken: int  # the camera's clock, in seconds from 1970, as 32 unsigned bits; 0 if unknown
+    zone_known: int  # 1 says that this clock is `zone_minutes` ahead of UTC
+    zone_minutes: int  # a multiple of 15
+    wrapping: int  # bytes of packet_size to leave for a link message, which the budget leaves out
+
+
+class Model(Struct):
+    """One scheme's tables, from a model bundle."""
+
+    identity: int  # names the first two tables in the stream, since parsing depends on them
+    entropy: ConstU16
+    quantizer: ConstI32
+    rate: ConstI32
+    network: ConstI32
+    sizing: ConstI32
+
+
+class Strip(Struct):
+    """One row of blocks of one plane."""
+
+    pixels: ConstU8
+    stride: int
+    width: int
+    height: int
+    plane: int  # 0 is luma, 1 is Cb and 2 is Cr
+    index: int  # counted from the top of the plane
+
+
+class Lane(Struct):
+    """One packet being filled, with its range coder."""
+
+    buffer: U8
+    packet: U8  # inside the buffer, past the room for prefixes and framing
+    length: int  # 0 while no packet is open
+    capacity: int
+    low: int
+    span: int
+    fresh: int  # FRESH until the packet holds a whole unit; STUCK once no more can follow
+
+
+class Mark(Struct):
+    """Where a lane stood before the unit that is being written."""
+
+    length: int
+    low: int
+    span: int
+    byte: int
+
+
+class Node(Struct):
+    settings: Settings
+    model: Model
+    sink: Sink
+    workspace: U8
+    workspace_size: int
+    workspace_used: int
+    least_payload: int
+    smallest_budget: int
+    budget: int  # what parity leaves for the picture
+    picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
+    frame_type: int
+    closing: int  # the caller's; 1 says that no frame follows, so nothing need be saved
+
+    source: ConstU8  # the caller's, like the note and the focus
+    source_length: int
+    note: ConstU8
+    note_length: int
+    focus: ConstI32  # the left, top, width and height of each box
+    focus_count: int
+    can_focus: int
+
+    least_scale: int
+    scale: int
+    width: int  # as coded
+    height: int
+    planes: int
+    columns: int  # luma blocks across
+    luma_blocks: int
+    blocks: int
+
+    row: int  # the first row of the strip that is wanted next, or -1 when the picture is done
+    block_index: int
+    strip: Strip
+    strip_index: int
+    strips_waiting: int
+    luma_rows: ConstU8  # the strip of luma that is ready
+    luma_stride: int
+    shrinker: U8  # the sums of a row of cells in each plane, and then the rows that go into them
+    rgb: U8
+    luma: U8
+    chroma: U8
+
+    description: U8
+    description_length: int
+    parameter_bytes: int
+    description_spacing: int
+    key: int
+    lanes: Four[Lane]
+    mark: Mark
+    limit: int  # the length beyond which the present lane's packet, or the budget, would overflow
+    lane_count: int
+    stop_bits: int
+    packet_overhead: int  # the most that closing and framing add to a packet
+    cap: int
+    spent: int
+    held: int  # bytes of the budget that the present block must leave for later ones
+    overhead: int  # about how many of the bytes so far are not the scheme's own
+    text_left: int
+    ran_out: int  # 1 if the budget did not hold every block whole
+    packets_opened: int
+    packets_sent: int
+    rehearsal: int  # 1 counts the bytes of packets without sending them
+
+    groups: int
+    groups_sent: int
+    group_size: int
+    group_first: int
+    parity_rows: int
+    parity_length: int
+    parity: U8
+
+
+@seldom
+def carve(node: Node, size: int) -> U8:
+    """Take bytes from the workspace. With no room this only counts, which sizes the workspace."""
+    start = node.workspace_used
+    node.workspace_used += (size + 3) & ~3
+    return node.workspace[start if node.workspace_used <= node.workspace_size else 0 :]

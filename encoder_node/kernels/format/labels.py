@@ -1,0 +1,10 @@
+"""The parts that carry a picture's time, its file's name and its note."""
+
+TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE = range(0x81, 0x85)  # the first byte of each part
+TAKEN_BYTES = 5  # and one more with a zone
+MINUTES_PER_ZONE = 15
+WIDEST_ZONE = 24 * 60 - MINUTES_PER_ZONE
+MAX_TEXT = 255
+PIECE_HEAD = 3  # its kind, its place in the text, and its length
+MAX_PIECE = 127
+FINAL_PIECE = 0x80

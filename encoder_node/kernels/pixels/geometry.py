@@ -1,0 +1,72 @@
+"""Which part of the caller's frame is coded, and at what size.
+
+The crop is cut from the frame, and each `scale` x `scale` cell of it becomes one coded pixel. If
+the caller's frame is `reduced` already, only the rest of that factor is left to do.
+"""
+
+from encoder_node.kernels.core.arithmetic import divide_up
+from encoder_node.kernels.core.features import BUILT_SCALE
+from encoder_node.kernels.core.state import Node, Settings
+from encoder_node.kernels.core.subset import ConstU8, Table, inline, seldom
+from encoder_node.kernels.pixels.formats import BAYER, BAYER10P, PACKED_YUV, PLANAR, is_format
+
+SCALE_AUTO = -1
+MAX_SCALE = 192
+# The planner's choices. Quality changes so slowly with the size that finer rungs gain nothing.
+LADDER = Table(ConstU8, (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192))
+FEW_BLOCKS = 4  # of luma; a picture this small is shrunk no further
+
+
+@inline
+def shrink_factor(node: Node) -> int:
+    return node.scale // node.settings.reduced if BUILT_SCALE != 0 else 1
+
+
+@inline
+def given(settings: Settings, length: int) -> int:
+    """A length of the original, in the pixels that the caller gives."""
+    return divide_up(length, settings.reduced) if BUILT_SCALE != 0 else length
+
+
+@seldom
+def is_crop_valid(settings: Settings) -> bool:
+    """It lies inside, and starts on a whole pixel and a whole cell of the format."""
+    left = settings.crop_left
+    top = settings.crop_top
+    if min(left, top) < 0 or min(settings.crop_width, settings.crop_height) < 1:
+        return False
+    if left > settings.width - settings.crop_width or top > settings.height - settings.crop_height:
+        return False
+    across = 2 if is_format(settings, PLANAR | BAYER | PACKED_YUV) else 1
+    across = 4 if is_format(settings, 15 << BAYER10P) else across
+    down = 2 if is_format(settings, PLANAR | BAYER) else 1
+    odd = given(settings, settings.crop_width) | given(settings, settings.crop_height)
+    if is_format(settings, BAYER) and odd & 1 != 0:
+        return False
+    return left % (across * settings.reduced) == 0 and top % (down * settings.reduced) == 0
+
+
+@seldom
+def set_scale(node: Node, scale: int) -> None:
+    side = node.settings.block
+    node.scale = scale
+    node.width = divide_up(node.settings.crop_width, scale)
+    node.height = divide_up(node.settings.crop_height, scale)
+    node.columns = divide_up(node.width, side)
+    node.luma_blocks = node.columns * divide_up(node.height, side)
+    chroma_blocks = divide_up(node.width, 2 * side) * divide_up(node.height, 2 * side)
+    node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
+
+
+@seldom
+def shrink_further(node: Node) -> bool:
+    """Go to the next rung that the caller's frame allows. False if nothing smaller is left."""
+    if node.luma_blocks <= FEW_BLOCKS or node.scale >= MAX_SCALE:
+        return False
+    rung = 0
+    while LADDER[rung] < MAX_SCALE:
+        if LADDER[rung] > node.scale and LADDER[rung] % node.settings.reduced == 0:
+            break
+        rung += 1
+    set_scale(node, LADDER[rung])
+    return True

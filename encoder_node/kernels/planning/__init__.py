@@ -1,0 +1,1 @@
+"""Planning: from settings and a budget to a size and a rate."""

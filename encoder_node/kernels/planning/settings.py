@@ -1,0 +1,232 @@
+"""The limits of the settings, and what follows from valid ones."""
+
+from encoder_node.kernels.core.arithmetic import divide_up
+from encoder_node.kernels.core.features import (
+    BUILT_FOCUS,
+    BUILT_LABELS,
+    BUILT_ONE_PASS,
+    BUILT_SCALE,
+)
+from encoder_node.kernels.core.state import Node, Settings
+from encoder_node.kernels.core.subset import inline, seldom
+from encoder_node.kernels.format.description import KEY_FRAME
+from encoder_node.kernels.format.labels import MAX_TEXT, MINUTES_PER_ZONE, WIDEST_ZONE
+from encoder_node.kernels.format.packets import COBS_RUN, MAX_PACKET, MIN_PACKET
+from encoder_node.kernels.pixels.formats import BAYER, BUILT_FORMATS, FORMAT_COUNT, GRAYS, is_format
+from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO, is_crop_valid, set_scale
+from encoder_node.kernels.pixels.rows import reserve_rows
+from encoder_node.kernels.stream.description import is_plain, size_description
+from encoder_node.kernels.stream.labels import pieces_bytes, text_bytes
+from encoder_node.kernels.stream.packets import (
+    DESCRIPTION_COPIES,
+    LAST_PACKET_BYTES,
+    TYPICAL_OVERHEAD,
+    body_room,
+    count_bytes,
+    descriptions_in,
+    head_bytes,
+    numbering_bytes,
+    overhead_in,
+    reserve_packets,
+    whole_packet_bytes,
+)
+from encoder_node.kernels.stream.parity import reserve_parity, share_budget
+
+MAX_SIDE = 65535
+MAX_PIXELS = 1 << 26
+MAX_BUDGET = 1 << 27  # so that a count of bits fits 32 bits
+LEAST_WRAPPED = 32  # bytes of a packet that its wrapping must leave
+DEFAULT_PACKET = 1024
+LOSSY_PACKET = 256  # parity needs many packets to work on
+MAX_LOSS_PERMILLE = 500
+MIN_BIT_DEPTH = 1
+MAX_BIT_DEPTH = 12
+MAX_LEVEL = 65535
+MAX_GOP = 4096
+MAX_BOXES = 256
+
+OK = 0
+BAD_SIZE = -1
+BAD_PIXEL_FORMAT = -2
+BAD_PACKET_SIZE = -3
+BAD_BUDGET = -4
+BAD_SUBRATE = -5
+BAD_BIT_DEPTH = -6
+BAD_BLOCK = -7
+BAD_SCHEME = -8
+BUDGET_TOO_SMALL = -9
+NEEDS_FRAME_BUFFER = -10
+STATE_TOO_SMALL = -11
+BAD_LOSS = -12
+BAD_LEVELS = -13
+BAD_FRAME_RATE = -14
+BAD_GOP = -15
+BAD_SCALE = -16
+BAD_CROP = -17
+BAD_FOCUS = -18
+BAD_LABEL = -19
+BUSY = -20
+
+
+@inline
+def is_scale_valid(settings: Settings) -> bool:
+    reduced = settings.reduced
+    if BUILT_SCALE == 0:
+        return reduced == 1 and settings.scale == 1
+    if reduced < 1 or reduced > 8 or reduced & (reduced - 1) != 0:
+        return False
+    if settings.scale == SCALE_AUTO:
+        return True
+    return settings.scale > 0 and settings.scale <= MAX_SCALE and settings.scale % reduced == 0
+
+
+@seldom
+def check_settings(settings: Settings) -> int:
+    if settings.width < 1 or settings.height < 1:
+        return BAD_SIZE
+    if max(settings.width, settings.height) > MAX_SIDE:
+        return BAD_SIZE
+    if settings.height > MAX_PIXELS // settings.width:
+        return BAD_SIZE
+    if settings.pixel_format < 0 or settings.pixel_format >= FORMAT_COUNT:
+        return BAD_PIXEL_FORMAT
+    if not is_format(settings, BUILT_FORMATS):
+        return BAD_PIXEL_FORMAT
+    if is_format(settings, BAYER) and (settings.width | settings.height) & 1 != 0:
+        return BAD_SIZE
+    if settings.black < 0 or settings.white <= settings.black or settings.white > MAX_LEVEL:
+        return BAD_LEVELS
+    if (settings.frames | settings.seconds) >> 16 != 0 or min(
+        settings.frames, 1
+    ) > settings.seconds:
+        return BAD_FRAME_RATE
+    if settings.gop < 0 or settings.gop > MAX_GOP:
+        return BAD_GOP
+    if settings.packet_size < MIN_PACKET or settings.packet_size > MAX_PACKET:
+        return BAD_PACKET_SIZE
+    if settings.wrapping < 0 or settings.wrapping > settings.packet_size - LEAST_WRAPPED:
+        return BAD_PACKET_SIZE
+    if settings.budget < 0 or settings.budget > MAX_BUDGET:
+        return BAD_BUDGET
+    if settings.packets < 0 or settings.packets > MAX_BUDGET // (2 * settings.packet_size):
+        return BAD_BUDGET
+    if not is_scale_valid(settings):
+        return BAD_SCALE
+    if not is_crop_valid(settings):
+        return BAD_CROP
+    if BUILT_ONE_PASS == 0 and settings.one_pass != 0:
+        return NEEDS_FRAME_BUFFER
+    if settings.loss_permille < 0 or settings.loss_permille > MAX_LOSS_PERMILLE:
+        return BAD_LOSS
+    if settings.subrate_q16 == 0 and settings.bit_depth == 0:
+        return OK
+    if settings.subrate_q16 < 1 or settings.subrate_q16 > 65536:
+        return BAD_SUBRATE
+    if settings.bit_depth < MIN_BIT_DEPTH or settings.bit_depth > MAX_BIT_DEPTH:
+        return BAD_BIT_DEPTH
+    return OK
+
+
+@seldom
+def fill_defaults(settings: Settings) -> None:
+    if settings.packet_size == 0:
+        settings.packet_size = DEFAULT_PACKET if settings.loss_permille == 0 else LOSSY_PACKET
+    if settings.white == 0:
+        settings.white = MAX_LEVEL
+    if settings.reduced == 0:
+        settings.reduced = 1
+    if settings.scale == 0:
+        settings.scale = settings.reduced
+    if settings.crop_width | settings.crop_height == 0:
+        settings.crop_width = settings.width
+        settings.crop_height = settings.height
+
+
+@seldom
+def spendable_bits(node: Node) -> int:
+    return 8 * max(node.budget - overhead_in(node, node.budget), 1)
+
+
+@seldom
+def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
+    """Check the settings, and lay out what does not depend on the size that is coded."""
+    settings = node.settings
+    fill_defaults(settings)
+    status = check_settings(settings)
+    if status != OK:
+        return status
+    settings.packet_size -= settings.wrapping
+    if settings.packets != 0:
+        settings.budget = settings.packets * whole_packet_bytes(node)
+    node.planes = 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
+    node.row = -1
+    node.frame_type = KEY_FRAME
+    node.workspace_used = 0
+    node.parameter_bytes = parameter_bytes
+    node.smallest_budget = 0
+    set_scale(node, max(settings.scale, settings.reduced))
+    reserve_parity(node)
+    reserve_packets(node, most_lanes)
+    return OK
+
+
+@seldom
+def configure(node: Node, parameter_bytes: int, most_lanes: int) -> int:
+    """All that is shared, for the `prepare` of a scheme that cannot choose its size."""
+    status = configure_stream(node, parameter_bytes, most_lanes)
+    if status != OK:
+        return status
+    reserve_rows(node)
+    return BAD_SCALE if node.settings.scale == SCALE_AUTO else OK
+
+
+@seldom
+def budget_needed(node: Node, least_payload: int) -> int:
+    """To hold that many bytes of the scheme's, and the labels, in packets."""
+    size_description(node)
+    head = head_bytes(node) + (1 if is_plain(node) and node.settings.scale == SCALE_AUTO else 0)
+    payload = least_payload + pieces_bytes(node, text_bytes(node))
+    overhead = TYPICAL_OVERHEAD + numbering_bytes(node)
+    packets = 1
+    while True:
+        copies = min(descriptions_in(node, packets), DESCRIPTION_COPIES + packets // 32)
+        needed = payload + payload // COBS_RUN + LAST_PACKET_BYTES
+        needed += packets * overhead + copies * head
+        if needed <= packets * whole_packet_bytes(node):
+            return needed
+        packets = divide_up(needed, whole_packet_bytes(node))
+
+
+@seldom
+def check_shot(node: Node) -> int:
+    """Of what may change from picture to picture: the labels and the focus."""
+    settings = node.settings
+    if min(node.source_length, node.note_length) < 0 or settings.zone_known >> 1 != 0:
+        return BAD_LABEL
+    if max(node.source_length, node.note_length) > MAX_TEXT:
+        return BAD_LABEL
+    if settings.zone_minutes < -WIDEST_ZONE or settings.zone_minutes > WIDEST_ZONE:
+        return BAD_LABEL
+    if abs(settings.zone_minutes) % MINUTES_PER_ZONE != 0:
+        return BAD_LABEL
+    if BUILT_LABELS == 0 and settings.taken | node.source_length | node.note_length != 0:
+        return BAD_LABEL
+    if node.focus_count < 0 or node.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:
+        return BAD_FOCUS
+    for index in range(4 * node.focus_count * BUILT_FOCUS):
+        if node.focus[index] >> 16 != 0:
+            return BAD_FOCUS
+    node.smallest_budget = budget_needed(node, node.least_payload)
+    if head_bytes(node) + count_bytes(node) > body_room(node, node.lanes[0]):
+        return BAD_PACKET_SIZE
+    uncapped = settings.budget == 0 and settings.subrate_q16 != 0
+    return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL
+
+
+@seldom
+def check_budget(node: Node, least_payload: int) -> int:
+    """Refuse a budget that cannot hold `least_payload` bytes in packets."""
+    node.least_payload = least_payload
+    status = check_shot(node)
+    share_budget(node)
+    return status

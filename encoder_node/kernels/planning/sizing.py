@@ -1,0 +1,68 @@
+"""The sizes that a budget allows, for the schemes that can choose one."""
+
+from encoder_node.kernels.core.arithmetic import divide_up
+from encoder_node.kernels.core.features import BUILT_SCALE
+from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.subset import inline, seldom
+from encoder_node.kernels.pixels.geometry import SCALE_AUTO, set_scale, shrink_further
+from encoder_node.kernels.pixels.rows import reserve_rows
+from encoder_node.kernels.planning.settings import budget_needed, spendable_bits
+from encoder_node.kernels.stream.parity import share_budget
+
+LEAST_BLOCK_BITS = 4  # what a block is taken to need for its mean alone
+# Bits for each luma block. With fewer, the means take nearly all of them.
+FEWEST_BITS = 9
+# With this many at full size, shrinking gains too seldom to be worth a pass over the picture.
+AMPLE_BITS = 40
+LARGEST_REHEARSED = 1 << 21  # bytes of budget, which any picture fits unshrunk
+SURVEY = 0  # in place of a number of bits: each picture will choose its own size
+
+
+@inline
+def least_payload(node: Node) -> int:
+    return divide_up(node.blocks * LEAST_BLOCK_BITS, 8)
+
+
+@inline
+def chooses_each_size(node: Node) -> bool:
+    return BUILT_SCALE != 0 and node.settings.scale == SCALE_AUTO
+
+
+@seldom
+def affords(node: Node, block_bits: int) -> bool:
+    fits = budget_needed(node, least_payload(node)) <= node.settings.budget
+    return fits and spendable_bits(node) >= block_bits * node.luma_blocks
+
+
+@seldom
+def take_largest_size(node: Node, block_bits: int) -> None:
+    set_scale(node, node.settings.reduced)
+    while not affords(node, block_bits):
+        if not shrink_further(node):
+            return
+
+
+@seldom
+def reserve_size(node: Node, block_bits: int) -> int:
+    """Settle SCALE_AUTO by the bits wanted for each luma block, or leave it to a SURVEY.
+
+    The node is left at the largest size that it may code. Returns the least payload of any.
+    """
+    settings = node.settings
+    least = least_payload(node)
+    if chooses_each_size(node):
+        share_budget(node)
+        is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
+        if is_ample or settings.subrate_q16 != 0:
+            settings.scale = node.scale
+        elif block_bits != SURVEY:
+            take_largest_size(node, max(block_bits, FEWEST_BITS))
+            settings.scale = node.scale
+            least = least_payload(node)
+        else:
+            while shrink_further(node):
+                least = least_payload(node)
+            take_largest_size(node, FEWEST_BITS)
+    node.least_scale = node.scale
+    reserve_rows(node)
+    return least

@@ -1,0 +1,205 @@
+"""The passes over a picture: try some sizes, probe it, rehearse it, and send it.
+
+Most pictures need only the probe and the last. In one pass, each strip is probed and then sent,
+and the strips below are taken to be like the previous picture's.
+"""
+
+from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
+from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
+from encoder_node.kernels.format.description import COMMON_BYTES
+from encoder_node.kernels.format.ordered import PARAMETER_BYTES
+from encoder_node.kernels.format.packets import checksum
+from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.pixels.geometry import set_scale
+from encoder_node.kernels.pixels.rows import (
+    advance,
+    blocks_ready,
+    is_first_strip,
+    start_pass,
+    take_rows,
+)
+from encoder_node.kernels.planning.network import SIGNAL_BYTES
+from encoder_node.kernels.planning.settings import OK, check_budget, configure_stream
+from encoder_node.kernels.planning.sizing import (
+    LARGEST_REHEARSED,
+    SURVEY,
+    chooses_each_size,
+    reserve_size,
+)
+from encoder_node.kernels.schemes.ordered.feedback import (
+    finish_feedback,
+    rehearsed_misfit_q8,
+    start_feedback,
+)
+from encoder_node.kernels.schemes.ordered.forecast import look_ahead
+from encoder_node.kernels.schemes.ordered.neighbours import GRID_BYTES
+from encoder_node.kernels.schemes.ordered.planning import count_levels, plan_ordered, refit_step
+from encoder_node.kernels.schemes.ordered.rate_model import BINS, ZONE_COUNT
+from encoder_node.kernels.schemes.ordered.state import (
+    PROBING,
+    REHEARSING,
+    REHEARSING_AGAIN,
+    SENDING,
+    SETTLING,
+    SURVEYING,
+    TRYING,
+    Ordered,
+)
+from encoder_node.kernels.schemes.ordered.survey import (
+    TRIAL_PLACES,
+    USUAL_BITS,
+    end_trial,
+    start_trials,
+)
+from encoder_node.kernels.schemes.ordered.visits import code_strips, probe_strips
+from encoder_node.kernels.stream.description import identify_picture, is_clip
+from encoder_node.kernels.stream.packets import NO_CAP, finish_packets, is_capped, start_packets
+
+FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done again
+
+
+@inline
+def reserve_coder(state: Ordered) -> None:
+    node = state.node
+    node.can_focus = 1
+    state.lengths = carve(node, SIDE)
+    state.neighbours = carve(node, max(GRID_BYTES, AREA))
+    state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
+    for index in range(node.lane_count):
+        state.tracks[index].edges = as_i32(carve(node, 4 * 3))
+
+
+@inline
+def is_one_pass(state: Ordered) -> bool:
+    return BUILT_ONE_PASS != 0 and state.node.settings.one_pass != 0
+
+
+@seldom
+def prepare_ordered(state: Ordered) -> int:
+    node = state.node
+    status = configure_stream(node, PARAMETER_BYTES, 4)
+    if status != OK:
+        return status
+    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state) or is_clip(node))
+    least = reserve_size(node, node.model.sizing[USUAL_BITS] if keeps_its_size else SURVEY)
+    state.levels = carve(node, node.blocks)
+    state.histogram = as_i32(carve(node, 4 * BINS))
+    last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
+    state.costs = carve(node, max(node.blocks if node.settings.scale != 1 else last_blocks, BINS))
+    state.trials = as_i32(carve(node, 4 * TRIAL_PLACES if chooses_each_size(node) else 0))
+    reserve_coder(state)
+    state.has_history = 0
+    state.misfit_q8 = 0
+    state.zone_index = ZONE_COUNT - 1
+    return check_budget(node, least)
+
+
+@seldom
+def begin_ordered(state: Ordered) -> int:
+    node = state.node
+    set_scale(node, node.least_scale)
+    state.stage = SURVEYING if chooses_each_size(node) else PROBING
+    state.first_rehearsed = NO_CAP
+    state.rehearsed_q2 = 0
+    state.rehearsed_model = 0
+    node.rehearsal = 0
+    if is_one_pass(state):
+        state.stage = SENDING
+        if state.has_history != 0:
+            count_levels(state)
+    else:
+        state.misfit_q8 = 0
+    start_pass(node)
+    return node.row
+
+
+@seldom
+def start_coding(state: Ordered) -> None:
+    node = state.node
+    state.first_step_index = state.step_index
+    state.was_cut = 0
+    node.description[COMMON_BYTES] = state.step_index
+    node.description[COMMON_BYTES + 1] = state.zone
+    if node.rehearsal != 0:
+        state.first_rehearsed = node.block_index
+        state.rehearsed_step_index = state.step_index
+        state.rehearsed_q2 = 0
+        state.rehearsed_model = 0
+    else:
+        start_feedback(state)
+        if not is_clip(node) and (state.has_history != 0 or not is_one_pass(state)):
+            node.picture_id ^= checksum(state.levels, node.blocks)  # they cover the picture
+        identify_picture(node)
+    start_packets(node, node.budget if is_capped(node) and node.rehearsal == 0 else NO_CAP)
+
+
+@seldom
+def end_probe(state: Ordered) -> None:
+    """The last strips are still at hand. No later block can make up for a surprise in them, and
+    cameras write the time there, so they are rehearsed at once."""
+    node = state.node
+    count_levels(state)
+    plan_ordered(state)
+    state.stage = REHEARSING if is_capped(node) else SENDING
+    # A shrunken picture is rehearsed whole, since the rate model fits its few bits badly.
+    is_small = BUILT_SCALE != 0 and node.settings.scale != 1 and node.budget <= LARGEST_REHEARSED
+    if state.stage == REHEARSING and not is_small:
+        node.rehearsal = 1
+        node.block_index -= blocks_ready(node)
+        start_coding(state)
+        code_strips(state)
+        refit_step(state, (state.rehearsed_q2 >> 2) - state.rehearsed_model, 0)
+        state.stage = SENDING
+
+
+@inline
+def stage_after_rehearsal(state: Ordered) -> int:
+    is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
+    return SENDING if is_near or state.stage == REHEARSING_AGAIN else REHEARSING_AGAIN
+
+
+@seldom
+def end_pass(state: Ordered) -> None:
+    node = state.node
+    if state.stage == SENDING:
+        if is_capped(node):
+            finish_feedback(state)
+        state.has_history = 1
+        finish_packets(node)
+        return
+    if BUILT_SCALE == 0 or state.stage == PROBING:
+        end_probe(state)
+    elif state.stage == SURVEYING:
+        start_trials(state)
+        state.stage = TRYING
+    elif state.stage == TRYING:
+        tried = node.scale
+        if not end_trial(state):
+            state.stage = SETTLING if node.scale != tried else stage_after_rehearsal(state)
+    else:
+        count_levels(state)
+        refit_step(state, 0, rehearsed_misfit_q8(state))
+        state.stage = stage_after_rehearsal(state)
+    node.rehearsal = 1 if state.stage != SENDING else 0
+    start_pass(node)
+
+
+@kernel
+def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
+    node = state.node
+    take_rows(node, rows, stride)
+    if state.stage <= PROBING:
+        probe_strips(state)
+    elif node.strips_waiting != 0:
+        if is_one_pass(state):
+            look_ahead(state)
+        elif BUILT_SCALE != 0 and state.stage < REHEARSING:
+            probe_strips(state)
+            node.block_index -= blocks_ready(node)
+        if is_first_strip(node):
+            start_coding(state)
+        code_strips(state)
+    if not advance(node):
+        end_pass(state)
+    return node.row

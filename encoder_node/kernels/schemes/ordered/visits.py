@@ -1,0 +1,112 @@
+"""What a pass does with the strips that are ready: probe their blocks, or code them."""
+
+from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.features import BUILT_SCALE
+from encoder_node.kernels.core.state import Strip
+from encoder_node.kernels.core.subset import inline, kernel
+from encoder_node.kernels.format.packets import lane_of_block
+from encoder_node.kernels.format.steps import AREA, MAX_STEP_INDEX, SIDE, step_offset, step_q8_of
+from encoder_node.kernels.pixels.geometry import shrink_factor
+from encoder_node.kernels.pixels.rows import (
+    gather_block,
+    keep_whole_strip,
+    next_strip,
+    rewind_strips,
+)
+from encoder_node.kernels.schemes.ordered.coding import put_block, use_step
+from encoder_node.kernels.schemes.ordered.distortion import detail_energy
+from encoder_node.kernels.schemes.ordered.feedback import (
+    account_for_block,
+    is_time_to_steer,
+    note_cost,
+    position_q2,
+    steer,
+)
+from encoder_node.kernels.schemes.ordered.focus import focus_steps
+from encoder_node.kernels.schemes.ordered.probe import block_level
+from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL
+from encoder_node.kernels.schemes.ordered.sampling import (
+    looks_smooth,
+    sample_block,
+    sample_smooth_block,
+)
+from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered
+from encoder_node.kernels.schemes.ordered.survey import note_error
+from encoder_node.kernels.stream.packets import is_capped
+
+# A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
+SLIVER = 64
+SLIVER_LEVELS = 6
+
+
+@inline
+def pixels_inside(strip: Strip, left: int) -> int:
+    return min(SIDE, strip.width - left) * strip.height
+
+
+@kernel
+def probe_strips(state: Ordered) -> None:
+    node = state.node
+    strip = node.strip
+    while next_strip(node):
+        for left in range(0, strip.width, SIDE):
+            inside = pixels_inside(strip, left)
+            if inside < AREA:
+                gather_block(strip, left, SIDE, state.neighbours)
+                level = block_level(state.neighbours, SIDE) - (
+                    SLIVER_LEVELS if inside < SLIVER else 0
+                )
+            else:
+                level = block_level(strip.pixels[left:], strip.stride)
+            level += focus_steps(node, left) - step_offset(strip.plane, inside)
+            state.levels[node.block_index] = clamp(level, 0, MAX_LEVEL)
+            node.block_index += 1
+    rewind_strips(node)
+
+
+@inline
+def code_block(state: Ordered, left: int, lane: int) -> None:
+    node = state.node
+    strip = node.strip
+    pixels = strip.pixels[left:]
+    stride = strip.stride
+    inside = pixels_inside(strip, left)
+    if inside < AREA:
+        gather_block(strip, left, SIDE, state.neighbours)
+        pixels = state.neighbours
+        stride = SIDE
+    planned = state.step_index
+    smooth = looks_smooth(state, state.levels[node.block_index])
+    state.step_index = max(planned - focus_steps(node, left), 0)
+    index = state.step_index + step_offset(strip.plane, inside)
+    use_step(state, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    if not smooth or not sample_smooth_block(state, pixels, stride):
+        sample_block(state, pixels, stride)
+    is_trial = BUILT_SCALE != 0 and state.stage == TRYING
+    energy = detail_energy(pixels, stride) if is_trial else 0
+    put_block(state, lane)
+    if is_trial:
+        note_error(state, energy, inside)
+    state.step_index = planned
+
+
+@kernel
+def code_strips(state: Ordered) -> None:
+    """A rehearsal keeps to one step, and notes what each block costs."""
+    node = state.node
+    while next_strip(node):
+        if BUILT_SCALE != 0 and state.stage == TRYING and shrink_factor(node) == 1:
+            keep_whole_strip(node)
+        for left in range(0, node.strip.width, SIDE):
+            lane = lane_of_block(node.lane_count, node.strip.index, left // SIDE)
+            before_q2 = 0
+            if node.rehearsal != 0:
+                before_q2 = position_q2(state, node.lanes[lane])
+            elif is_capped(node):
+                if is_time_to_steer(state):
+                    steer(state)
+                account_for_block(state)
+            code_block(state, left, lane)
+            if node.rehearsal != 0:
+                note_cost(state, position_q2(state, node.lanes[lane]) - before_q2)
+            node.block_index += 1

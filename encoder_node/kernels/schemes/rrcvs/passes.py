@@ -1,0 +1,115 @@
+"""One pass measures the frame. The correction then finds the price of a bit."""
+
+from encoder_node.kernels.core.arithmetic import divide_up, exp2_q8, log2_q8
+from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
+from encoder_node.kernels.format.description import FRAME_MASK, KEY_FRAME
+from encoder_node.kernels.format.rrcvs import AREA, PARAMETER_BYTES, QP_CLASSES, generate_shuffle
+from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
+from encoder_node.kernels.planning.clip import (
+    FINEST,
+    NOT_OURS,
+    begin_frame,
+    begin_search,
+    count_noted,
+    end_frame,
+    feedback_age,
+    first_noted,
+    has_room_to_save,
+    identify_frame,
+    note_at,
+    reserve_clip,
+)
+from encoder_node.kernels.planning.correction import next_attempt
+from encoder_node.kernels.planning.settings import BAD_BIT_DEPTH, OK, check_budget, configure
+from encoder_node.kernels.schemes.rrcvs.coding import put_frame
+from encoder_node.kernels.schemes.rrcvs.sampling import measure_strip
+from encoder_node.kernels.schemes.rrcvs.state import Rrcvs
+
+USUAL_GOP = 2
+SLACK_BITS = 5
+LEAST_BLOCK_BITS = 10
+
+
+@kernel
+def prepare_rrcvs(state: Rrcvs) -> int:
+    node = state.node
+    status = configure(node, PARAMETER_BYTES, 1)
+    if status != OK:
+        return status
+    if node.settings.bit_depth > QP_CLASSES:
+        return BAD_BIT_DEPTH
+    state.shuffle = carve(node, AREA)
+    state.pixels = carve(node, AREA)
+    state.current = as_i16(carve(node, 2 * AREA * node.blocks))
+    state.key = as_i16(carve(node, 2 * AREA * node.blocks))
+    state.levels = as_i16(carve(node, 2 * node.blocks))
+    state.plane_of_block = carve(node, node.blocks)
+    state.last_means = as_i32(carve(node, 4 * 3))
+    status = check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
+    reserve_clip(state.clip, node, USUAL_GOP)
+    state.key_rate = state.clip.correction.rate
+    state.last_residual_id = NOT_OURS
+    if node.settings.subrate_q16 != 0:
+        state.clip.highest_rate = max(16 * node.settings.subrate_q16, AREA)
+    return status
+
+
+@kernel
+def begin_rrcvs(state: Rrcvs) -> int:
+    node = state.node
+    begin_frame(state.clip, node)
+    if state.clip.has_begun == 0:
+        generate_shuffle(state.shuffle)
+    if state.clip.phase == 0:
+        node.frame_type = KEY_FRAME
+    start_pass(node)
+    return node.row
+
+
+@kernel
+def end_rrcvs_pass(state: Rrcvs) -> None:
+    """A key frame's error shows in its whole GOP, so a CS frame's bits are that much dearer.
+
+    What a CS frame leaves goes to the next key frame.
+    """
+    node = state.node
+    clip = state.clip
+    rate = state.key_rate
+    highest = FINEST
+    if node.frame_type != KEY_FRAME and node.settings.budget != 0:
+        rate = exp2_q8(log2_q8(rate) - (log2_q8(node.settings.gop) >> 1))
+        highest = rate if has_room_to_save(clip, node) else FINEST
+    begin_search(clip, node, rate, highest, SLACK_BITS)
+    while next_attempt(clip.correction, node, FINEST):
+        put_frame(state)
+    if node.frame_type == KEY_FRAME:
+        state.key_rate = clip.correction.rate
+    else:
+        state.last_residual_id = clip.last_id
+        for block in range(node.blocks):
+            clip.notes[block] = 0
+    end_frame(clip, node)
+
+
+@kernel
+def feed_rrcvs(state: Rrcvs, rows: ConstU8, stride: int) -> int:
+    node = state.node
+    take_rows(node, rows, stride)
+    if node.strips_waiting != 0:
+        identify_frame(state.clip, node)
+    while next_strip(node):
+        measure_strip(state)
+    if not advance(node):
+        end_rrcvs_pass(state)
+    return node.row
+
+
+@kernel
+def take_variances(state: Rrcvs, feedback: ConstU8, length: int) -> None:
+    """Only those of the latest CS frame count; any others are late."""
+    latest = (state.clip.last_id - state.last_residual_id) & FRAME_MASK
+    if state.last_residual_id == NOT_OURS or feedback_age(state.clip, feedback, length) != latest:
+        return
+    for index in range(count_noted(state.node, feedback, length)):
+        state.clip.notes[first_noted(feedback) + index] = note_at(feedback, index)

@@ -1,0 +1,87 @@
+"""What a picture says of itself: when it was taken, from which file, and the user's note.
+
+The time follows every description. The texts are cut into pieces, which lead the first packets.
+"""
+
+from encoder_node.kernels.core.arithmetic import divide_up
+from encoder_node.kernels.core.features import BUILT_LABELS
+from encoder_node.kernels.core.state import Lane, Node
+from encoder_node.kernels.core.subset import ConstU8, inline, seldom
+from encoder_node.kernels.format.labels import (
+    FINAL_PIECE,
+    MAX_PIECE,
+    MINUTES_PER_ZONE,
+    NOTE,
+    PIECE_HEAD,
+    SOURCE,
+    TAKEN,
+    TAKEN_BYTES,
+)
+from encoder_node.kernels.stream.framing import put_integer
+
+REPEAT_SHARE = 32  # the texts go twice if a copy takes no more than 1/32 of the budget
+
+
+@inline
+def taken_bytes(node: Node) -> int:
+    if BUILT_LABELS == 0 or node.settings.taken == 0:
+        return 0
+    return TAKEN_BYTES + node.settings.zone_known
+
+
+@inline
+def text_bytes(node: Node) -> int:
+    return node.source_length + node.note_length if BUILT_LABELS != 0 else 0
+
+
+@seldom
+def pieces_bytes(node: Node, length: int) -> int:
+    """About what so many bytes of the texts take, in pieces."""
+    piece = min(node.settings.packet_size >> 1, MAX_PIECE)
+    return length + PIECE_HEAD * (divide_up(length, piece) + 1) if length > 0 else 0
+
+
+@inline
+def start_texts(node: Node) -> None:
+    once = text_bytes(node)
+    node.text_left = 2 * once if once * REPEAT_SHARE <= node.budget else once
+
+
+@seldom
+def put_taken(node: Node, lane: Lane) -> None:
+    settings = node.settings
+    part = lane.packet[lane.length :]
+    part[0] = TAKEN + settings.zone_known
+    put_integer(part[1:], settings.taken, 4)
+    if settings.zone_known != 0:
+        quarters = (settings.zone_minutes + 128 * MINUTES_PER_ZONE) // MINUTES_PER_ZONE
+        part[TAKEN_BYTES] = quarters ^ 128
+    lane.length += taken_bytes(node)
+
+
+@seldom
+def put_piece(lane: Lane, kind: int, text: ConstU8, length: int, start: int, room: int) -> int:
+    count = min(min(length - start, room - lane.length - PIECE_HEAD), MAX_PIECE)
+    part = lane.packet[lane.length :]
+    part[0] = kind
+    part[1] = start
+    part[2] = count | (FINAL_PIECE if start + count == length else 0)
+    for index in range(count):
+        part[PIECE_HEAD + index] = text[start + index]
+    lane.length += PIECE_HEAD + count
+    return count
+
+
+@seldom
+def put_texts(node: Node, lane: Lane, room: int) -> None:
+    """As much as fits in `room`. A second copy starts in another packet than the first ends in."""
+    once = text_bytes(node)
+    done = once - 1 - (node.text_left - 1) % once
+    while done < once and lane.length + PIECE_HEAD < room:
+        if done < node.source_length:
+            count = put_piece(lane, SOURCE, node.source, node.source_length, done, room)
+        else:
+            start = done - node.source_length
+            count = put_piece(lane, NOTE, node.note, node.note_length, start, room)
+        done += count
+        node.text_left -= count
