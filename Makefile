@@ -2,13 +2,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint compiled
 
 demo: .venv/server.installed
 	$(BIN)/motecam demo
 
-test: .venv/dev.installed
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+# One more worker than cores, since the tests of links mostly wait.
+test: compiled
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# The codec alone: no links, emulators, training or heavy methods.
+quick: compiled
+	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node tests/video/test_commands.py \
+		tests/decoder_server/test_format.py tests/decoder_server/test_parity.py \
+		tests/links/test_intake.py
+
+# Half on each core. Tests would otherwise wait for each other's compiling.
+compiled: .venv/dev.installed
+	$(BIN)/motecam compile --scheme ordered multiscale rrcvs & \
+	$(BIN)/motecam compile --scheme uniform dpcm learned abcs && wait $$!
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -10,10 +10,8 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
-
-import numpy as np
-from common import print_head, print_row
 
 WARM_ROUNDS = 9
 
@@ -38,15 +36,21 @@ def main():
         "encode": [arguments.photo.resolve(), "-o", "a.mote", "--bpp", "0.5"],
         "decode": ["a.mote", "-o", "a.png"],
     }
-    print_head("run", "seconds", "peer's", "ratio", "ratio of CPU", "MB", "peer's")
+    rows = {}
     with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
+        turns = list(zip(commands, (ours, theirs), strict=True))
         for step, words in steps.items():
             for name, rounds in ("first", 1), ("later", WARM_ROUNDS):
-                turns = list(zip(commands, (ours, theirs), strict=True))
                 runs = [[cost([*c, step, *words], f) for c, f in turns] for _ in range(rounds)]
-                own, peer = np.median(runs, axis=0)
-                sizes = round(own[2]), round(peer[2])
-                print_row(f"{name} {step}", own[0], peer[0], *(own / peer)[:2], *map(str, sizes))
+                sides = zip(*runs, strict=True)
+                rows[f"{name} {step}"] = [list(map(median, zip(*s, strict=True))) for s in sides]
+
+    from common import print_head, print_row  # only now, or a child's peak would be this one's
+
+    print_head("run", "seconds", "peer's", "ratio", "ratio of CPU", "MB", "peer's")
+    for name, (own, peer) in rows.items():
+        ratios = own[0] / peer[0], own[1] / peer[1]
+        print_row(name, own[0], peer[0], *ratios, round(own[2]), round(peer[2]))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ class _Lines(logging.Handler):
         formatter.converter = time.gmtime
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in formatter.format(record))
         with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+            print(text, file=sys.stderr, flush=True)  # noqa: T201
 
 
 _LINES = _Lines()

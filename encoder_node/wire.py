@@ -34,7 +34,7 @@ from encoder_node.kernels.stream.framing import framing_bytes
 
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
-MAX_RESCUES = 8
+MAX_RESCUES = 8  # starts tried in a damaged frame; each is a chance of a false packet
 LABELS = (TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE)
 NOT_A_STREAM = "not a motecam stream, or none of its packets is whole"
 

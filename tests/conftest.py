@@ -1,3 +1,8 @@
+import os
+
+# Test workers share the cores, so a library's idle threads must not spin on them.
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_WAIT_POLICY": "PASSIVE"}
+
 import pytest
 from hypothesis import settings
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from decoder_server.api import unreadable_message
 from decoder_server.pictures.player import Player, play_all
 from decoder_server.pictures.reconstruction import Decoded
+from decoder_server.pictures.y4m import y4m_frame, y4m_header
 from decoder_server.stream.parsers import describe
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import Sequence
-from decoder_server.video.y4m import y4m_frame, y4m_header
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
@@ -23,7 +23,7 @@ from encoder_node.files.writing import open_output, write_output
 LOSSLESS_FORMATS = {".png": "PNG", ".bmp": "BMP", ".tif": "TIFF", ".tiff": "TIFF"}
 LOSSLESS_FORMATS |= dict.fromkeys([".pgm", ".ppm", ".pnm"], "PPM")
 CLIP_SUFFIX = ".y4m"
-MOST_PENDING = 64
+MOST_PENDING = 64  # pictures; more keep a large pool busy, and take more memory
 log = logging.getLogger(__name__)
 
 

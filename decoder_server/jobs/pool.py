@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from decoder_server.methods.cores import cores
 from encoder_node.errors import MotecamError
 from encoder_node.log import log_style, show_log
 
@@ -24,10 +25,6 @@ log = logging.getLogger(__name__)
 def add_pool_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def job_count(jobs: int | None) -> int:

@@ -9,7 +9,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import BlockSensing, Floats, Shape, from_blocks
+from decoder_server.sensing.operators import BlockSensing, from_blocks
+from decoder_server.transforms.arrays import Floats, Shape
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 

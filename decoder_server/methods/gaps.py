@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from decoder_server.transforms.colour import halve
 
-SMOOTHING_ROUNDS = 8
+SMOOTHING_ROUNDS = 8  # at each size; more fill a hole more evenly, and take longer
 
 
 def fill_gaps(picture: NDArray[np.float32], known: NDArray[np.bool_]) -> NDArray[np.float32]:

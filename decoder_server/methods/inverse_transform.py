@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
 

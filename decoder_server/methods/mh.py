@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from decoder_server.methods import spl_ddwt
 from decoder_server.methods.work import in_parallel, with_progress
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.shrinkage import shrink
 from encoder_node.bundle import Bundle
 
 ROUNDS = 5  # each sharpens textures but smooths the rest, so the later ones are averaged
-REACH = 10
-MARGIN = 4
-DISTANCE_POWER = 1.5
+REACH = 10  # pixels; more finds more hypotheses, and the work goes with its square
+MARGIN = 4  # pixels past the block; more hides seams, and blurs
+DISTANCE_POWER = 1.5  # of the misfit; higher trusts the best few hypotheses more
 MISFIT, MISFIT_PER_NOISE = 80.0, 1.5  # the variance that no hypothesis need explain
-DEPTH, STRENGTH = 3, 1.5
+DEPTH, STRENGTH = 3, 1.5  # of the wavelet shrinkage after a round; more is smoother
 SLACK = 0.25  # steps; a measurement nearer than this to its quantized value is left alone
-CHUNK_PIXELS = 4096
+CHUNK_PIXELS = 4096  # predicted at once; more takes more memory
 SHIFTS = np.delete(np.indices((2 * REACH + 1,) * 2).reshape(2, -1), 2 * REACH * (REACH + 1), 1)
 
 

@@ -3,12 +3,12 @@
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.spl_ddwt import landweber
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
-DEPTH = 4
-STRENGTH = 12.0
-MAX_ITERATIONS = 12
+DEPTH = 4  # levels of the wavelet that is shrunk
+STRENGTH = 12.0  # times the noise estimate; more removes noise, and detail with it
+MAX_ITERATIONS = 12  # more converge further, and take as much longer
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:

@@ -13,19 +13,20 @@ from decoder_server.methods.patches import GROUP, PATCH, gather, match, referenc
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.methods.work import in_parallel, with_progress
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
 ROUNDS = 8  # each regroups and decomposes once
-STEPS = 8
-MOMENTUM = 0.8
-BETA = 0.01
+STEPS = 8  # in a round; more converge further, and take as much longer
+MOMENTUM = 0.8  # more converges sooner, until it rings
+BETA = 0.01  # a pixel's own weight, where a patch that covers it has up to 1
+# The noise, in grey levels, and the strength that suit each subrate. More is smoother.
 SUBRATES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 SIGMAS = (4.66, 3.25, 2.65, 2.35, 2.1, 1.8, 1.4)
 STRENGTHS = (2.2, 1.55, 1.35, 1.32, 1.15, 0.9, 0.75)
 FIRST_BOOST = 6.0  # of the threshold, which falls to its own value over the rounds
-NOISE_WEIGHT = 0.5
-TILE, HALO = 512, 32
+NOISE_WEIGHT = 0.5  # of the quantizer's variance; more smooths coarse steps more
+TILE, HALO = 512, 32  # pixels; larger tiles waste less on halos, and take more memory
 CHUNK = 256  # groups
 
 

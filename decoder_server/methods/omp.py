@@ -8,7 +8,8 @@ import numpy as np
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.work import in_parallel
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats, ScannedSensing, from_blocks
+from decoder_server.sensing.operators import ScannedSensing, from_blocks
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 from encoder_node.bundle import Bundle
 

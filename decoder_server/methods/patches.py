@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 
-PATCH = 6
-GROUP = 45
-SPACING = 5
-REACH = 20
+PATCH = 6  # pixels a side
+GROUP = 45  # patches; more average out more noise, and are less alike
+SPACING = 5  # pixels between reference patches; fewer are better, and slower
+REACH = 20  # pixels of search; the work goes with its square
 Places = NDArray[np.int32]
 
 

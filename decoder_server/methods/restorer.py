@@ -6,11 +6,11 @@ from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.runtime import open_network
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
 RESTORER_FILE = "restorer.onnx"
-TILE, HALO = 768, 64
+TILE, HALO = 768, 64  # pixels; larger tiles waste less on halos, and take more memory
 COARSEST_STEP = 420  # that the network has seen
 
 

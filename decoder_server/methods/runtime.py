@@ -8,8 +8,8 @@ from typing import Any
 
 import onnxruntime
 
-from decoder_server.methods.work import thread_count
-from decoder_server.sensing.operators import Floats
+from decoder_server.methods.cores import thread_count
+from decoder_server.transforms.arrays import Floats
 from encoder_node.errors import MotecamError
 
 Network = Callable[[dict[str, Any]], list[Floats]]

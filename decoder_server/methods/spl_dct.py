@@ -13,17 +13,18 @@ from numpy.typing import NDArray
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.work import with_progress
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats, dct_matrix, from_blocks
+from decoder_server.sensing.operators import dct_matrix, from_blocks
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 from decoder_server.transforms.shrinkage import MEDIAN_OF_GAUSSIAN
 from decoder_server.transforms.wiener import wiener
 from encoder_node.bundle import Bundle
 
 MAX_ITERATIONS = 200
-SETTLED = 1e-4
-FIRST_STRENGTH = 6.0
-STRENGTH_FACTOR = 0.6
-REDUCTIONS = 4
+SETTLED = 1e-4  # grey levels between two changes; less takes more iterations
+FIRST_STRENGTH = 6.0  # times the universal threshold; more is smoother
+STRENGTH_FACTOR = 0.6  # applied each time that it settles,
+REDUCTIONS = 4  # this many times
 BRACKET = 0.02  # the median is sought this near to the last one first
 
 

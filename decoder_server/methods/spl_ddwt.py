@@ -5,15 +5,15 @@ import math
 from decoder_server.methods import covariance
 from decoder_server.methods.work import with_progress
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.shrinkage import shrink
 from decoder_server.transforms.wiener import wiener
 from encoder_node.bundle import Bundle
 
 MAX_ITERATIONS = 200
-SETTLED = 1e-4
-STRENGTH = 15.0
-DEPTH = 5
+SETTLED = 1e-4  # grey levels between two changes; less takes more iterations
+STRENGTH = 15.0  # times the noise estimate; more removes noise, and detail with it
+DEPTH = 5  # levels of the wavelet
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:

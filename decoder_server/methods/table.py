@@ -9,7 +9,7 @@ from encoder_node.schemes import Scheme
 
 if TYPE_CHECKING:
     from decoder_server.sensing.measurements import Measurements
-    from decoder_server.sensing.operators import Floats
+    from decoder_server.transforms.arrays import Floats
     from encoder_node.bundle import Bundle
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from decoder_server.methods import covariance
 from decoder_server.methods.work import with_progress
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
-ITERATIONS = 150
+ITERATIONS = 150  # more converge further, and take as much longer
 PRIMAL_STEP = 1.5  # grey levels; the dual step is the largest that converges with it
 
 

@@ -8,11 +8,12 @@ from decoder_server.methods import covariance
 from decoder_server.methods.runtime import open_network
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import BlockSensing, Floats
+from decoder_server.sensing.operators import BlockSensing
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 
 UNROLLED_FILE = "unrolled.onnx"
-TILE, HALO = 512, 32
+TILE, HALO = 512, 32  # pixels; larger tiles waste less on halos, and take more memory
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:

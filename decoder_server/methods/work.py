@@ -1,6 +1,5 @@
 """For long reconstructions: a progress bar, and the use of every core."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from decoder_server.jobs.pool import cores
+from decoder_server.methods.cores import thread_count
 
 Item = TypeVar("Item")
 QUIET_SECONDS = 2
@@ -21,12 +20,6 @@ def with_progress(items: Iterable[Item], name: str) -> Iterable[Item]:
     return tqdm(
         items, name, leave=False, delay=QUIET_SECONDS, disable=True if parent_process() else None
     )
-
-
-def thread_count() -> int:
-    """A pool shares the cores out among its workers through OMP_NUM_THREADS."""
-    given = os.environ.get("OMP_NUM_THREADS", "")
-    return max(int(given), 1) if given.isdigit() else cores()
 
 
 def in_parallel(function: Callable[[Item], Any], items: Iterable[Item]) -> list[Any]:

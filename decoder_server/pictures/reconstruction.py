@@ -10,9 +10,9 @@ from PIL import ExifTags, Image
 
 from decoder_server.methods.table import Reconstruct, method_for
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
 from decoder_server.stream.description import Description
 from decoder_server.stream.parsers import Parsed
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.colour import halve, merge_planes, pad_to, to_bytes
 from decoder_server.transforms.enlarging import enlarge, sharpen
 from encoder_node.bundle import Bundle

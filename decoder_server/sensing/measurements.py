@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.sensing.operators import BlockSensing, Floats
+from decoder_server.sensing.operators import BlockSensing
+from decoder_server.transforms.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

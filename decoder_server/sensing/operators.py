@@ -5,18 +5,12 @@ from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder_server.transforms import cdf97
+from decoder_server.transforms.arrays import Floats, Shape
+from encoder_node.kernels.format import abcs, rrcvs
 from encoder_node.kernels.format import multiscale as rows
-from encoder_node.kernels.format.abcs import RISING, ROW_ORDER, TOEPLITZ, TOEPLITZ_BITS, fill_scan
-from encoder_node.kernels.format.rrcvs import generate_shuffle
-from encoder_node.kernels.schemes.abcs import sampling as abcs
-from encoder_node.kernels.schemes.rrcvs import sampling as rrcvs
 from encoder_node.patterns import gaussian_matrix
-
-Floats = NDArray[np.float32]
-Shape = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,12 +107,12 @@ def toeplitz_sensing(shape: int, scan: int) -> ScannedSensing:
     """Algorithm 1 of Zhu 2020: the 2-D DCT for a straight scan, and the 1-D DCT for a zigzag."""
     block = 1 << shape, abcs.AREA >> shape
     places: Any = bytearray(abcs.AREA)
-    fill_scan(shape, scan, places)
+    abcs.fill_scan(shape, scan, places)
     order = np.argsort(np.array(places))
-    shifts = (np.arange(abcs.AREA) - np.array(ROW_ORDER.values)[:, None]) % abcs.AREA
-    matrix = np.array(TOEPLITZ.values, np.float32)[shifts] / (1 << TOEPLITZ_BITS)
+    shifts = (np.arange(abcs.AREA) - np.array(abcs.ROW_ORDER.values)[:, None]) % abcs.AREA
+    matrix = np.array(abcs.TOEPLITZ.values, np.float32)[shifts] / (1 << abcs.TOEPLITZ_BITS)
     basis = np.kron(*map(dct_matrix, block))
-    if scan >= RISING:
+    if scan >= abcs.RISING:
         basis = dct_matrix(abcs.AREA)[:, order]
     return ScannedSensing(block, matrix[:, order], basis=basis)
 
@@ -131,7 +125,7 @@ def hadamard_sensing(count: int) -> BlockSensing:
 @cache
 def _complete_hadamard() -> BlockSensing:
     shuffle: Any = bytearray(rrcvs.AREA)
-    generate_shuffle(shuffle)
+    rrcvs.generate_shuffle(shuffle)
     group = rrcvs.AREA // rrcvs.MEAN_ROWS
     walsh = (-1.0) ** np.bitwise_count(np.arange(group)[:, None] & np.arange(group))
     matrix = np.kron(walsh, np.eye(rrcvs.MEAN_ROWS)) / np.sqrt(group)

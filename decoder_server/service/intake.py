@@ -28,7 +28,7 @@ from encoder_node.wire import Packet, frame, parse_packet
 
 PARITY_SECONDS = 1  # a whole picture waits this long for parity that it no longer needs
 RETRY_SECONDS = 1
-TICK_SECONDS = 0.2
+TICK_SECONDS = 0.2  # how late a timeout may be noticed
 
 
 class SizeLimit(NamedTuple):

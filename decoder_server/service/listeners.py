@@ -22,8 +22,8 @@ from encoder_node.link.pieces import Joiner
 from encoder_node.wire import Deframer, frame
 
 TURN_BYTES = 4096  # of one link, before the others get their turn
-DATAGRAMS_PER_TURN = 64
-DATAGRAM_BUFFER = 1 << 23
+DATAGRAMS_PER_TURN = 64  # more drain a flood faster, and make other links wait
+DATAGRAM_BUFFER = 1 << 23  # bytes; it rides out a burst while the loop is busy
 SERIAL_POLL_SECONDS = 0.2
 REOPEN_SECONDS = 0.5
 

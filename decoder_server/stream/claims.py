@@ -7,8 +7,8 @@ from decoder_server.stream.description import Description
 from decoder_server.stream.parsers import Parsed
 from encoder_node.errors import MotecamError
 
-TRUSTED_PIXELS = 1 << 22
-MOST_MISSING = 0.9
+TRUSTED_PIXELS = 1 << 22  # a smaller picture is cheap enough to decode, however empty
+MOST_MISSING = 0.9  # of a larger one's blocks
 BYTES_PER_SAMPLE = 32  # of memory, at the decoder's peak with the default method
 BYTES_PER_ENLARGED_PIXEL = 10  # Pillow's copy, NumPy's and the file
 

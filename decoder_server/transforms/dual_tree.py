@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 
 TAPS = 10

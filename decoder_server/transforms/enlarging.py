@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 
 
 def sharpen(plane: Floats, scale: int) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decoder_server.sensing.operators import Floats
 from decoder_server.transforms import dual_tree
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 
 MEDIAN_OF_GAUSSIAN = 0.6745

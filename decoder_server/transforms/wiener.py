@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.jit import fast_jit
 
 

@@ -9,7 +9,7 @@ from decoder_server.video.follower import Notes
 from encoder_node.kernels.format.description import frame_id
 from encoder_node.kernels.format.messages import FEEDBACK_HEAD
 
-BLOCKS_PER_MESSAGE = 256
+BLOCKS_PER_MESSAGE = 256  # more save heads, and lose more with one message
 ALWAYS_ALLOWED = 256  # bytes
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
 from decoder_server.stream.parsers import Parsed
+from decoder_server.transforms.arrays import Floats
 
 Render = Callable[[list[Measurements]], list[Floats]]
 # By how many frames ago: for each plane, a number from 0 to 15 for each block.

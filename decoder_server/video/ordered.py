@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
 from decoder_server.stream.parsers import Parsed
+from decoder_server.transforms.arrays import Floats
 from decoder_server.video.follower import Notes, Render
 from encoder_node.kernels.format.ordered_video import FRACTION_BITS, LARGEST, LOST, UNKNOWN
 

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats, to_blocks
+from decoder_server.sensing.operators import to_blocks
 from decoder_server.stream.parsers import Parsed
 from decoder_server.stream.schemes.rrcvs import frames_since_key
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.colour import pad_to
 from decoder_server.video.follower import Notes, Render
 

@@ -13,7 +13,7 @@ from encoder_node.files.reading import length_of, stop_at_cut
 from encoder_node.kernels.pixels.formats import BAYER
 from encoder_node.layout import MAX_FRAME_BYTES, Layout
 
-WIDEST_PADDING = 256
+WIDEST_PADDING = 256  # bytes after a row that a hint considers; more would fit by chance
 
 
 def raw_frames(file: BinaryIO, layout: Layout) -> Iterator[NDArray[np.uint8]]:

@@ -12,7 +12,7 @@ from encoder_node.link.route import Route
 from encoder_node.link.spool import Spool
 from encoder_node.wire import packets_in
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0  # seconds; longer spares a dead link, and delays its return
 log = logging.getLogger(__name__)
 
 

@@ -11,7 +11,7 @@ from encoder_node.errors import BadPicture, MotecamError, explain
 from encoder_node.link.ledger import Ledger, Stamp
 from encoder_node.link.scanning import UNKNOWN, Scanner, stamp_of
 
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.5  # fewer find a file sooner, and wake the processor more
 LONGEST_PAUSE = 60  # seconds, before a file that failed is tried again
 log = logging.getLogger(__name__)
 

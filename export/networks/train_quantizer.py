@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from decoder_server.sensing.operators import Floats, gaussian_sensing
+from decoder_server.sensing.operators import gaussian_sensing
 from decoder_server.stream.schemes.dequantizer import UNIT, normalise
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import dequantizer_file, quantizer_file
 from encoder_node.encoder import Pixels
 from encoder_node.files.writing import write_json, write_output

@@ -10,7 +10,7 @@ from torch import Tensor
 from decoder_server.methods.inverse_transform import invert
 from decoder_server.methods.restorer import RESTORER_FILE, network_inputs
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.colour import YCC_FROM_RGB, halve, pad_to, to_bytes
 from encoder_node.bundle import Bundle
 from encoder_node.files.writing import write_output

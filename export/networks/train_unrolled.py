@@ -11,7 +11,8 @@ from decoder_server.methods.covariance import MID_GRAY
 from decoder_server.methods.gaps import fill_gaps
 from decoder_server.methods.unrolled import UNROLLED_FILE, Estimator
 from decoder_server.sensing.measurements import Measurements
-from decoder_server.sensing.operators import Floats, from_blocks, gaussian_sensing
+from decoder_server.sensing.operators import from_blocks, gaussian_sensing
+from decoder_server.transforms.arrays import Floats
 from encoder_node.bundle import Bundle
 from encoder_node.files.writing import write_output
 from encoder_node.inputs.pictures import to_gray

@@ -23,9 +23,9 @@ from tests.pictures import colour_photo, depth_for, extremes, gray_photo, moving
 from tests.tools import require
 
 HOSTED = {
-    "sanitizers": (["gcc", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"], []),
-    "aarch64": (["aarch64-linux-gnu-gcc", "-static"], ["qemu-aarch64"]),
-    "armv7": (["arm-linux-gnueabihf-gcc", "-static"], ["qemu-arm"]),
+    "sanitizers": (["gcc", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"], []),
+    "aarch64": (["aarch64-linux-gnu-gcc", "-O2", "-static"], ["qemu-aarch64"]),
+    "armv7": (["arm-linux-gnueabihf-gcc", "-O2", "-static"], ["qemu-arm"]),
 }
 BARE = {
     "cortex-m4": ("cortex-m4", GCC),
@@ -51,7 +51,7 @@ def run_job(request, sources):
     compiler, emulator = HOSTED[request.param]
     require(compiler[0], *emulator)
     program = sources / request.param
-    subprocess.run([*compiler, *STRICT, "-O2", *SOURCES, "-o", program], cwd=sources, check=True)
+    subprocess.run([*compiler, *STRICT, *SOURCES, "-o", program], cwd=sources, check=True)
     # Randomised addresses can collide with AddressSanitizer's shadow memory.
     launcher = emulator or (["setarch", "-R"] if shutil.which("setarch") else [])
     environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}

@@ -181,7 +181,7 @@ def test_frames_come_out_in_order_and_as_they_arrive():
 
 def test_frame_numbers_wrap_round():
     encoder = encoder_for(gray_photo(32, 32), budget=100)
-    encoder._last_id = 0x07FFFC
+    encoder._last_id = 0x07FFFD
     frames = list(moving_square(8, 32, 32))
     streams = [encoder.encode(frame) for frame in frames]
     assert parsed(streams[-1]).description.frame == (7, 4, False)

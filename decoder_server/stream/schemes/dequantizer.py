@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder_server.sensing.operators import Floats
+from decoder_server.transforms.arrays import Floats
 from encoder_node.kernels.format.gaussian import UNKNOWN
 from encoder_node.kernels.format.learned import FIRST_DEPTH
 

@@ -11,7 +11,7 @@ from encoder_node.kernels.core.subset import ConstU8, Table, inline, seldom
 from encoder_node.kernels.pixels.formats import BAYER, BAYER10P, PACKED_YUV, PLANAR, is_format
 
 SCALE_AUTO = -1
-MAX_SCALE = 192
+MAX_SCALE = 192  # the top of the ladder
 # The planner's choices. Quality changes so slowly with the size that finer rungs gain nothing.
 LADDER = Table(ConstU8, (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192))
 FEW_BLOCKS = 4  # of luma; a picture this small is shrunk no further

@@ -14,9 +14,9 @@ from encoder_node.kernels.planning.correction import Correction, begin_correctio
 from encoder_node.kernels.stream.description import identify_picture, is_clip
 from encoder_node.kernels.stream.packets import is_capped
 
-BUFFER_FRAMES = 4
+BUFFER_FRAMES = 4  # budgets that a frame may spend; more help a cut, and make a longer burst
 COARSEST, FINEST = 1 << 8, 1 << 20  # the correction's rates; they are inverse to the step
-FIRST_RATE = 1 << 14
+FIRST_RATE = 1 << 14  # where the first frame's search starts; a poor guess costs rehearsals
 NOT_OURS = -1
 
 

@@ -9,7 +9,7 @@ from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import Struct, kernel, mul_shift
 from encoder_node.kernels.stream.packets import NO_CAP, is_capped
 
-MAX_CORRECTIONS = 10
+MAX_CORRECTIONS = 10  # rehearsals once one fits; more fill the budget better, and take longer
 PATIENCE = 3  # corrections, before the search turns cruder and surer
 TO_REHEARSE, REHEARSED, TO_SEND, SENT = range(4)
 FULL = 8  # a stream within 1/2^8 of the budget is full

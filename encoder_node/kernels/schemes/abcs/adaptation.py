@@ -25,7 +25,7 @@ from encoder_node.kernels.schemes.abcs.state import (
 LEVELS = 256
 SURPRISE_Q8 = Table(ConstU16, (round(256 * math.log2(AREA / n)) for n in range(1, AREA + 1)))
 DARKEST = 8  # added to Weber's denominator, which may be 0
-SALIENCY_BITS = 2
+SALIENCY_BITS = 2  # fraction bits, so that a saliency fits a byte
 
 
 @kernel

@@ -20,8 +20,8 @@ from encoder_node.kernels.schemes.abcs.sampling import measure_blocks
 from encoder_node.kernels.schemes.abcs.state import Abcs, plane_start
 from encoder_node.kernels.stream.description import identify_picture
 
-LEAST_BLOCK_BITS = 3
-MOST_REPLANS = 8
+LEAST_BLOCK_BITS = 3  # a budget with fewer for each block is refused
+MOST_REPLANS = 8  # each moves the subrate, and measures the whole picture again
 DENSEST = 64 * WHOLE  # a subrate at which every block that is not flat has all its measurements
 
 

@@ -11,7 +11,7 @@ from encoder_node.kernels.format.abcs import (
 )
 from encoder_node.kernels.schemes.abcs.state import Abcs, blocks_in, gather_shaped, select_plane
 
-MEASUREMENT_BITS = 4
+MEASUREMENT_BITS = 4  # fraction bits of a stored measurement
 
 
 @kernel

@@ -27,5 +27,5 @@ def choose_depth(state: Compressive, first_depth: int) -> None:
             state.bit_depth = bit_depth
 
 
-FIRST_DEPTH = 3
+FIRST_DEPTH = 3  # bits; the planner chooses among DEPTHS from here, as in Chen 2020
 DEPTHS = 7

@@ -16,8 +16,8 @@ from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.kernels.schemes.multiscale.coding import RANGE
 
 RATE_LENGTH = INPUTS + 1
-RATE_BITS = 12
-FIRST_DETAIL = 4
+RATE_BITS = 12  # fraction bits of the rate model's weights
+FIRST_DETAIL = 4  # the first row after the baseband
 QUIET_SIZE = 4  # a mean magnitude, in quarters, below which a block is as good as flat
 FINER_Q8 = 215  # a quarter of an octave
 

@@ -39,10 +39,10 @@ from encoder_node.kernels.schemes.ordered.state import Ordered, Track
 from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
 from encoder_node.kernels.stream.range_coder import put_signed, put_symbol, put_zero
 
-LEVEL_BITS = 19
+LEVEL_BITS = 19  # fraction bits of a measurement times the reciprocal of the step
 RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
 ROUNDING_UP = 37 << (LEVEL_BITS - 6)  # level n starts at n - 1 + 37/64 steps
-QUIET_NEIGHBOURS = 2
+QUIET_NEIGHBOURS = 2  # a weighted sum; up to it the wider dead zone holds
 EACH_BYTE = 0x01010101
 ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 

@@ -14,25 +14,28 @@ from encoder_node.kernels.schemes.ordered.rate_model import KNOT_BITS, block_bit
 from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.stream.packets import bytes_left, payload_left
 
-INTERVAL = 16  # blocks between looks, unless they take an eighth of the bits that are left
-TOLERANCE_Q8 = 16  # a forecast this near changes nothing, since a new step costs bits
-FASTEST_FALL = 8  # step indices at one look
-TRUST_SHIFT = 1  # the model starts with the weight of half the budget
-SHORTEST_MEMORY = 6000  # bits
+# Blocks between looks, unless they take an eighth of the bits that are left. Fewer follow the
+# picture more closely, for more work and more changes of step.
+INTERVAL = 16
+TOLERANCE_Q8 = 16  # octaves; a forecast this near changes nothing, since a new step costs bits
+FASTEST_FALL = 8  # step indices at one look; more uses spare bytes sooner, and risks a spree
+TRUST_SHIFT = 1  # the model starts with the weight of half the budget; less learns faster
+SHORTEST_MEMORY = 6000  # bits; a shorter one follows the picture faster, and its noise too
 BITS_PER_INDEX_Q8 = 24  # log2 of how much a block's bits fall with each step index
 COST_BITS = 4  # a rehearsed cost is log2 of its quarter bits, with this many fraction bits
 # Running out early ruins blocks and running late costs little, so the aim is short of the end.
-MARGIN_SHARE_OF_LEFT = 8
-MARGIN_SHARE_OF_BUDGET = 256
+# A wider margin cuts fewer blocks short, and leaves more of the budget unspent.
+MARGIN_SHARE_OF_LEFT = 8  # one part in this many,
+MARGIN_SHARE_OF_BUDGET = 256  # or in this many, whichever is less
 MARGIN_BYTES = 3  # and as many again for each lane
 MARGIN_FOR_PACKETS = 5  # more bytes where packets are many, since a new one may fall badly
 NEW_STEP_BITS = 16  # in each lane; a smaller error is not worth correcting
 # What a block must leave for a coarse version of later ones: more for the next few, which cannot
-# wait for a coarser step. Its own rows may then have to be sent as zeros.
-COARSE_BLOCK_BITS = 3
-NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5
+# wait for a coarser step. More leaves fewer blocks unsent, and has more rows sent as zeros.
+COARSE_BLOCK_BITS = 3  # for each later block
+NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5  # and this many more for each of the next few
 COARSER_STEP_BITS = 24  # to say so, in each lane, and where packets are many in one more
-CUT_BYTES = 4
+CUT_BYTES = 4  # to send the rest of the present block as zeros
 
 
 @kernel

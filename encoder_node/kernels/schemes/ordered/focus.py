@@ -7,7 +7,7 @@ from encoder_node.kernels.format.steps import SIDE
 
 # Step indices, eight to the octave. More give a box more of the bytes, and the rest fewer.
 FOCUS_STEPS = 20
-CHROMA_FOCUS_STEPS = 12
+CHROMA_FOCUS_STEPS = 12  # fewer, since colour gains less from them
 
 
 @inline

@@ -27,7 +27,7 @@ FIRST_TRUST_Q8, LAST_TRUST_Q8 = 150, 200
 # Many cameras write a banner last. This share of a strip's blocks is expected to be that busy:
 # more protects a dark picture's banner, and wastes bytes in a picture that has none.
 BANNER_Q8 = 56
-BANNER_BIN = 19
+BANNER_BIN = 19  # of levels, where white text on black falls
 # Another scene's strip has this many times the bits, or as many times fewer,
 SCENE_CHANGE = 3
 SCENE_CHANGE_SHARE = 4  # give or take a bit for so many bytes of the budget

@@ -22,7 +22,7 @@ from encoder_node.kernels.stream.packets import is_capped
 WORK_PRICE = 150
 # A zone that would allow a much finer step is dropping much, whatever the network says.
 MOST_STEP_SAVED = 3
-HALF_AN_INDEX_Q8 = 16
+HALF_AN_INDEX_Q8 = 16  # octaves; it rounds to the nearest step, not the coarser
 
 
 @kernel

@@ -6,9 +6,9 @@ from encoder_node.kernels.schemes.ordered.state import Ordered
 
 ZONES = Table(ConstU8, (4, 6, 8, 12, 16))
 ZONE_COUNT = 5
-KNOTS = 28
+KNOTS = 28  # of each curve; more follow it better, at four bytes of flash each
 KNOT_BITS = 2  # knots, and the histogram's bins, are four levels apart
-LOWEST_EXCESS = -28
+LOWEST_EXCESS = -28  # of the level over the step index, at the first knot
 BINS = 24
 MAX_LEVEL = (BINS << KNOT_BITS) - 1
 

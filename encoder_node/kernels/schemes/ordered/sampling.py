@@ -17,19 +17,19 @@ from encoder_node.kernels.schemes.ordered.transform import (
     transform_row,
 )
 
-# To end a row, a measurement must reach this share of the step, in 256ths. One that stands
-# alone, or beyond the row above, costs more bits, and so must be larger.
+# To end a row, a measurement must reach a threshold, in 256ths of the step. Higher ones save bits
+# and lose detail. One that stands alone, or beyond the row above, costs more, so needs more.
 THRESHOLD = 184
-PER_COLUMN_BEYOND = 13
-MOST_COLUMNS_BEYOND = 4
-UNDER_EMPTY_ROW = 51
-BESIDE_NEIGHBOUR = 26
-NEIGHBOUR = 154
-FIRST_ROW_REACH = 3
-LARGEST_NORM = 46340
-
-
-SMOOTH_EXCESS = 14  # of a block's level over the step index
+PER_COLUMN_BEYOND = 13  # added for each column past the end of the row above,
+MOST_COLUMNS_BEYOND = 4  # up to this many
+UNDER_EMPTY_ROW = 51  # added, since the block then needs more rows
+BESIDE_NEIGHBOUR = 26  # taken off where the measurement to its left would be sent anyway,
+NEIGHBOUR = 154  # which is where that one passes this
+FIRST_ROW_REACH = 3  # columns that stand in for the row above the first
+LARGEST_NORM = 46340  # whose square fits 32 bits
+# Eighths of an octave by which a block's level may pass the step index, for half resolution to be
+# tried. More saves work, and risks detail that the probe missed.
+SMOOTH_EXCESS = 14
 HALF_REACH = 7  # half resolution is not enough for a block that reaches beyond this frequency
 
 

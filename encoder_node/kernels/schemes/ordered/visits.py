@@ -35,8 +35,8 @@ from encoder_node.kernels.schemes.ordered.survey import note_error
 from encoder_node.kernels.stream.packets import is_capped
 
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
-SLIVER = 64
-SLIVER_LEVELS = 6
+SLIVER = 64  # pixels
+SLIVER_LEVELS = 6  # taken off its level, in eighths of an octave
 
 
 @inline

@@ -30,12 +30,12 @@ from encoder_node.kernels.schemes.ordered_video.coding import PARAMETER_BYTES, p
 from encoder_node.kernels.schemes.ordered_video.sampling import measure_strip
 from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, UNIT_GAINS, OrderedVideo
 
-USUAL_GOP = 60
+USUAL_GOP = 60  # frames; fewer heal a loss sooner, and cost more bits
 SLACK_BITS = 2  # wide, because rehearsals are most of the work
-LANES = 4
+LANES = 4  # the most that the format has
 # For each luma block, in choosing the size. It is few, since a still scene sharpens over time.
 CLIP_BLOCK_BITS = 9
-HISTORY_FRAMES = 8
+HISTORY_FRAMES = 8  # the bits of a block's history
 
 
 @kernel

@@ -7,8 +7,8 @@ from encoder_node.kernels.planning.clip import Clip
 from encoder_node.kernels.schemes.ordered.state import Ordered
 
 UNIT_GAINS = Table(ConstU16, [1 << (16 - FRACTION_BITS)] * AREA)
-LOWEST_OFFSET = -7
-LONG_AGO = 255
+LOWEST_OFFSET = -7  # of a step index, which is chroma's
+LONG_AGO = 255  # frames; the most that a byte holds
 
 
 class OrderedVideo(Struct):

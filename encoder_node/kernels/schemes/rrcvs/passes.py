@@ -26,9 +26,9 @@ from encoder_node.kernels.schemes.rrcvs.coding import put_frame
 from encoder_node.kernels.schemes.rrcvs.sampling import measure_strip
 from encoder_node.kernels.schemes.rrcvs.state import Rrcvs
 
-USUAL_GOP = 2
-SLACK_BITS = 5
-LEAST_BLOCK_BITS = 10
+USUAL_GOP = 2  # frames, as in the paper; more save key frames, and let residuals grow
+SLACK_BITS = 5  # a frame within 1/32 will do; closer takes more rehearsals
+LEAST_BLOCK_BITS = 10  # a budget with fewer for each block is refused
 
 
 @kernel
