@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import resource
 import threading
 from contextlib import suppress
@@ -156,6 +157,8 @@ def test_a_cluster_with_no_workers_is_reported(run):
         server = run.serve("--listen", "tcp://:0", "--scheduler", cluster.scheduler_address)
         assert run.send("photo.png", "--to", server.urls["tcp"]).finish() == 0
         wait_for(lambda: server.said("no workers") and server.get("health")[0] == 503)
+        (line,) = (line for line in server.errors if "no workers" in line)
+        assert re.match(r"20\d\d-\d\d-\d\dT[\d:.]{12}Z ERROR motecam: ", line)
         cluster.scale(1)
         decoded(1)
         wait_for(lambda: server.get("health")[0] == 200)
