@@ -12,10 +12,10 @@ test: compiled
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 # The codec alone: no links, emulators, training or heavy methods.
-quick: compiled
-	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node tests/video/test_commands.py \
-		tests/decoder_server/test_format.py tests/decoder_server/test_parity.py \
-		tests/links/test_intake.py
+quick: .venv/dev.installed
+	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node \
+		tests/decoder_server/test_format.py tests/links/test_intake.py \
+		--ignore tests/encoder_node/test_start.py
 
 # Half on each core. Tests would otherwise wait for each other's compiling.
 compiled: .venv/dev.installed
