@@ -38,6 +38,7 @@ def encode(
     taken: datetime | None = None,
     source: str | None = None,
     note: str | None = None,
+    effort: int | None = None,
 ) -> bytes:
     """Encode a uint8 array, height x width or height x width x 3 (RGB), as a `.mote` stream.
 
@@ -68,6 +69,7 @@ def encode(
         scale=scale,
         crop=None if crop is None else box_from(crop),
         focus=tuple(map(box_from, _boxes(focus))),
+        effort=effort,
     )
     labels = Labels(taken, source, note)
     encoder = Encoder(Layout.of(pixels), options, Bundle(model), labels)

@@ -7,6 +7,7 @@ when later releases add schemes.
 import json
 import os
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -16,10 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.format.description import FORMAT_VERSION, PLAIN_VERSION
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.schemes import Scheme
 
 DEFAULT_FOLDER = Path(__file__).parent / "default_bundle"
+RETIRED = DEFAULT_FOLDER / "retired"  # tables that earlier releases' streams need
 BUNDLE_FORMAT = 1
 CARD = "card.json"
 MAX_TABLE_FILE = 1 << 22
@@ -28,11 +31,15 @@ NOTHING = np.zeros(0, np.int32)
 
 @dataclass(frozen=True)
 class Codebook:
-    """What both ends must share. A scheme has entropy tables, or a learned quantizer."""
+    """What both ends must share. A scheme has entropy tables, or a learned quantizer.
+
+    With tables, `quantizer` is any network that picks among them.
+    """
 
     entropy: NDArray[np.uint16]
     quantizer: NDArray[np.int32] = field(default_factory=NOTHING.copy)
     dequantizer: Path | None = None
+    version: int = PLAIN_VERSION  # of the format; an older decoder cannot have these tables
 
     @cached_property
     def identity(self) -> int:
@@ -65,19 +72,19 @@ def cumulative(frequencies: NDArray[np.integer]) -> NDArray[np.uint16]:
 
 
 def entropy_file(scheme: Scheme) -> str:
-    return f"{scheme.name}-entropy.json"
+    return f"{scheme.stem}-entropy.json"
 
 
 def quantizer_file(scheme: Scheme) -> str:
-    return f"{scheme.name}-quantizer.json"
+    return f"{scheme.stem}-quantizer.json"
 
 
 def dequantizer_file(scheme: Scheme) -> str:
-    return f"{scheme.name}-dequantizer.onnx"
+    return f"{scheme.stem}-dequantizer.onnx"
 
 
 def planner_file(scheme: Scheme, block: int) -> str:
-    return f"{scheme.name}-{block}-tables.json"
+    return f"{scheme.stem}-{block}-tables.json"
 
 
 def sizing_file(scheme: Scheme) -> str:
@@ -100,6 +107,10 @@ class Bundle:
         # On another machine, the default bundle is in another place.
         return Bundle, (None if self.folder == DEFAULT_FOLDER else self.folder.resolve(),)
 
+    def has(self, name: str) -> bool:
+        """Of its own, and not from the default bundle."""
+        return (self.folder / name).exists()
+
     def path(self, name: str) -> Path:
         file = self.folder / name
         if self.folder is DEFAULT_FOLDER:
@@ -111,13 +122,25 @@ class Bundle:
         return file
 
     def codebook(self, scheme: Scheme) -> Codebook:
-        if scheme.quantizer_length:
+        if not scheme.entropy_tables:
             file = self.path(quantizer_file(scheme))
             quantizer = _table(file, "quantizer", scheme.quantizer_length)
             no_tables = np.zeros((0, TABLE_LENGTH), np.uint16)
             return Codebook(no_tables, quantizer, self.path(dequantizer_file(scheme)))
         file = self.path(entropy_file(scheme))
-        return _entropy_codebook(file, file.stat().st_mtime_ns, scheme.entropy_tables)
+        return _entropy_codebook(file, file.stat().st_mtime_ns, scheme)
+
+    def codebooks(self, scheme: Scheme) -> Iterator[Codebook]:
+        """All that a stream may have been coded with, the likeliest first."""
+        yield self.codebook(scheme)
+        yield Bundle().codebook(scheme)
+        if (file := RETIRED / entropy_file(scheme)).exists():
+            yield _entropy_codebook(file, 0, scheme)
+
+    def usual_effort(self, scheme: Scheme) -> int | None:
+        """None, unless its own tables stop short of the highest effort, as release 1's bundles do."""
+        own = [variant.effort for variant in scheme.efforts if self.has(entropy_file(variant))]
+        return own[-1] if own and own[-1] != scheme.efforts[-1].effort else None
 
     def tables(self, scheme: Scheme, block: int) -> Tables:
         file = self.path(planner_file(scheme, block))
@@ -128,11 +151,14 @@ class Bundle:
 
 
 @lru_cache(maxsize=64)
-def _entropy_codebook(file: Path, modified: int, tables: int) -> Codebook:
-    frequencies = _table(file, "frequencies", tables, TABLE_LENGTH - 1)
+def _entropy_codebook(file: Path, modified: int, scheme: Scheme) -> Codebook:
+    frequencies = _table(file, "frequencies", scheme.entropy_tables, TABLE_LENGTH - 1)
     if frequencies.min() < 1 or (frequencies.sum(1) != 1 << PROBABILITY_BITS).any():
         raise MotecamError(f"{file} is damaged: each table must be positive and sum to 32768")
-    return Codebook(cumulative(frequencies))
+    network = _table(file, "network", scheme.quantizer_length)
+    is_new = scheme.effort or (file.parent == DEFAULT_FOLDER and (RETIRED / file.name).exists())
+    version = FORMAT_VERSION if is_new else PLAIN_VERSION
+    return Codebook(cumulative(frequencies), network, version=version)
 
 
 def _table(file: Path, key: str, *shape: int) -> NDArray[np.int32]:

@@ -16,6 +16,7 @@ from encoder_node.jit.layout import layout_of
 from encoder_node.jit.loading import Function, machine_code
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.format.description import frame_id
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
 from encoder_node.kernels.planning.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
@@ -33,17 +34,21 @@ MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the s
 
 
 def code_of(scheme: Scheme) -> dict[Any, Function]:
-    """Schemes with one kind of state share nearly all their code, so they are one unit."""
+    """Schemes with one kind of state share nearly all their code, so they are one unit. The highest
+    effort shares little with the lower ones, and is the one that a first run waits for."""
     family = [other for other in SCHEMES.values() if other.state is scheme.state]
     kernels = dict.fromkeys(kernel for other in family for kernel in other.kernels)
-    names = " and ".join(other.name for other in family)
-    return machine_code(f"{names} encoder", *kernels, check_shot)
+    is_highest = scheme.effort == MAX_EFFORT
+    names = scheme.stem if is_highest else " and ".join(other.name for other in family)
+    efforts = (MAX_EFFORT,) if is_highest else tuple(range(MAX_EFFORT))
+    return machine_code(f"{names} encoder", *kernels, check_shot, efforts=efforts)
 
 
 class _State:
     """A scheme's state, which has been told its settings but has no workspace yet."""
 
     def __init__(self, layout: Layout, options: Options, model: Bundle | Tables) -> None:
+        options = options.suited_to(model) if isinstance(model, Bundle) else options
         self.scheme = options.coding
         self.settings = options.settings(layout)
         self.code = code_of(self.scheme)
@@ -54,6 +59,7 @@ class _State:
         self.address = ctypes.addressof(self.state)
         self.node = layout_of(Node).from_address(self.address)  # every state starts with it
         self.node.model.identity = model.codebook.identity
+        self.node.model.version = model.codebook.version
         for name, table in model.arrays().items():
             setattr(self.node.model, name, table.ctypes.data)
 

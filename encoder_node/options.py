@@ -1,12 +1,14 @@
 """The user's choices, turned into the kernels' settings; and the kernels' refusals, into words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 from encoder_node.boxes import Box
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO
 from encoder_node.kernels.planning import settings as limits
@@ -14,6 +16,9 @@ from encoder_node.kernels.stream.framing import framing_bytes
 from encoder_node.labels import NO_LABELS
 from encoder_node.layout import Layout
 from encoder_node.schemes import DEFAULT_SCHEME, Scheme, scheme_named
+
+if TYPE_CHECKING:
+    from encoder_node.bundle import Bundle
 
 DEFAULT_BPP = 0.25
 DEFAULT_FPS = 25
@@ -44,6 +49,7 @@ class Options:
     crop: Box | None = None
     focus: tuple[Box, ...] = ()
     wrapping: int = 0  # bytes of each packet's size that a link message will take
+    effort: int | None = None  # the highest by default, for stills that are planned
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -82,9 +88,17 @@ class Options:
             raise MotecamError(f"the frame rate must be from 1/{LONGEST_TERM} to {LONGEST_TERM}")
         if self.levels and not 0 <= self.levels[0] < self.levels[1] <= limits.MAX_LEVEL:
             raise MotecamError(f"the levels must rise, from 0 to {limits.MAX_LEVEL} at most")
+        self._check_effort(scheme)
         if self.open_loop and self.coding.take_feedback and not self.subrate:
             raise MotecamError("video has no rate model to trust; leave out --open-loop")
         self._check_framing(scheme)
+
+    def _check_effort(self, scheme: Scheme) -> None:
+        _check_range("the effort", self.effort, 0, MAX_EFFORT)
+        if self.effort and len(scheme.efforts) == 1:
+            raise MotecamError(f"scheme {self.scheme} has only one effort; leave out --effort")
+        if self.effort and self.coding.effort != self.effort:
+            raise MotecamError("video has only one effort; leave out --effort, or give --gop 1")
 
     def _check_framing(self, scheme: Scheme) -> None:
         most_packets = limits.MAX_BUDGET // (2 * self.largest_packet)
@@ -105,7 +119,11 @@ class Options:
     def _check_types(self) -> None:
         for kind, noun, names in (
             (Real, "a number", ("bpp", "budget", "expect_loss", "subrate")),
-            (Integral, "a whole number", ("packet_size", "block", "bit_depth", "packets")),
+            (
+                Integral,
+                "a whole number",
+                ("packet_size", "block", "bit_depth", "packets", "effort"),
+            ),
         ):
             for name in names:
                 value = getattr(self, name)
@@ -129,7 +147,16 @@ class Options:
     @property
     def coding(self) -> Scheme:
         scheme = scheme_named(self.scheme)
-        return scheme_named(scheme.video) if scheme.video and self.fps and self.gop != 1 else scheme
+        if scheme.video and self.fps and self.gop != 1:
+            return scheme_named(scheme.video)
+        usual = 0 if self.fps or self.subrate else -1
+        return scheme.efforts[usual if self.effort is None else self.effort]
+
+    def suited_to(self, bundle: "Bundle") -> "Options":
+        """A default effort is one for which the user's bundle has been trained."""
+        if self.effort is not None or self.coding.effort == 0:
+            return self
+        return replace(self, effort=bundle.usual_effort(self.coding))
 
     def settings(self, layout: Layout) -> Settings:
         width, height = layout.full_size
@@ -164,6 +191,7 @@ class Options:
             **{f"crop_{name}": value for name, value in crop._asdict().items()},
             **NO_LABELS.settings(),
             "wrapping": self.wrapping,
+            "effort": scheme.effort,
         }
 
     def _scale(self) -> int:

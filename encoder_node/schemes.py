@@ -1,11 +1,13 @@
 """The table of schemes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.format import diagonals
 from encoder_node.kernels.format.abcs import ABCS_TABLES
+from encoder_node.kernels.format.heads import LEVEL_TABLES
 from encoder_node.kernels.format.learned import FIRST_DEPTH, LAST_DEPTH, QUANTIZER_LENGTH
 from encoder_node.kernels.format.ordered import ORDERED_TABLES
 from encoder_node.kernels.format.ordered_video import VIDEO_TABLES
@@ -45,12 +47,23 @@ class Scheme:
     video: str | None = None  # the scheme that takes its place in a clip
     take_feedback: Callable[[Any, Any, int], None] | None = None  # if frames depend on others
     adapts: bool = False  # it can choose its size, and give boxes a finer step
+    effort: int = 0
     # The sizes of its tables in a model bundle.
     entropy_tables: int = 0
     quantizer_length: int = 0
     rate_length: int = 0
     network_length: int = NETWORK_LENGTH
     sizing_length: int = 0
+
+    @property
+    def stem(self) -> str:
+        """Names its files in a bundle, and its rows in other tables."""
+        return f"{self.name}-effort{self.effort}" if self.effort else self.name
+
+    @property
+    def efforts(self) -> list["Scheme"]:
+        """The scheme at each, from 0."""
+        return [SCHEMES[self.name], *HIGHER_EFFORTS.get(self.name, ())]
 
     @property
     def state(self) -> Any:
@@ -161,6 +174,22 @@ SCHEMES = {
     )
 }
 DEFAULT_SCHEME = "ordered"
+HIGHER_EFFORTS = {
+    "ordered": [
+        replace(
+            SCHEMES["ordered"],
+            effort=effort,
+            entropy_tables=LEVEL_TABLES + effort * diagonals.LEVEL_CLASSES,
+            quantizer_length=diagonals.network_length(units, inputs),
+            network_length=0,
+        )
+        for effort, units, inputs in (
+            (1, diagonals.SIMPLE_UNITS, diagonals.SIMPLE_INPUTS),
+            (2, diagonals.RICH_UNITS, diagonals.RICH_INPUTS),
+        )
+    ]
+}
+VARIANTS = {variant.stem: variant for scheme in SCHEMES.values() for variant in scheme.efforts}
 
 
 def scheme_named(name: str) -> Scheme:

@@ -1,9 +1,10 @@
-"""Writes the planners' two models as ONNX."""
+"""Writes the node's small models as ONNX."""
 
 import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from encoder_node.kernels.format.diagonals import OUTPUT_ROW
 from export.fitting.mlp import INPUT_LIMIT, Mlp
 from export.fitting.samples import Samples
 
@@ -33,6 +34,28 @@ def network_graph(network: Mlp) -> bytes:
         if not last:
             nodes.append(helper.make_node("Tanh", [sums], [f"signals{index + 1}"]))
     return _model("planner", nodes, constants, len(network.offsets), 1)
+
+
+def context_graph(matrix: Samples) -> bytes:
+    """Its input has a 1 for each row that holds, and a level's inputs under its partition's rows.
+
+    Its outputs are the level's scale, and the flag's class.
+    """
+    units = matrix.shape[1] - 1
+    constants = {"matrix": matrix, "lowest": np.array(0), "highest": np.array(256)}
+    constants |= {"units": np.eye(units + 1, units), "flag": np.eye(units + 1)[:, units:]}
+    constants["pick"] = 2 * np.eye(len(matrix))[OUTPUT_ROW : OUTPUT_ROW + 1]
+    nodes = [
+        helper.make_node("MatMul", ["inputs", "matrix"], ["sums"]),
+        helper.make_node("MatMul", ["sums", "flag"], ["flag_class"]),
+        helper.make_node("MatMul", ["sums", "units"], ["linear"]),
+        helper.make_node("Clip", ["linear", "lowest", "highest"], ["hidden"]),
+        helper.make_node("MatMul", ["pick", "matrix"], ["output_row"]),
+        helper.make_node("MatMul", ["output_row", "units"], ["output"]),
+        helper.make_node("Gemm", ["hidden", "output"], ["scale"], transB=1),
+        helper.make_node("Concat", ["scale", "flag_class"], ["outputs"], axis=1),
+    ]
+    return _model("contexts", nodes, constants, len(matrix), 2)
 
 
 def _model(

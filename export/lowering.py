@@ -1,4 +1,4 @@
-"""From a planner's ONNX files to the node's integer tables."""
+"""From the small models' ONNX files to the node's integer tables."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 from onnx import numpy_helper
 
+from encoder_node.kernels.format.diagonals import FRACTION_BITS
 from encoder_node.kernels.planning.network import (
     GAIN_BITS,
     MAX_SIGNAL,
@@ -34,6 +35,10 @@ def lower_network(file: Path) -> list[int]:
 
 def lower_rate(file: Path, arrange: Callable[[Samples], Samples]) -> list[int]:
     return to_integers(arrange(constants_of(file)["weights"]))
+
+
+def lower_contexts(file: Path) -> list[int]:
+    return to_integers(constants_of(file)["matrix"].ravel() * (1 << FRACTION_BITS))
 
 
 def constants_of(file: Path) -> dict[str, Samples]:

@@ -12,9 +12,18 @@ import numpy as np
 from decoder_server.methods.covariance import COVARIANCE_FILE
 from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file, sizing_file
 from encoder_node.files.writing import write_array, write_json, write_output
-from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
+from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES, VARIANTS, Scheme
 from export import graphs, lowering
-from export.fitting import abcs, gaussian, learned, multiscale, ordered, ordered_video, rrcvs
+from export.fitting import (
+    abcs,
+    diagonals,
+    gaussian,
+    learned,
+    multiscale,
+    ordered,
+    ordered_video,
+    rrcvs,
+)
 from export.fitting.covariance import fit_covariance
 from export.fitting.entropy import EntropyFitter
 from export.fitting.planner import Planner
@@ -32,12 +41,15 @@ class Fitter:
 
 
 GAUSSIAN = Fitter(EntropyFitter(gaussian.draw_options), gaussian.fit_planner, gaussian.lower_rate)
+DIAGONAL = Fitter(diagonals.fit_codebook, ordered.fit_planner, ordered.lower_rate)
 FITTERS = {
     "ordered": Fitter(
         EntropyFitter(ordered.draw_options, ordered.complete_counts),
         ordered.fit_planner,
         ordered.lower_rate,
     ),
+    "ordered-effort1": DIAGONAL,
+    "ordered-effort2": DIAGONAL,
     "uniform": GAUSSIAN,
     "dpcm": GAUSSIAN,
     "multiscale": Fitter(GAUSSIAN.fit_codebook, multiscale.fit_planner, multiscale.lower_rate),
@@ -65,8 +77,8 @@ class Training:
     def run(self, parts: list[str]) -> dict[str, Scores]:
         trainers: dict[str, Callable[[], Scores]] = {"covariance": self._covariance}
         trainers["unrolled"] = self._unrolled
-        trainers |= {name: partial(self._scheme, scheme) for name, scheme in SCHEMES.items()}
-        trainers["net"] = self._restorer
+        trainers |= {name: partial(self._scheme, scheme) for name, scheme in VARIANTS.items()}
+        trainers["net"] = self._refiner
         trainers["scale"] = self._sizer
         self._add_to_card({})
         scores = {}
@@ -85,12 +97,12 @@ class Training:
         return {}
 
     def _scheme(self, scheme: Scheme) -> Scores:
-        fitter = FITTERS[scheme.name]
+        fitter = FITTERS[scheme.stem]
         scores = fitter.fit_codebook(self.collector, scheme, self.folder, self.steps)
         for block in scheme.blocks:
             planner = fitter.fit_planner(self.collector, scheme, block, Bundle(self.folder))
             rate, network = (
-                self.folder / f"{scheme.name}-{block}-{m}.onnx" for m in ("rate", "network")
+                self.folder / f"{scheme.stem}-{block}-{m}.onnx" for m in ("rate", "network")
             )
             tables = {}
             if planner.rate is not None:
@@ -113,10 +125,10 @@ class Training:
         write_json(self.folder / sizing_file(scheme), {"sizing": table})
         return sizer.scores
 
-    def _restorer(self) -> Scores:
-        from export.networks.train_restorer import train_restorer
+    def _refiner(self) -> Scores:
+        from export.networks.train_refiner import train_refiner
 
-        return train_restorer(self.collector, Bundle(self.folder), self.steps)
+        return train_refiner(self.collector, Bundle(self.folder), self.steps)
 
     def _unrolled(self) -> Scores:
         from export.networks.train_unrolled import train_unrolled

@@ -90,6 +90,7 @@ def target_costs(job: Job, target: str, expected: bytes) -> dict[str, Any]:
             [job.layout.format],
             job.bundle,
             unused_features(job.options, job.labels),
+            job.options.coding.effort,
         )
         firmware = Firmware(Path(folder), target)
     run = firmware.run(job_bytes(job.frames, job.options, job.layout, job.labels))

@@ -8,15 +8,16 @@ import struct
 import zlib
 from bisect import bisect_right
 from collections import defaultdict
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 import onnxruntime
 from cobs import cobs
-from scipy.fft import idctn
 from scipy.linalg import hadamard
 
 from encoder_node.bundle import DEFAULT_FOLDER
+from tests import reference_diagonals
 
 LC = [0, 1, 2, 3, 4, 4, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8]
 BC = [0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4]
@@ -195,14 +196,13 @@ class Picture:
         width, height, identity = struct.unpack(">HHH", text[4:10])
         self.scale = 1 if text[1] >> 5 == 1 else text[-5 if text[2] >> 6 else -1]
         width, height = -(-width // self.scale), -(-height // self.scale)
+        self.effort = self.parameters[1] >> 6 if self.scheme == "ordered" else 0
         if self.scheme == "learned":
             file = json.loads((DEFAULT_FOLDER / "learned-quantizer.json").read_text())
             tables = np.array(file["quantizer"], "<i4")
             assert zlib.crc32(tables.tobytes()) & 0xFFFF == identity
         else:
-            file = json.loads((DEFAULT_FOLDER / f"{self.scheme}-entropy.json").read_text())
-            tables = [[0, *accumulate(frequencies)] for frequencies in file["frequencies"]]
-            assert zlib.crc32(np.array(tables, "<u2").tobytes()) & 0xFFFF == identity
+            tables = self.find_tables(identity)
 
         self.shapes = [(height, width)] + [((height + 1) // 2, (width + 1) // 2)] * (
             text[2] >> 3 & 2
@@ -224,6 +224,9 @@ class Picture:
         self.windows = np.zeros(len(self.blocks), int)
         self.afresh = np.ones(len(self.blocks), bool)
         parse = getattr(self, self.scheme.removesuffix("-video"), self.gaussian)
+        if self.effort:
+            parse = partial(reference_diagonals.read_packet, self)
+        self.partitions, self.slopes = np.zeros((2, len(self.blocks)), int)
         for body in bodies:
             reader = Reader(body, tables, text[3] & 15)
             count = len(self.blocks)
@@ -239,7 +242,10 @@ class Picture:
         if self.scheme == "rrcvs":
             pixels = self.values @ hadamard_rows() + 128
         elif self.scheme.startswith("ordered"):
-            pixels = idctn(self.values.reshape(-1, 16, 16), axes=(1, 2), norm="ortho") + 128
+            pixels = np.array(
+                list(map(reference_diagonals.pixels_of, self.values, self.partitions))
+            )
+            pixels += 128
         elif self.scheme == "abcs":
             pixels = self.values @ toeplitz_rows(down, across, self.parameters[0] & 15) + 128
         elif self.scheme == "multiscale":
@@ -255,6 +261,33 @@ class Picture:
         self.planes = [plane.reshape(len(plane) * down, -1) for plane in self.planes]
         if self.scheme == "multiscale":
             self.planes = [inverse_wavelet(plane) + 128 for plane in self.planes]
+
+        if self.slopes.any():
+            self.add_luma_to_chroma()
+
+    def find_tables(self, identity):
+        name = f"{self.scheme}{f'-effort{self.effort}' * bool(self.effort)}-entropy.json"
+        for file in DEFAULT_FOLDER.rglob(name):
+            content = json.loads(file.read_text())
+            tables = [[0, *accumulate(frequencies)] for frequencies in content["frequencies"]]
+            network = np.array(content.get("network", []), "<i4")
+            if (
+                zlib.crc32(np.array(tables, "<u2").tobytes() + network.tobytes()) & 0xFFFF
+                == identity
+            ):
+                self.network = network.astype(int).reshape(-1, 17 if self.effort == 2 else 2)
+                return tables
+        raise LookupError(name)
+
+    def add_luma_to_chroma(self):
+        height, width = self.shapes[0]
+        even = np.pad(self.planes[0][:height, :width], ((0, height % 2), (0, width % 2)), "edge")
+        half = sum(even[y::2, x::2] for y in (0, 1) for x in (0, 1)) / 4
+        half = np.pad(half, [(0, -side % 16) for side in half.shape], "edge")
+        for (plane, strip, column), slope in zip(self.blocks, self.slopes, strict=True):
+            if plane:
+                place = np.s_[16 * strip : 16 * strip + 16, 16 * column : 16 * column + 16]
+                self.planes[plane][place] += slope / 16 * (half[place] - half[place].mean())
 
     def labels(self, rest):
         while rest and 0x81 <= rest[0] <= 0x84:
@@ -274,13 +307,21 @@ class Picture:
         _, strip, column = self.blocks[block]
         return (column + strip * (self.lanes // 2)) % self.lanes
 
+    def lane_from(self, start):
+        return (b for b in range(start, len(self.blocks)) if self.lane(b) == self.lane(start))
+
+    def step_of(self, block, index):
+        plane, strip, column = self.blocks[block]
+        height, width = self.shapes[plane]
+        inside = min(height - 16 * strip, 16) * min(width - 16 * column, 16)
+        i = min(max(index - 7 * min(plane, 1) + min((2048 - log2_q8(inside)) >> 7, 8), 0), 95)
+        return (256, 279, 304, 332, 362, 395, 431, 470)[i % 8] << i // 8
+
     def ordered(self, reader, start):
         first = reader.uniform(16)
         rows_class, mean_class, edges, mode = 9, 0, {}, 3
-        for block in (
-            b for b in range(start, len(self.blocks)) if self.lane(b) == self.lane(start)
-        ):
-            plane, strip, column = self.blocks[block]
+        for block in self.lane_from(start):
+            plane = self.blocks[block][0]
             chroma = min(plane, 1)
             if self.scheme == "ordered-video":
                 reader.first = 0
@@ -299,11 +340,7 @@ class Picture:
                 index += reader.signed(0)
                 rows = reader.symbol(2 + 10 * chroma + rows_class)
             rows_class = LC[rows]
-            inside = min(self.shapes[plane][0] - 16 * strip, 16) * min(
-                self.shapes[plane][1] - 16 * column, 16
-            )
-            i = min(max(index - 7 * chroma + min((2048 - log2_q8(inside)) >> 7, 8), 0), 95)
-            step = (256, 279, 304, 332, 362, 395, 431, 470)[i % 8] << i // 8
+            step = self.step_of(block, index)
             levels, lengths = defaultdict(int), defaultdict(int)
             for row in range(first, max(rows, 1)):
                 if row > first:

@@ -33,8 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
     # A scheme's clips may be coded by another, which its user need not know of.
     wanted = (name for own in arguments.scheme or SCHEMES for name in (own, SCHEMES[own].video))
     for name in dict.fromkeys(filter(None, wanted)):
-        code_of(SCHEMES[name])
-        compiled_parser(PARSERS[name].kernel)
+        for variant in SCHEMES[name].efforts:
+            code_of(variant)
+            compiled_parser(PARSERS[variant.stem].kernel)
         if is_server:
             _run_methods(SCHEMES[name])
         print(f"{name}: encoder, parser{' and methods' * is_server} are ready", flush=True)

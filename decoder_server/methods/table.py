@@ -27,7 +27,7 @@ class Method:
 
 # The first row for a sensing family is its `auto`.
 METHODS = (
-    Method("net", "dct", "restorer"),
+    Method("net", "dct", "refiner"),
     Method("linear", "dct", "inverse_transform"),
     Method("net", "gaussian", "unrolled"),
     Method("linear", "gaussian", "covariance"),

@@ -33,7 +33,8 @@ class Decoded:
         scale = 1 if as_sent else description.scale
         planes = [sharpen(plane, scale) for plane in self.planes] if scale > 1 else self.planes
         picture = Image.fromarray(merge_planes(planes, description.limited_range))
-        return enlarge(picture, scale, description.original) if scale > 1 else picture
+        picture = enlarge(picture, scale, description.original) if scale > 1 else picture
+        return picture.convert("RGB") if description.is_neutral else picture
 
     def pixels(self, as_sent: bool = False) -> NDArray[np.uint8]:
         return np.array(self.picture(as_sent))
@@ -76,5 +77,6 @@ def reconstruct_planes(
     for plane in measured:
         height, width = plane.shape
         luma = pad_to(halve(planes[0]), plane.sensing.extent(plane.step.shape)) if planes else None
-        planes.append(run(plane, bundle, luma)[:height, :width] + np.float32(plane.offset))
+        picture = run(plane, bundle, luma) + plane.prediction(luma)
+        planes.append(picture[:height, :width] + np.float32(plane.offset))
     return planes

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class BlockSensing:
     def extent(self, grid: tuple[int, ...]) -> Shape:
         """Of a picture of that many rows and columns of blocks."""
         return grid[0] * self.block[0], grid[1] * self.block[1]
+
+    def window(self, rows: slice, columns: slice) -> Self:
+        """For those blocks alone."""
+        return self
 
     def forward(self, picture: Floats) -> Floats:
         """From a picture of whole blocks to rows x columns x measurements."""

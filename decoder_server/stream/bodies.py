@@ -19,7 +19,15 @@ Kernel = Callable[[Any, int], None]  # of its state, which has a `reader`, and a
 
 
 class Bodies:
-    def __init__(self, description: Description, bodies: list[bytes], codebook: Codebook) -> None:
+    def __init__(
+        self,
+        description: Description,
+        bodies: list[bytes],
+        codebook: Codebook,
+        is_traced: bool = False,
+    ) -> None:
+        self.is_traced = is_traced
+        self.trace = np.zeros(0, np.int16)  # what each symbol was coded with, for training
         self.codebook = codebook
         self.tally = np.zeros((len(codebook.entropy), SYMBOLS), np.int32)
         self.extents = np.zeros((len(bodies), EXTENT_FIELDS), np.int32)

@@ -21,6 +21,7 @@ from encoder_node.kernels.format.description import (
     LIMITED_RANGE,
     PLAIN_VERSION,
 )
+from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
@@ -75,6 +76,7 @@ class Description:
     version: int
     scale: int
     original: tuple[int, int]  # width and height, before the node shrank it
+    is_neutral: bool = False  # it is in colour, but so grey that its chroma was not sent
 
     @property
     def stands_alone(self) -> bool:
@@ -144,9 +146,13 @@ def parse_description(text: bytes) -> Description:
         parameters, scale = parameters[:-1], int.from_bytes(parameters[-1:])
         if scale == 0:
             raise invalid("its scale is impossible")
+    tools = int.from_bytes(parameters[1:2]) if len(scheme.efforts) > 1 else 0
+    if tools >> EFFORT_SHIFT >= len(scheme.efforts):
+        raise MotecamError(f"the stream was coded at a newer effort; {UPGRADE}")
+    scheme, is_neutral = scheme.efforts[tools >> EFFORT_SHIFT], bool(tools & NEUTRAL)
     shape = -(-width // scale), -(-height // scale), planes, block, lanes, stop_bits
     rest = bool(picture & LIMITED_RANGE), frame, fps, version, scale, (width, height)
-    return Description(scheme, *shape, tables, parameters, *rest)
+    return Description(scheme, *shape, tables, parameters, *rest, is_neutral)
 
 
 def invalid(reason: str) -> MotecamError:

@@ -13,6 +13,8 @@ from decoder_server.stream.description import Description, parse_description
 from decoder_server.stream.received import Received
 from decoder_server.stream.schemes import (
     abcs,
+    diagonal_packet,
+    diagonals,
     gaussian,
     learned,
     multiscale,
@@ -32,9 +34,12 @@ class Parser(NamedTuple):
 
 
 _ORDERED = Parser(ordered.parse_ordered, ordered.ordered_plan, ordered_packet.parse_packet)
+_DIAGONAL = Parser(diagonals.parse_diagonals, ordered.ordered_plan, diagonal_packet.parse_packet)
 _GAUSSIAN = Parser(gaussian.parse_gaussian, gaussian.gaussian_plan, gaussian.parse_packet)
 PARSERS = {
     "ordered": _ORDERED,
+    "ordered-effort1": _DIAGONAL,
+    "ordered-effort2": _DIAGONAL,
     "uniform": _GAUSSIAN,
     "dpcm": _GAUSSIAN,
     "multiscale": Parser(
@@ -94,12 +99,11 @@ def _read(
 ) -> tuple[list[Measurements], Bodies]:
     codebook = _find_codebook(description, model) if isinstance(model, Bundle) else model
     read = Bodies(description, bodies, codebook)
-    return PARSERS[description.scheme.name].parse(description, read), read
+    return PARSERS[description.scheme.stem].parse(description, read), read
 
 
 def _find_codebook(description: Description, bundle: Bundle) -> Codebook:
-    for candidate in bundle, Bundle():
-        codebook = candidate.codebook(description.scheme)
+    for codebook in bundle.codebooks(description.scheme):
         if codebook.identity == description.tables:
             return codebook
     raise MotecamError(

@@ -90,12 +90,17 @@ def open_packet(reader: Reader, packet: int) -> int:
 
 
 @kernel
-def get_first_unit(reader: Reader, block: int, units: int) -> int:
-    unit = get_uniform(reader, units)
+def start_at(reader: Reader, block: int, unit: int) -> None:
     reader.extent[FIRST_BLOCK] = block
     reader.extent[END_BLOCK] = block
     reader.extent[FIRST_UNIT] = unit
     reader.extent[END_UNIT] = unit
+
+
+@kernel
+def get_first_unit(reader: Reader, block: int, units: int) -> int:
+    unit = get_uniform(reader, units)
+    start_at(reader, block, unit)
     return unit
 
 

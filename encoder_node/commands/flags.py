@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
 from encoder_node.layout import PIXEL_FORMATS, Layout
@@ -65,6 +66,12 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
 def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scheme", choices=SCHEMES, default=DEFAULT_SCHEME, help="(default %(default)s)"
+    )
+    parser.add_argument(
+        "--effort",
+        type=int,
+        choices=range(MAX_EFFORT + 1),
+        help=f"of scheme ordered: more time for better pictures (default for stills: {MAX_EFFORT})",
     )
     parser.add_argument("--gray", action="store_true", help="drop the colour")
     parser.add_argument(

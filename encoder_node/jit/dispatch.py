@@ -114,10 +114,10 @@ def _call_entry(typer: Any, name: Any, arguments: Any) -> Any:
         values = []
         for index, wanted in enumerate(signature.args):
             given = builder.extract_value(args[1], index)
-            value = context.cast(builder, given, arguments[index], types.int64)
             if isinstance(wanted, Pointer):
-                value = builder.inttoptr(value, context.get_value_type(wanted))
-            values.append(value)
+                values.append(builder.inttoptr(given, context.get_value_type(wanted)))
+            else:
+                values.append(context.cast(builder, given, arguments[index], wanted))
         result = function.overloads[signature.args]
         context.add_linking_libs([result.library])
         returned = context.call_internal(builder, result.fndesc, signature, values)

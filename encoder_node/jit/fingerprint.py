@@ -11,9 +11,9 @@ from typing import Any, get_args
 from encoder_node.kernels.core.subset import Struct, Table, is_kernel
 
 
-def fingerprint(entries: Iterable[Any], processor: object = None) -> str:
+def fingerprint(entries: Iterable[Any], target: object = None) -> str:
     """It follows calls, constants and structs, so a change elsewhere compiles nothing again."""
-    facts: list[object] = [processor, _compiler()]
+    facts: list[object] = [target, _compiler()]
     waiting, seen = list(entries), set()
     while waiting:
         item = waiting.pop()

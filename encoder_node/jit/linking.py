@@ -8,9 +8,13 @@ from llvmlite import binding as llvm
 from encoder_node.jit.lowering import lower_kernels
 
 
-def object_code(entries: Sequence[Any], machine: llvm.TargetMachine) -> bytes:
+def object_code(
+    entries: Sequence[Any], efforts: Sequence[int], machine: llvm.TargetMachine
+) -> bytes:
     """It has `entry_0` and so on, and needs nothing but the C library."""
-    *others, program = (llvm.parse_assembly(str(module)) for module in lower_kernels(entries))
+    *others, program = (
+        llvm.parse_assembly(str(module)) for module in lower_kernels(entries, efforts)
+    )
     exported = {function.name for function in program.functions if not function.is_declaration}
     for module in others:
         program.link_in(module)
@@ -19,7 +23,8 @@ def object_code(entries: Sequence[Any], machine: llvm.TargetMachine) -> bytes:
             value.linkage = llvm.Linkage.internal
     program.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    tuning.loop_vectorization = True
+    tuning.loop_vectorization = tuning.slp_vectorization = True
+    tuning.loop_interleaving = False  # most loops have 16 turns, and would fall short of its stride
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(program, builder)
     for function in program.functions:

@@ -19,17 +19,22 @@ _ENGINES: list[Any] = []  # each owns the memory of its code
 _LOCK = threading.Lock()
 
 
-def machine_code(unit: str, *kernels: Any) -> dict[Any, Function]:
-    """The kernels of a unit are compiled and kept together, under its name."""
+def machine_code(unit: str, *kernels: Any, efforts: tuple[int, ...] = ()) -> dict[Any, Function]:
+    """The kernels of a unit are compiled and kept together, under its name.
+
+    If `efforts` are given, the code serves those alone.
+    """
     with _LOCK:
-        return _machine_code(unit, kernels)
+        return _machine_code(unit, kernels, efforts)
 
 
 @cache
-def _machine_code(unit: str, kernels: tuple[Any, ...]) -> dict[Any, Function]:
+def _machine_code(
+    unit: str, kernels: tuple[Any, ...], efforts: tuple[int, ...]
+) -> dict[Any, Function]:
     if os.name == "posix":  # elsewhere a file's mode does not say who can write it
         try:
-            return dict(zip(kernels, _load(unit, kernels), strict=True))
+            return dict(zip(kernels, _load(unit, kernels, efforts), strict=True))
         except MemoryError:
             raise
         except Exception as error:  # the fast route leans on numba's insides
@@ -40,7 +45,7 @@ def _machine_code(unit: str, kernels: tuple[Any, ...]) -> dict[Any, Function]:
     return {kernel: entry_point(kernel) for kernel in kernels}
 
 
-def _load(unit: str, kernels: tuple[Any, ...]) -> list[Function]:
+def _load(unit: str, kernels: tuple[Any, ...], efforts: tuple[int, ...]) -> list[Function]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     processor = _processor()
@@ -51,9 +56,9 @@ def _load(unit: str, kernels: tuple[Any, ...]) -> list[Function]:
         log.warning("compiling the %s for this machine; later runs will start at once", unit)
         from encoder_node.jit.linking import object_code
 
-        return object_code(kernels, machine)
+        return object_code(kernels, efforts, machine)
 
-    code = cached(unit.replace(" ", "-"), fingerprint(kernels, processor), build)
+    code = cached(unit.replace(" ", "-"), fingerprint(kernels, (processor, efforts)), build)
     empty = llvm.parse_assembly("")
     engine = llvm.create_mcjit_compiler(empty, machine)
     engine.remove_module(empty)  # compiling even that would page in LLVM's code generator

@@ -7,7 +7,8 @@ loads libraries that the subset has no use for.
 import builtins
 import gc
 import inspect
-from collections.abc import Iterable, Iterator
+import operator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
@@ -28,18 +29,41 @@ from numba.extending import lower_builtin, models, register_model
 from encoder_node.jit.pointers import PRIMITIVES, WORD, Fields, Pointer, numba_type
 from encoder_node.kernels.core.subset import Source, is_kernel
 
+SMALL_KERNEL = 300  # bytes of bytecode; inlining a larger one gains little, and compiles slowly
+_NO_RESULT = ir.FunctionType(ir.VoidType(), [])
 PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
     typed_passes.NopythonTypeInference,
 )
+# numba would widen these to 64 bits, which halves the lanes of a vector. The subset promises that
+# nothing overflows 32, and that nothing negative is divided.
+OPERATIONS: dict[Any, Callable[..., Any]] = {
+    getattr(operator, prefix + name): partial(getattr(ir.IRBuilder, instruction), flags=flags)
+    for name, instruction, flags in (
+        ("add", "add", ["nsw"]),
+        ("sub", "sub", ["nsw"]),
+        ("mul", "mul", ["nsw"]),
+        ("lshift", "shl", ["nsw"]),
+        ("rshift", "ashr", []),
+        ("floordiv", "udiv", []),
+        ("mod", "urem", []),
+        ("xor", "xor", []),
+    )
+    for prefix in ("", "i")
+}
+OPERATIONS |= dict.fromkeys([operator.and_, operator.iand], ir.IRBuilder.and_)
+OPERATIONS |= dict.fromkeys([operator.or_, operator.ior], ir.IRBuilder.or_)
+OPERATIONS |= {operator.neg: ir.IRBuilder.neg, operator.invert: ir.IRBuilder.not_}
 
 
-def lower_kernels(entries: Iterable[Any]) -> list[ir.Module]:
+def lower_kernels(
+    entries: Iterable[Any], efforts: Collection[int] | None = None
+) -> list[ir.Module]:
     """The last module has `entry_0` and so on: C functions of 64-bit integers, and no others."""
     with global_compiler_lock, target_override("cpu"), _no_collecting():
-        program = _Program()
+        program = _Program(efforts)
         module = program.context.create_module("entries")
         for number, kernel in enumerate(entries):
             program.add_entry(module, f"entry_{number}", kernel)
@@ -73,13 +97,29 @@ class _Typing(typing.Context):
 
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
         """Kernels ask the same few questions thousands of times."""
-        return self._resolved(function, tuple(map(types.unliteral, args)))
+        kinds = tuple(
+            types.int32 if isinstance(k, types.Integer) else types.unliteral(k) for k in args
+        )
+        if function in OPERATIONS and set(kinds) == {types.int32}:
+            return types.int32(*kinds)
+        return self._resolved(function, kinds)
+
+    def unify_pairs(self, first: Any, second: Any) -> Any:
+        if isinstance(first, types.Integer) and isinstance(second, types.Integer):
+            return types.int32
+        return super().unify_pairs(first, second)
 
 
 class _Context(cpu.CPUContext):
     def load_additional_registries(self) -> None:
         for name in "builtins", "iterators", "numbers", "rangeobj", "slicing":
             import_module(f"numba.cpython.{name}")
+
+    def get_function(self, function: Any, signature: Any, *rest: Any, **options: Any) -> Any:
+        operation = OPERATIONS.get(getattr(function, "typing_key", function))
+        if operation and signature.return_type == types.int32:
+            return lambda builder, args, loc=None: operation(builder, *args)
+        return super().get_function(function, signature, *rest, **options)
 
     def post_lowering(self, module: ir.Module, library: Any) -> None:
         """numba would link its runtime here."""
@@ -144,7 +184,8 @@ def _signature(function: Any, given: Any = None) -> Any:
 class _Program:
     """It also stands in for numba's code library, and only collects the modules."""
 
-    def __init__(self) -> None:
+    def __init__(self, efforts: Collection[int] | None) -> None:
+        self._efforts = efforts
         self.context = _Context(_Typing())
         self.context.refresh()
         self._symbols: dict[tuple[Any, Any], str] = {}
@@ -175,6 +216,11 @@ class _Program:
 
     def call(self, builder: Any, kernel: Any, signature: Any, values: Any) -> Any:
         """No kernel raises, so its status is not looked at."""
+        if self._efforts and not set(getattr(kernel, "efforts", self._efforts)) & set(
+            self._efforts
+        ):
+            builder.call(builder.module.declare_intrinsic("llvm.trap", (), _NO_RESULT), [])
+            return self.context.get_constant_undef(signature.return_type)
         if (kernel, signature) not in self._symbols:
             self._symbols[kernel, signature] = f"{kernel.__name__}.{len(self._symbols)}"
             self._waiting.append((kernel, signature))
@@ -213,6 +259,8 @@ class _Program:
             lower.lower()
         if hasattr(kernel, "seldom"):
             lower.function.attributes |= {"noinline", "optsize"}
+        elif not kernel.inline and len(kernel.__code__.co_code) > SMALL_KERNEL:
+            lower.function.attributes.add("noinline")
 
     def _with_callees(self, kernel: Any) -> FunctionType:
         namespace = vars(builtins) | kernel.__globals__
@@ -221,5 +269,5 @@ class _Program:
             if is_kernel(value) or (callable(value) and value in PRIMITIVES):
                 namespace[name] = SimpleNamespace(_numba_type_=_Callee(value, self))
             elif isinstance(value, int):  # or a variable that starts from it could never change
-                namespace[name] = np.int64(value)
+                namespace[name] = np.int32(value)
         return FunctionType(kernel.__code__, namespace)

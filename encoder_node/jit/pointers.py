@@ -21,7 +21,7 @@ from encoder_node.kernels.core import subset
 
 ADDRESS = ir.IntType(8).as_pointer()
 WORD = ir.IntType(64)
-FIELD = ir.IntType(32)
+INTEGER = ir.IntType(32)
 
 
 class Pointer(types.Type):
@@ -35,7 +35,7 @@ class Pointer(types.Type):
 
 
 def numba_type(annotation: Any) -> Any:
-    plain = {int: types.int64, bool: types.boolean, None: types.none}
+    plain = {int: types.int32, bool: types.boolean, None: types.none}
     if annotation in plain:
         return plain[annotation]
     if get_origin(annotation) is subset.Four:
@@ -57,7 +57,7 @@ class _GetItem(AbstractTemplate):
             return None
         if isinstance(index, types.SliceType):
             return pointer(pointer, types.slice2_type)
-        return (Pointer(pointer.target) if pointer.several else types.int64)(pointer, types.int64)
+        return (Pointer(pointer.target) if pointer.several else types.int32)(pointer, types.int32)
 
 
 @infer_global(operator.setitem)
@@ -65,7 +65,7 @@ class _SetItem(AbstractTemplate):
     def generic(self, args: Any, kws: Any) -> Any:
         if not isinstance(args[0], Pointer):
             return None
-        return types.none(args[0], types.int64, types.int64)
+        return types.none(args[0], types.int32, types.int32)
 
 
 @infer_getattr
@@ -85,10 +85,10 @@ def _element(builder: Any, kind: Pointer, pointer: Any, index: Any) -> Any:
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind = signature.args[0]
     if kind.several:
-        size = WORD(ctypes.sizeof(layout_of(kind.target)))
+        size = INTEGER(ctypes.sizeof(layout_of(kind.target)))
         return builder.gep(args[0], [builder.mul(args[1], size)], inbounds=True)
     widen = builder.zext if kind.target.isupper() else builder.sext
-    return widen(builder.load(_element(builder, kind, *args)), WORD)
+    return widen(builder.load(_element(builder, kind, *args)), INTEGER)
 
 
 @lower_builtin(operator.getitem, Pointer, types.SliceType)
@@ -113,7 +113,7 @@ def _field(builder: Any, kind: Pointer, pointer: Any, name: str) -> tuple[Any, A
 def _load_field(context: Any, builder: Any, kind: Pointer, pointer: Any, name: str) -> Any:
     address, annotation = _field(builder, kind, pointer, name)
     if annotation is int:
-        return builder.sext(builder.load(builder.bitcast(address, FIELD.as_pointer())), WORD)
+        return builder.load(builder.bitcast(address, INTEGER.as_pointer()))
     if isinstance(numba_type(annotation).target, str):
         return builder.load(builder.bitcast(address, ADDRESS.as_pointer()))
     return address
@@ -124,7 +124,7 @@ def _store_field(context: Any, builder: Any, signature: Any, args: Any, name: st
     address, annotation = _field(builder, signature.args[0], args[0], name)
     value = args[1]
     if annotation is int:
-        value = builder.trunc(context.cast(builder, value, signature.args[1], types.int64), FIELD)
+        value = context.cast(builder, value, signature.args[1], types.int32)
     builder.store(value, builder.bitcast(address, value.type.as_pointer()))
 
 
@@ -147,21 +147,23 @@ class Primitive(NamedTuple):
 
 
 def _of_integers(generate: Callable[..., Any]) -> Primitive:
-    return Primitive(types.int64(*[types.int64] * (generate.__code__.co_argcount - 1)), generate)
+    return Primitive(types.int32(*[types.int32] * (generate.__code__.co_argcount - 1)), generate)
 
 
 def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
     return builder.select(builder.icmp_signed(comparison, left, right), left, right)
 
 
+def _mul_shift(builder: Any, left: Any, right: Any, shift: Any) -> Any:
+    left, right, shift = (builder.sext(operand, WORD) for operand in (left, right, shift))
+    return builder.trunc(builder.ashr(builder.mul(left, right), shift), INTEGER)
+
+
 PRIMITIVES: dict[Callable[..., Any], Primitive] = {
     min: _of_integers(lambda builder, left, right: _choose(builder, "<", left, right)),
     max: _of_integers(lambda builder, left, right: _choose(builder, ">", left, right)),
     abs: _of_integers(lambda builder, value: _choose(builder, ">", value, builder.neg(value))),
-    subset.i32: _of_integers(
-        lambda builder, value: builder.sext(builder.trunc(value, FIELD), WORD)
-    ),
-    subset.mul_shift: _of_integers(lambda builder, a, b, by: builder.ashr(builder.mul(a, b), by)),
+    subset.mul_shift: _of_integers(_mul_shift),
     subset.as_i16: Primitive(Pointer("h")(Pointer("B")), lambda _, buffer: buffer),
     subset.as_i32: Primitive(Pointer("i")(Pointer("B")), lambda _, buffer: buffer),
 }

@@ -150,8 +150,6 @@ class Expressions:
         if len(arguments) != len(wanted):
             self.refuse(node, f"needs {len(wanted)} arguments")
         values = [self.typed(*pair) for pair in zip(arguments, wanted, strict=True)]
-        if function is subset.i32:
-            return values[0]
         if definition and subset.is_kernel(function):
             name = self.linker.function(definition, [value.kind for value in values])
         return Value(f"{name}({', '.join(value.text for value in values)})", result)

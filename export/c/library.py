@@ -8,6 +8,7 @@ from string import Template
 from encoder_node.bundle import NOTHING, Bundle
 from encoder_node.kernels.core import state
 from encoder_node.kernels.core.features import FEATURES
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.labels import MAX_TEXT
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO
 from encoder_node.kernels.planning import settings
@@ -22,11 +23,18 @@ EXAMPLES = files(__package__) / "examples"
 
 
 def library_files(
-    schemes: list[Scheme], formats: list[str], bundle: Bundle, without: Collection[str] = ()
+    schemes: list[Scheme],
+    formats: list[str],
+    bundle: Bundle,
+    without: Collection[str] = (),
+    effort: int = MAX_EFFORT,
 ) -> dict[str, str]:
-    """Each file's name and text. Compilers drop the code of the formats and features left out."""
+    """Each file's name and text. Compilers drop the code of the formats, features and higher
+    efforts that are left out."""
     mask = sum(1 << PIXEL_FORMATS[name].number for name in set(formats))
-    program = Program({"BUILT_FORMATS": mask} | {FEATURES[name]: 0 for name in without})
+    built = {"BUILT_FORMATS": mask, "BUILT_EFFORT": effort}
+    program = Program(built | {FEATURES[name]: 0 for name in without})
+    variants = [variant for scheme in schemes for variant in scheme.efforts[: effort + 1]]
 
     def cases(step: str, call: str) -> str:
         kernels = ((_constant(s.name), getattr(s, step)) for s in schemes)
@@ -43,7 +51,7 @@ def library_files(
         "pixel_formats": _defines({name.upper(): f.number for name, f in PIXEL_FORMATS.items()}),
         "statuses": _defines(statuses),
         "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
-        "models": _models(schemes, bundle, "scale" not in without),
+        "models": _models(variants, bundle, "scale" not in without),
         "states": f"\n{INDENT}".join(
             f"{s.state.__name__} {_constant(s.name).lower()};" for s in schemes
         ),
@@ -69,17 +77,19 @@ def _models(schemes: list[Scheme], bundle: Bundle, scales: bool) -> str:
     lines, rows = [], []
     names = {b"": "NULL"}  # by content, so that a scheme's block sizes share their codebook
     for scheme in schemes:
-        prefix = _constant(scheme.name)
         for block in scheme.blocks:
             tables = bundle.tables(scheme, block)
             tables = tables if scales else replace(tables, sizing=NOTHING)
-            model = [f"{tables.codebook.identity:#06x}"]
+            model = [f"{tables.codebook.identity:#06x}", str(tables.codebook.version)]
             for part, table in tables.arrays().items():
                 if table.tobytes() not in names:
-                    name = names[table.tobytes()] = f"{prefix}_{block}_{part.upper()}"
+                    name = names[table.tobytes()] = (
+                        f"{_constant(scheme.stem)}_{block}_{part.upper()}"
+                    )
                     lines += array_lines(table.dtype.char, name, table.tolist())
                 model.append(names[table.tobytes()])
-            rows.append(f"{INDENT}{{MOTECAM_{prefix}, {block}, {{{', '.join(model)}}}}},")
+            choice = f"MOTECAM_{_constant(scheme.name)}, {scheme.effort}, {block}"
+            rows.append(f"{INDENT}{{{choice}, {{{', '.join(model)}}}}},")
     return "\n".join([*lines, "", "static const Choice CHOICES[] = {", *rows, "};"])
 
 

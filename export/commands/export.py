@@ -6,6 +6,7 @@ from pathlib import Path
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.features import FEATURES
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.layout import PIXEL_FORMATS
 from encoder_node.schemes import SCHEMES
 
@@ -36,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="features to leave out, for a smaller program",
     )
+    parser.add_argument(
+        "--effort",
+        type=int,
+        choices=range(MAX_EFFORT + 1),
+        default=MAX_EFFORT,
+        help="the highest effort to include (default %(default)s)",
+    )
     add_model_flag(parser)
 
 
@@ -45,7 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]
     formats = arguments.raw or list(PIXEL_FORMATS)
-    files = library_files(schemes, formats, Bundle(arguments.model), arguments.without)
+    files = library_files(
+        schemes, formats, Bundle(arguments.model), arguments.without, arguments.effort
+    )
     for name, text in files.items():
         write_output(arguments.output / name, text.encode())
     print(f"wrote {', '.join(scheme.name for scheme in schemes)} to {arguments.output}")

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
 from encoder_node.errors import MotecamError, explain
-from encoder_node.schemes import SCHEMES
+from encoder_node.schemes import VARIANTS
 
 EXTRA = "train"
-PARTS = ("covariance", "unrolled", *SCHEMES, "net", "scale")
+PARTS = ("covariance", "unrolled", *VARIANTS, "net", "scale")
 FEWEST_PHOTOS = 2  # one is held back
 log = logging.getLogger(__name__)
 

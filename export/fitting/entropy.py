@@ -16,6 +16,7 @@ from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
 from export.fitting.clips import synthetic_clip
 from export.fitting.samples import Collector, Samples, Trial, split
+from export.fitting.scenes import training_scene
 
 TOTAL = 1 << PROBABILITY_BITS
 PACKET_SIZES = (1024, 1024, 1024, 222, 222, 51)
@@ -63,11 +64,9 @@ def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOpt
     untrained = Codebook(cumulative(guessed))
     total = np.zeros((scheme.entropy_tables, SYMBOLS))
     for packet_size in PACKET_SIZES:
-        # The offset leaves the grid of any earlier JPEG coding; the gain fills in between depths.
-        top, left = random.integers(np.minimum(pixels.shape[:2], 16))
-        dimmed = (pixels[top:, left:] * random.uniform(0.7, 1)).astype(np.uint8)
+        scene = training_scene(pixels, random)
         options = draw(scheme, packet_size, random)
-        first, *later = synthetic_clip(dimmed, CLIP_FRAMES, random) if options.fps else [dimmed]
+        first, *later = synthetic_clip(scene, CLIP_FRAMES, random) if options.fps else [scene]
         trial = Trial(first, untrained, options)
         total += _weighted_tally(trial)
         for frame in later:

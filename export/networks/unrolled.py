@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from export.networks.restorer import Residual
+from export.networks.refiner import Residual
 
 STAGES = 8
 WIDTH = 32  # channels, at half resolution

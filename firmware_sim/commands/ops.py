@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from firmware_sim.costs import Job, measure_costs
 
-    arguments.scale = arguments.scale or 1  # as a zeroed setting in C
+    arguments.scale, arguments.effort = arguments.scale or 1, arguments.effort or 0  # as in C
     source = source_from(arguments)
     try:
         with open_input(arguments.input) as file:

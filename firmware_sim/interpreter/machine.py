@@ -63,6 +63,7 @@ class Machine:
             node = next(iter(vars(node).values()))
         vars(node.settings).update(settings)
         node.model.identity = tables.codebook.identity
+        node.model.version = tables.codebook.version
         for name, table in tables.arrays().items():
             setattr(node.model, name, table.data)
 

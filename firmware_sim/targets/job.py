@@ -11,6 +11,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.state import Settings
+from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.labels import MAX_TEXT
 from encoder_node.kernels.planning.settings import MAX_BOXES
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
@@ -29,10 +30,12 @@ def write_sources(
     formats: list[str],
     bundle: Bundle,
     without: Collection[str] = (),
+    effort: int = MAX_EFFORT,
 ) -> None:
     job = "".join(f"#define WITHOUT_{name.upper().replace('-', '_')}\n" for name in without)
     job += (files(__package__) / "job.c").read_text()
-    for name, text in (library_files(schemes, formats, bundle, without) | {"job.c": job}).items():
+    library = library_files(schemes, formats, bundle, without, effort)
+    for name, text in (library | {"job.c": job}).items():
         write_output(folder / name, text.encode())
 
 

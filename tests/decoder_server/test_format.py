@@ -5,6 +5,7 @@ scheme, and its `.png` is what method `linear` made of it then.
 """
 
 from datetime import datetime, timedelta, timezone
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,11 @@ from PIL import Image
 from decoder_server import decode, decode_all
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
+from decoder_server.pictures.reconstruction import reconstruct_planes
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.bundle import Bundle
-from encoder_node.schemes import SCHEMES
+from encoder_node.schemes import SCHEMES, VARIANTS
 from encoder_node.wire import split_pictures
 from tests.pictures import (
     colour_photo,
@@ -35,34 +37,22 @@ GOLDEN = Path(__file__).parents[1] / "golden"
 
 
 def assert_reads_as_documented(stream):
-    for ours, documented in zip(parsed(stream).planes, Picture(stream).planes, strict=True):
-        assert np.allclose(ours.sensing.adjoint(ours.values) + ours.offset, documented, atol=0.01)
+    found, documented = parsed(stream).planes, Picture(stream).planes
+    planes = reconstruct_planes(found, lambda plane, *_: plane.sensing.adjoint(plane.values), None)
+    for ours, theirs in zip(planes, documented, strict=True):
+        assert np.allclose(ours, theirs[: len(ours), : ours.shape[1]], atol=0.01)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_documented_format_is_the_real_one(scheme):
-    assert_reads_as_documented(encode(colour_photo(150, 181), 0.8, scheme))
-    assert_reads_as_documented(
-        encode(colour_photo(97, 131), 2, scheme, packet_size=51, expect_loss=0.1)
-    )
-    assert_reads_as_documented(
-        encode(
-            extremes(33, 50)["binary noise"],
-            None,
-            scheme,
-            subrate=0.5,
-            bit_depth=depth_for(scheme, 11),
-        )
-    )
-    assert_reads_as_documented(
-        encode(
-            extremes(33, 50)["whole blocks"],
-            None,
-            scheme,
-            subrate=0.5,
-            bit_depth=depth_for(scheme, 1),
-        )
-    )
+@pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
+def test_the_documented_format_is_the_real_one(variant):
+    own = partial(encode, scheme=variant.name, effort=variant.effort)
+    focus = "9x9+40+9" if variant.adapts else None
+    assert_reads_as_documented(own(colour_photo(150, 181), 0.8))
+    assert_reads_as_documented(own(colour_photo(97, 131), 2, packet_size=51, expect_loss=0.1))
+    assert_reads_as_documented(own(colour_photo(97, 131), 1.5, packet_size=100, focus=focus))
+    for name, depth in ("binary noise", 11), ("whole blocks", 1):
+        plan = {"subrate": 0.5, "bit_depth": depth_for(variant.name, depth)}
+        assert_reads_as_documented(own(extremes(33, 50)[name], **plan))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -94,10 +84,13 @@ def test_the_golden_stream_of_version_2_keeps_its_size_and_its_labels():
 
 
 def test_only_a_stream_that_needs_it_has_version_2():
-    """Version 1's decoders refuse any other, and would misread a scale or a label."""
-    assert summary_of(encode(colour_photo(), 0.5, focus="9x9+9+9"))["format_version"] == 1
-    for news in {"scale": 2}, {"note": "a"}, {"taken": datetime(2026, 1, 1)}:
-        assert summary_of(encode(colour_photo(), 0.5, **news))["format_version"] == 2
+    """Version 1's decoders refuse any other, and would misread or lack what is new."""
+    own = partial(encode, colour_photo(), 0.5, model=GOLDEN / "bundle")
+    assert summary_of(own(focus="9x9+9+9"))["format_version"] == 1
+    for news in {"scale": 2}, {"note": "a"}, {"taken": datetime(2026, 1, 1)}, {"effort": 1}:
+        assert summary_of(own(**news))["format_version"] == 2
+    assert summary_of(encode(colour_photo(), 0.5, effort=0))["format_version"] == 2
+    assert summary_of(encode(colour_photo(), 0.5, "dpcm"))["format_version"] == 1
 
 
 def assert_clip_reads_as_documented(stream):

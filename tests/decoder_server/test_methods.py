@@ -5,7 +5,7 @@ from skimage import data
 from decoder_server import MotecamError, decode
 from decoder_server.evaluation.peers import jpeg, jpeg2000
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods import restorer, spl_dct
+from decoder_server.methods import refiner, spl_dct
 from decoder_server.methods.table import METHODS, method_for
 from encoder_node import encode
 from encoder_node.bundle import Bundle
@@ -76,7 +76,7 @@ def test_the_network_stays_within_the_quantizers_intervals():
 def test_tiles_leave_no_seams(monkeypatch):
     stream = encode(data.camera()[:300, :350], 0.2)
     whole = decode(stream)
-    monkeypatch.setattr(restorer, "TILE", 112)
+    monkeypatch.setattr(refiner, "TILE", 112)
     assert np.abs(decode(stream) - whole.astype(int)).max() <= 2
 
 

@@ -13,7 +13,7 @@ from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.labels import Labels
 from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
+from encoder_node.schemes import SCHEMES, VARIANTS
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
 from tests.pictures import colour_photo, depth_for, extremes
 
@@ -26,18 +26,17 @@ def assert_same_as_compiled(picture, options):
     assert MACHINE.encode([picture], options, Bundle()) == compiled
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
 @pytest.mark.parametrize("name", PICTURES)
-def test_every_value_fits_32_bits(scheme, name):
+def test_every_value_fits_32_bits(variant, name):
+    scheme, picture = variant.name, PICTURES[name][: 18 if variant.effort == 2 else None]
     subrate = 0.02 if SCHEMES[scheme].sensing in ("gaussian", "wavelet") else 1
-    assert_same_as_compiled(PICTURES[name], Options(scheme, budget=110))
-    assert_same_as_compiled(
-        PICTURES[name],
-        Options(scheme, subrate=subrate, bit_depth=depth_for(scheme, 12), packet_size=51),
-    )
-    assert_same_as_compiled(
-        PICTURES[name], Options(scheme, subrate=subrate, bit_depth=depth_for(scheme, 1))
-    )
+    for choice in (
+        {"budget": 110},
+        {"subrate": subrate, "bit_depth": depth_for(scheme, 12), "packet_size": 51},
+        {"subrate": subrate, "bit_depth": depth_for(scheme, 1)},
+    ):
+        assert_same_as_compiled(picture, Options(scheme, effort=variant.effort, **choice))
 
 
 @pytest.mark.parametrize("scheme", ["uniform", "dpcm"])

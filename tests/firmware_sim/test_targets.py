@@ -89,6 +89,21 @@ def test_the_bytes_are_numbas(run_job, scheme):
         assert run_job(job_bytes([picture], options)) == expected, options
 
 
+@pytest.mark.parametrize("effort", [0, 1, 2])
+def test_each_effort_gives_numbas_bytes(run_job, effort):
+    grey, extreme = np.dstack([gray_photo(50, 70)] * 3), extremes(33, 40)
+    for picture, choice in (
+        (colour_photo(70, 90), {"bpp": 1.5, "packet_size": 100}),
+        (colour_photo(70, 90), {"bpp": 1, "packet_size": 51, "one_pass": True}),
+        (grey, {"bpp": 0.5}),
+        (extreme["colour noise"], {"subrate": 1, "bit_depth": 12, "packet_size": 51}),
+        (extreme["half blocks"], {"budget": 90}),
+    ):
+        options = Options(effort=effort, **choice)
+        expected = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
+        assert run_job(job_bytes([picture], options)) == expected, options
+
+
 @pytest.mark.parametrize("scheme", ["ordered", "rrcvs", "dpcm"])
 def test_a_clips_bytes_are_numbas(run_job, scheme):
     frames = [*moving_square(6, 40, 70, colour=True), extremes(40, 70)["colour noise"]]
@@ -115,7 +130,7 @@ def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
 
 @pytest.mark.parametrize("framing", [{}, {"scale": 3, "crop": Box(4, 2, 18, 14)}])
 def test_every_pixel_format_gives_numbas_bytes(run_job, framing):
-    options = Options(budget=150, levels=(1000, 60000), **framing)
+    options = Options(effort=0, budget=150, levels=(1000, 60000), **framing)
     for format in PIXEL_FORMATS:
         layout = Layout.packed(format, 22, 18)
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)

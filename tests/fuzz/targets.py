@@ -66,6 +66,7 @@ def seeds():
         for scheme in SCHEMES
         for budget, loss in ((150, 0), (500, 0.2))
     ]
+    coded += [encode(colour_photo(20, 37), budget=150, packet_size=60, effort=e) for e in (0, 1)]
     for scheme in "ordered", "rrcvs":
         frames = moving_square(4, 20, 37, colour=True)
         coded.append(b"".join(encode_clip(frames, scheme=scheme, budget=150, packet_size=80)))

@@ -1,11 +1,16 @@
 """Parses `ordered` and `ordered-video`."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import dct_sensing
 from decoder_server.stream.bodies import Bodies
 from decoder_server.stream.description import Description, invalid
+from decoder_server.stream.schemes.lanes import order_of
 from decoder_server.stream.schemes.ordered_packet import GRID_LENGTH, NO_MODES, parse_packet
 from encoder_node.kernels.format.ordered import AFRESH, PARAMETER_BYTES
 from encoder_node.kernels.format.ordered_video import KEY_STILLNESS
@@ -24,26 +29,22 @@ REACH = 1 - BUSY_ZERO / 256, QUIET_ZERO / 256, QUIET_ROW / 256
 
 
 def ordered_plan(description: Description) -> dict[str, float]:
-    first_step_index, zone, _ = _parameters(description)
+    first_step_index, zone, _ = ordered_parameters(description)
     return {"step": step_q8_of(first_step_index) / 256, "zone": zone}
 
 
 def parse_ordered(description: Description, bodies: Bodies) -> list[Measurements]:
-    first_step_index, zone, stillness = _parameters(description)
-    order = description.block_order()
-    shapes = np.array([description.plane_shape(plane) for plane in range(description.planes)])
-    inside = np.minimum(shapes[order[:, 0]] - SIDE * order[:, 1:], SIDE).prod(1)
-    levels = np.zeros((len(order), AREA), np.int16)
-    means_q4, steps_q8 = np.zeros((2, len(order)), np.int32)
-    known, modes = np.zeros((len(order), SIDE), np.bool_), np.full(len(order), AFRESH, np.uint8)
+    first_step_index, zone, stillness = ordered_parameters(description)
+    order, blocks = order_of(description), description.blocks
+    levels = np.zeros((blocks, AREA), np.int16)
+    means_q4, steps_q8 = np.zeros((2, blocks), np.int32)
+    known, modes = np.zeros((blocks, SIDE), np.bool_), np.full(blocks, AFRESH, np.uint8)
     bodies.parse(
         parse_packet,
-        len(order),
+        blocks,
         first_step_index=first_step_index,
         stillness=stillness,
-        lane_count=description.lanes,
         order=order,
-        inside=inside.astype(np.int32),
         grid=np.empty(GRID_LENGTH, np.int16),
         edges=np.empty(3, np.int32),
         levels=levels,
@@ -57,31 +58,42 @@ def parse_ordered(description: Description, bodies: Bodies) -> list[Measurements
     values = np.multiply(levels, step[:, None], dtype=np.float32)
     values[:, 0] = means_q4 / 16
     in_zone = (np.indices((SIDE, SIDE)).max(0) < zone).ravel()
-
-    planes = []
-    for plane in range(description.planes):
-        chosen = order[:, 0] == plane if description.planes > 1 else slice(None)
-        grid = description.grid(plane)
-        planes.append(
-            Measurements(
-                sensing=dct_sensing(SIDE),
-                shape=description.plane_shape(plane),
-                values=values[chosen].reshape(*grid, AREA),
-                received=known[chosen].repeat(SIDE, 1).reshape(*grid, AREA),
-                whole=known[chosen].reshape(*grid, SIDE).min(2),
-                step=step[chosen].reshape(grid),
-                offset=128,
-                reach=REACH,
-                bounded=in_zone,
-                added=(modes[chosen] != AFRESH).reshape(grid),
-            )
+    found = values, known, step, modes
+    return [
+        Measurements(
+            sensing=dct_sensing(SIDE),
+            shape=description.plane_shape(plane),
+            values=values,
+            received=known.repeat(SIDE, 2),
+            whole=known.min(2),
+            step=step,
+            offset=128,
+            reach=REACH,
+            bounded=in_zone,
+            added=modes != AFRESH,
         )
-    return planes
+        for plane, (values, known, step, modes) in enumerate(
+            split_planes(description, order["blocks"], found)
+        )
+    ]
 
 
-def _parameters(description: Description) -> tuple[int, int, int]:
+def split_planes(
+    description: Description, order: NDArray[np.int32], arrays: Sequence[NDArray[Any]]
+) -> Iterator[list[NDArray[Any]]]:
+    """From arrays of blocks as they are sent, to each plane's rows and columns of them."""
+    for plane in range(description.planes):
+        own = order[:, 0] == plane if description.planes > 1 else slice(None)
+        yield [array[own].reshape(*description.grid(plane), *array.shape[1:]) for array in arrays]
+
+
+def ordered_parameters(description: Description) -> tuple[int, int, int]:
     first_step_index, zone = description.first_parameters(PARAMETER_BYTES)
-    stillness, zone = divmod(zone, 32) if description.scheme.take_feedback else (NO_MODES, zone)
+    stillness, zone = divmod(zone, 32)
+    if not description.scheme.take_feedback:
+        if stillness and not description.scheme.effort:
+            raise invalid("its zone is impossible")
+        stillness = NO_MODES
     if first_step_index > MAX_STEP_INDEX or not 1 <= zone <= SIDE or stillness > KEY_STILLNESS:
         raise invalid("its step or its zone is impossible")
     return first_step_index, zone, stillness

@@ -8,8 +8,9 @@ from decoder_server.stream.range_decoder import (
     goes_on,
     open_packet,
 )
+from decoder_server.stream.schemes.lanes import Order, next_in_lane
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.subset import I16, I32, U8, ConstI32, Struct, inline, kernel
+from encoder_node.kernels.core.subset import I16, I32, U8, Struct, kernel
 from encoder_node.kernels.format.ordered import (
     AFRESH,
     BORDER_TABLES,
@@ -40,7 +41,6 @@ from encoder_node.kernels.format.ordered import (
     tilt_q4,
 )
 from encoder_node.kernels.format.ordered_video import first_mode_table
-from encoder_node.kernels.format.packets import lane_of_block
 from encoder_node.kernels.format.steps import (
     AREA,
     MAX_STEP_INDEX,
@@ -60,9 +60,7 @@ class OrderedParser(Struct):
     reader: Reader
     first_step_index: int
     stillness: int
-    lane_count: int
-    order: ConstI32  # each block's plane, strip and column
-    inside: ConstI32  # its pixels that are in the picture
+    order: Order
     grid: I16  # the weighted magnitudes of each measurement's neighbours
     edges: I32  # for each plane, the mean expected at the last block's right edge
     levels: I16
@@ -120,11 +118,11 @@ def get_first_row(state: OrderedParser, block: int, row: int, rows: int) -> int:
 
 @kernel
 def get_mean(state: OrderedParser, block: int, rows: int) -> None:
-    plane = state.order[3 * block]
+    plane = state.order.blocks[3 * block]
     step_q8 = state.steps_q8[block]
     steepest = LARGEST_Q8 // step_q8
     slope = clamp(state.levels[block * AREA + 1], -steepest, steepest)
-    tilt = tilt_q4(slope, step_q8, state.lane_count)
+    tilt = tilt_q4(slope, step_q8, state.order.lane_count)
     is_residual = state.modes[block] == RESIDUAL
     edge = NO_EDGE if is_residual else state.edges[plane]
     context = FRESH_MEAN if edge == NO_EDGE else state.mean_class
@@ -150,13 +148,13 @@ def get_rows(state: OrderedParser, plane: int, first_row: int) -> int:
 @kernel
 def get_block(state: OrderedParser, block: int, first_row: int) -> bool:
     """False if the packet ends in it, or makes no sense."""
-    plane = state.order[3 * block]
+    plane = state.order.blocks[3 * block]
     known = state.known[block * SIDE :]
     rows = get_rows(state, plane, first_row)
     if rows > SIDE or (first_row > 0 and first_row == rows):
         return False
     state.rows_class = LENGTH_CLASS[rows]
-    index = state.step_index + step_offset(plane, state.inside[block])
+    index = state.step_index + step_offset(plane, state.order.inside[block])
     state.steps_q8[block] = step_q8_of(clamp(index, 0, MAX_STEP_INDEX))
     for empty in range(rows, SIDE):
         known[empty] = 1
@@ -176,20 +174,6 @@ def get_block(state: OrderedParser, block: int, first_row: int) -> bool:
     return True
 
 
-@inline
-def lane_at(state: OrderedParser, block: int) -> int:
-    return lane_of_block(state.lane_count, state.order[3 * block + 1], state.order[3 * block + 2])
-
-
-@kernel
-def next_in_lane(state: OrderedParser, block: int) -> int:
-    lane = lane_at(state, block)
-    block += 1
-    while block < state.reader.blocks and lane_at(state, block) != lane:
-        block += 1
-    return block
-
-
 @kernel
 def parse_packet(state: OrderedParser, packet: int) -> None:
     reader = state.reader
@@ -204,7 +188,7 @@ def parse_packet(state: OrderedParser, packet: int) -> None:
     block = start
     while (block == start or goes_on(reader, block, 0, 1)) and block < reader.blocks:
         if state.stillness != NO_MODES:
-            table = first_mode_table(state.stillness, state.order[3 * block]) + mode
+            table = first_mode_table(state.stillness, state.order.blocks[3 * block]) + mode
             mode = min(get_symbol(reader, table), SKIPPED)
         state.modes[block] = mode
         state.base = ORDERED_TABLES if mode == RESIDUAL else 0
@@ -215,5 +199,5 @@ def parse_packet(state: OrderedParser, packet: int) -> None:
                 state.known[block * SIDE + row] = 1
         elif not get_block(state, block, first_row):
             return
-        block = next_in_lane(state, block)
+        block = next_in_lane(state.order, block, reader.blocks)
         first_row = 0

@@ -4,6 +4,7 @@ BUILT_SCALE = 1
 BUILT_LABELS = 1
 BUILT_FOCUS = 1
 BUILT_ONE_PASS = 1
+BUILT_EFFORT = 2  # the highest
 
 FEATURES = {
     "scale": "BUILT_SCALE",

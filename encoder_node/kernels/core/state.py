@@ -38,14 +38,16 @@ class Settings(Struct):
     zone_known: int  # 1 says that this clock is `zone_minutes` ahead of UTC
     zone_minutes: int  # a multiple of 15
     wrapping: int  # bytes of packet_size to leave for a link message, which the budget leaves out
+    effort: int  # of scheme `ordered`: 1 and 2 take more time and RAM, for better pictures
 
 
 class Model(Struct):
     """One scheme's tables, from a model bundle."""
 
     identity: int  # names the first two tables in the stream, since parsing depends on them
+    version: int  # the oldest version of the format whose decoders have them
     entropy: ConstU16
-    quantizer: ConstI32
+    quantizer: ConstI32  # or the network that picks among the entropy tables
     rate: ConstI32
     network: ConstI32
     sizing: ConstI32

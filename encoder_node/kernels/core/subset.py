@@ -108,13 +108,18 @@ def seldom(function: Function) -> Function:
     return kernel(function)
 
 
+def only_at(*efforts: int) -> Callable[[Function], Function]:
+    """For a kernel that no other effort reaches, so that compiling one need not wait for it."""
+
+    def mark(function: Function) -> Function:
+        function.efforts = efforts  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
 def is_kernel(value: object) -> bool:
     return callable(value) and hasattr(value, "inline")
-
-
-def i32(value: int) -> int:
-    """The same value. It tells numba, whose ints have 64 bits, to use 32-bit vector lanes."""
-    return value
 
 
 def mul_shift(left: int, right: int, shift: int) -> int:
@@ -130,4 +135,4 @@ def as_i32(buffer: U8) -> I32:
     return cast(I32, cast(memoryview, buffer).cast("i"))
 
 
-PRIMITIVES = (i32, mul_shift, as_i16, as_i32)  # each compiler has its own version of these
+PRIMITIVES = (mul_shift, as_i16, as_i32)  # each compiler has its own version of these

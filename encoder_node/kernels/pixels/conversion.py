@@ -1,7 +1,7 @@
 """Converts rows of a sensor's pixels: to RGB, to luma, and to 4:2:0 chroma."""
 
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.subset import U8, ConstU8, i32, inline, kernel, vector
+from encoder_node.kernels.core.subset import U8, ConstU8, inline, kernel, vector
 from encoder_node.kernels.pixels.formats import BAYER10P, BAYER12P, BGR888, RGB565BE
 
 
@@ -74,15 +74,15 @@ def luma_from_rgb(rgb: ConstU8, luma: U8, width: int) -> None:
     """BT.601 at full range, as in JPEG."""
     for x in range(width):
         luma[x] = (
-            i32(19595 * rgb[3 * x] + 38470 * rgb[3 * x + 1] + 7471 * rgb[3 * x + 2] + 32768) >> 16
-        )
+            19595 * rgb[3 * x] + 38470 * rgb[3 * x + 1] + 7471 * rgb[3 * x + 2] + 32768
+        ) >> 16
 
 
 @inline
 def put_chroma(cb: U8, cr: U8, red: int, green: int, blue: int) -> None:
     """From the sums of four pixels."""
-    cb[0] = i32(32768 * blue - 11059 * red - 21709 * green + (257 << 17) - 1) >> 18
-    cr[0] = i32(32768 * red - 27439 * green - 5329 * blue + (257 << 17) - 1) >> 18
+    cb[0] = (32768 * blue - 11059 * red - 21709 * green + (257 << 17) - 1) >> 18
+    cr[0] = (32768 * red - 27439 * green - 5329 * blue + (257 << 17) - 1) >> 18
 
 
 @vector

@@ -66,6 +66,7 @@ BAD_CROP = -17
 BAD_FOCUS = -18
 BAD_LABEL = -19
 BUSY = -20
+BAD_EFFORT = -21
 
 
 @inline
@@ -147,6 +148,11 @@ def spendable_bits(node: Node) -> int:
     return 8 * max(node.budget - overhead_in(node, node.budget), 1)
 
 
+@inline
+def planes_of(settings: Settings) -> int:
+    return 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
+
+
 @seldom
 def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     """Check the settings, and lay out what does not depend on the size that is coded."""
@@ -158,7 +164,7 @@ def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
     settings.packet_size -= settings.wrapping
     if settings.packets != 0:
         settings.budget = settings.packets * whole_packet_bytes(node)
-    node.planes = 1 if settings.gray != 0 or is_format(settings, GRAYS) else 3
+    node.planes = planes_of(settings)
     node.row = -1
     node.frame_type = KEY_FRAME
     node.workspace_used = 0

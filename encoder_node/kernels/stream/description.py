@@ -22,7 +22,8 @@ def is_clip(node: Node) -> bool:
 
 @inline
 def is_plain(node: Node) -> bool:
-    return node.scale == 1 and taken_bytes(node) + text_bytes(node) == 0
+    is_bare = node.scale == 1 and taken_bytes(node) + text_bytes(node) == 0
+    return is_bare and node.model.version <= PLAIN_VERSION
 
 
 @seldom

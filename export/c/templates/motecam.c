@@ -54,6 +54,7 @@ $kernels
 
 typedef struct {
     int32_t scheme;
+    int32_t effort;
     int32_t block;
     Model model;
 } Choice;
@@ -81,7 +82,9 @@ static SELDOM int32_t prepare(motecam *encoder, const Settings *settings, int32_
     node->workspace_size = workspace_size;
     for (size_t index = 0; status != 0 && index < sizeof CHOICES / sizeof *CHOICES; index++) {
         const Choice *choice = &CHOICES[index];
-        if (choice->scheme == settings->scheme) {
+        if (choice->scheme == settings->scheme && choice->effort != settings->effort) {
+            status = status == MOTECAM_BAD_SCHEME ? MOTECAM_BAD_EFFORT : status;
+        } else if (choice->scheme == settings->scheme) {
             status = settings->block == 0 || settings->block == choice->block ? 0 : MOTECAM_BAD_BLOCK;
             node->settings.block = choice->block;
             node->model = choice->model;
@@ -242,6 +245,7 @@ const char *motecam_error(int32_t error)
     case MOTECAM_BAD_CROP: return "the crop leaves the picture, or splits the format's pixels";
     case MOTECAM_BAD_FOCUS: return "the focus is outside the limits, or not in this scheme or build";
     case MOTECAM_BAD_LABEL: return "a text or the zone is outside the limits, or not in this build";
+    case MOTECAM_BAD_EFFORT: return "the scheme has no such effort in this build";
     case MOTECAM_BUSY: return "a picture is under way";
     case MOTECAM_BAD_BLOCK: return "the scheme has no such block size";
     case MOTECAM_BAD_SCHEME: return "the scheme is not in this build";

@@ -1,7 +1,7 @@
 """y = Phi x (Chen 2020, Eq. 1), for the rows of Phi that earlier passes have not taken."""
 
 from encoder_node.kernels.core.arithmetic import divide_up, floor_log2
-from encoder_node.kernels.core.subset import ConstI16, i32, kernel
+from encoder_node.kernels.core.subset import ConstI16, kernel
 from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.pixels.rows import gather_block
 from encoder_node.kernels.schemes.compressive.state import Compressive
@@ -13,7 +13,7 @@ BATCH = 4  # blocks that share one expansion of a matrix row
 def dot(left: ConstI16, right: ConstI16, length: int) -> int:
     total = 0
     for index in range(length):
-        total = i32(total + left[index] * right[index])
+        total = total + left[index] * right[index]
     return total
 
 

@@ -1,7 +1,15 @@
 """Quantizes a block and writes it. A unit is a row of measurements; row 0 has the block's head."""
 
 from encoder_node.kernels.core.state import Lane
-from encoder_node.kernels.core.subset import ConstU16, as_i32, inline, kernel, seldom, unrolled
+from encoder_node.kernels.core.subset import (
+    ConstU16,
+    as_i32,
+    inline,
+    kernel,
+    only_at,
+    seldom,
+    unrolled,
+)
 from encoder_node.kernels.format.ordered import (
     END_TABLES,
     FRESH_MEAN,
@@ -264,6 +272,7 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
     return True
 
 
+@only_at(0)
 @kernel
 def put_block(state: Ordered, lane_index: int) -> None:
     put_units(state, lane_index, False)

@@ -1,10 +1,11 @@
 """What a rehearsed block would lose, for choosing among sizes."""
 
-from encoder_node.kernels.core.subset import ConstU8, i32, kernel, mul_shift
+from encoder_node.kernels.core.subset import ConstU8, inline, kernel, mul_shift, only_at
+from encoder_node.kernels.format.diagonals import NEXT_STATE, end_row_of, first_row_of, units_of
 from encoder_node.kernels.format.steps import SIDE
 from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of
 from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
-from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 
 # Enlarging finds detail inside the cells: frequency k has (k pi / 16)^2 / 12 more energy there.
 FOUND_Q12 = 13
@@ -18,24 +19,56 @@ def detail_energy(pixels: ConstU8, stride: int) -> int:
     for y in range(SIDE):
         row = pixels[y * stride :]
         for x in range(SIDE):
-            total = i32(total + row[x])
-            squares = i32(squares + row[x] * row[x])
+            total = total + row[x]
+            squares = squares + row[x] * row[x]
     return squares - mul_shift(total, total, 8)
+
+
+@inline
+def energy_given(state: Ordered, place: int, sent_q8: int, found_q12: int) -> int:
+    value_q16 = state.coefficients[place] * state.gains[place]
+    found = (place // SIDE * (place // SIDE) + place % SIDE * (place % SIDE)) * found_q12
+    total = mul_shift(sent_q8, (abs(value_q16) >> 7) - sent_q8, 16)
+    return total + mul_shift(mul_shift(sent_q8, sent_q8, 16), found, 12)
+
+
+@only_at(0)
+@kernel
+def energy_in_rows(state: Ordered, found_q12: int) -> int:
+    """Its grid of neighbours is still there."""
+    total = 0
+    for row in range(state.rows):
+        last = state.lengths[row] - 1
+        for column in range(1 if row == 0 else 0, last + 1):
+            place = row * SIDE + column
+            value_q16 = state.coefficients[place] * state.gains[place]
+            neighbours = state.neighbours[row * GRID_STRIDE + column]
+            if column == last or not is_zero(state, value_q16, neighbours):
+                sent_q8 = magnitude_of(state, value_q16) * state.step_q8
+                total += energy_given(state, place, sent_q8, found_q12)
+    return total
+
+
+@kernel
+def energy_in_diagonals(state: Ordered, found_q12: int) -> int:
+    """A trial searches one partition, so the coefficients are still its own."""
+    total = 0
+    trellis_state = 0
+    for diagonal in range(1, state.end + 1):
+        for row in range(first_row_of(diagonal), end_row_of(diagonal)):
+            place = row * SIDE + diagonal - row
+            level = abs(state.quantized[place])
+            units = units_of(level, trellis_state) if is_thorough(state) else level
+            trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
+            total += energy_given(state, place, units * state.unit_q8, found_q12)
+    return total
 
 
 @kernel
 def energy_sent(state: Ordered, found_q12: int) -> int:
-    """How much of that the block just coded gives back. Its grid of neighbours is still there."""
-    mean_error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - state.sent_mean_q4
-    total = -mul_shift(mean_error_q4, mean_error_q4, 8)
-    for row in range(state.rows):
-        last = state.lengths[row] - 1
-        for column in range(1 if row == 0 else 0, last + 1):
-            value_q16 = state.coefficients[row * SIDE + column] * state.gains[row * SIDE + column]
-            neighbours = state.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(state, value_q16, neighbours):
-                sent_q8 = magnitude_of(state, value_q16) * state.step_q8
-                total += mul_shift(sent_q8, (abs(value_q16) >> 7) - sent_q8, 16)
-                found = (row * row + column * column) * found_q12
-                total += mul_shift(mul_shift(sent_q8, sent_q8, 16), found, 12)
-    return total
+    """How much of that the block just coded gives back."""
+    if has_diagonals(state):
+        error_q4 = state.true_mean_q4 - state.sent_mean_q4
+        return energy_in_diagonals(state, found_q12) - mul_shift(error_q4, error_q4, 8)
+    error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - state.sent_mean_q4
+    return energy_in_rows(state, found_q12) - mul_shift(error_q4, error_q4, 8)

@@ -11,7 +11,8 @@ from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
 from encoder_node.kernels.format.symbols import WINDOW_BITS
 from encoder_node.kernels.schemes.ordered.planning import finest_step_within
 from encoder_node.kernels.schemes.ordered.rate_model import KNOT_BITS, block_bits_q4, predict_bits
-from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.schemes.ordered.searching import PRICE
+from encoder_node.kernels.schemes.ordered.state import Ordered, is_thorough
 from encoder_node.kernels.stream.packets import bytes_left, payload_left
 
 # Blocks between looks, unless they take an eighth of the bits that are left. Fewer follow the
@@ -36,6 +37,12 @@ COARSE_BLOCK_BITS = 3  # for each later block
 NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5  # and this many more for each of the next few
 COARSER_STEP_BITS = 24  # to say so, in each lane, and where packets are many in one more
 CUT_BYTES = 4  # to send the rest of the present block as zeros
+# Effort 2 knows each block's cost, and meets its budget by the price of a bit, which is not sent.
+EXACT_MARGIN = 5  # bytes; and one part in 2^EXACT_SHIFT of what is left
+EXACT_SHIFT = 5
+PRICED_Q8 = 48  # octaves of bits that the price makes up for; beyond them the step is cheaper
+PRICE_GAIN = 4  # octaves of price for each of bits
+FARTHEST_Q8 = 384  # octaves from the usual price
 
 
 @kernel
@@ -134,8 +141,13 @@ def steer(state: Ordered) -> None:
     node = state.node
     left = max(payload_left(node), 0)
     margin = min(left // MARGIN_SHARE_OF_LEFT, node.budget // MARGIN_SHARE_OF_BUDGET)
-    margin += min(node.packets_sent >> 2, MARGIN_FOR_PACKETS)
-    bits = 8 * (left - margin - CUT_BYTES - MARGIN_BYTES * (1 + node.lane_count))
+    margin += CUT_BYTES + MARGIN_BYTES * (1 + node.lane_count)
+    is_exact = is_thorough(state) and node.block_index >= state.first_rehearsed
+    if is_exact:
+        margin = min(margin, EXACT_MARGIN + (left >> EXACT_SHIFT))
+    bits = 8 * (
+        left - margin - min(node.packets_sent >> (0 if is_exact else 2), MARGIN_FOR_PACKETS)
+    )
     misfit_q8 = learn_misfit(state)
     if node.block_index >= state.first_rehearsed:
         misfit_q8 = rehearsed_misfit_q8(state)
@@ -148,12 +160,18 @@ def steer(state: Ordered) -> None:
     bits_q8 = log2_q8(max(bits, 1)) - misfit_q8
     excess_q8 = log2_q8(max(state.predicted_left, 1)) - bits_q8
     error = abs(times_q8(state.predicted_left, misfit_q8) - bits)
-    if abs(excess_q8) > TOLERANCE_Q8 and error > NEW_STEP_BITS * node.lane_count:
+    if (
+        abs(excess_q8) > (PRICED_Q8 if is_exact else TOLERANCE_Q8)
+        and error > NEW_STEP_BITS * node.lane_count
+    ):
         # Bits fall about as fast as the step rises, so the answer lies within twice that.
         now = state.step_index
         reach = now + max(excess_q8 >> 4, -FASTEST_FALL)
         state.step_index = finest_step_within(state, bits_q8, min(reach, now), max(reach, now))
         state.predicted_left = predict_bits(state, state.step_index)
+    if is_exact:
+        excess_q8 = log2_q8(max(state.predicted_left, 1)) - bits_q8
+        state.price = times_q8(PRICE, clamp(PRICE_GAIN * excess_q8, -FARTHEST_Q8, FARTHEST_Q8))
     state.predicted_at_look = state.predicted_left
 
 

@@ -8,6 +8,7 @@ from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
 from encoder_node.kernels.format.description import COMMON_BYTES
+from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.kernels.format.ordered import PARAMETER_BYTES
 from encoder_node.kernels.format.packets import checksum
 from encoder_node.kernels.format.steps import AREA, SIDE
@@ -20,12 +21,17 @@ from encoder_node.kernels.pixels.rows import (
     take_rows,
 )
 from encoder_node.kernels.planning.network import SIGNAL_BYTES
-from encoder_node.kernels.planning.settings import OK, check_budget, configure_stream
+from encoder_node.kernels.planning.settings import OK, check_budget, configure_stream, planes_of
 from encoder_node.kernels.planning.sizing import (
     LARGEST_REHEARSED,
     SURVEY,
     chooses_each_size,
     reserve_size,
+)
+from encoder_node.kernels.schemes.ordered.efforts import (
+    begin_diagonals,
+    reserve_diagonals,
+    start_diagonals,
 )
 from encoder_node.kernels.schemes.ordered.feedback import (
     finish_feedback,
@@ -45,6 +51,8 @@ from encoder_node.kernels.schemes.ordered.state import (
     SURVEYING,
     TRYING,
     Ordered,
+    has_diagonals,
+    is_thorough,
 )
 from encoder_node.kernels.schemes.ordered.survey import (
     TRIAL_PLACES,
@@ -52,7 +60,7 @@ from encoder_node.kernels.schemes.ordered.survey import (
     end_trial,
     start_trials,
 )
-from encoder_node.kernels.schemes.ordered.visits import code_strips, probe_strips
+from encoder_node.kernels.schemes.ordered.visits import NEARLY_GREY, code_strips, probe_strips
 from encoder_node.kernels.stream.description import identify_picture, is_clip
 from encoder_node.kernels.stream.packets import NO_CAP, finish_packets, is_capped, start_packets
 
@@ -64,8 +72,9 @@ def reserve_coder(state: Ordered) -> None:
     node = state.node
     node.can_focus = 1
     state.lengths = carve(node, SIDE)
-    state.neighbours = carve(node, max(GRID_BYTES, AREA))
-    state.coefficients = as_i32(carve(node, max(4 * AREA, SIGNAL_BYTES)))
+    state.neighbours = carve(node, AREA if has_diagonals(state) else max(GRID_BYTES, AREA))
+    words = AREA + SIDE if has_diagonals(state) else AREA
+    state.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
     for index in range(node.lane_count):
         state.tracks[index].edges = as_i32(carve(node, 4 * 3))
 
@@ -73,6 +82,12 @@ def reserve_coder(state: Ordered) -> None:
 @inline
 def is_one_pass(state: Ordered) -> bool:
     return BUILT_ONE_PASS != 0 and state.node.settings.one_pass != 0
+
+
+@inline
+def rehearses_all(state: Ordered) -> bool:
+    """The rate model fits a shrunken picture's few bits badly, and effort 2 fits exactly."""
+    return (BUILT_SCALE != 0 and state.node.settings.scale != 1) or is_thorough(state)
 
 
 @seldom
@@ -86,9 +101,11 @@ def prepare_ordered(state: Ordered) -> int:
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
     last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
-    state.costs = carve(node, max(node.blocks if node.settings.scale != 1 else last_blocks, BINS))
+    state.costs = carve(node, max(node.blocks if rehearses_all(state) else last_blocks, BINS))
     state.trials = as_i32(carve(node, 4 * TRIAL_PLACES if chooses_each_size(node) else 0))
     reserve_coder(state)
+    if has_diagonals(state):
+        reserve_diagonals(state)
     state.has_history = 0
     state.misfit_q8 = 0
     state.zone_index = ZONE_COUNT - 1
@@ -98,7 +115,11 @@ def prepare_ordered(state: Ordered) -> int:
 @seldom
 def begin_ordered(state: Ordered) -> int:
     node = state.node
+    node.planes = planes_of(node.settings)
     set_scale(node, node.least_scale)
+    if has_diagonals(state):
+        state.colourfulness = 0
+        begin_diagonals(state)
     state.stage = SURVEYING if chooses_each_size(node) else PROBING
     state.first_rehearsed = NO_CAP
     state.rehearsed_q2 = 0
@@ -121,6 +142,10 @@ def start_coding(state: Ordered) -> None:
     state.was_cut = 0
     node.description[COMMON_BYTES] = state.step_index
     node.description[COMMON_BYTES + 1] = state.zone
+    if has_diagonals(state):
+        neutral = NEUTRAL if node.planes != planes_of(node.settings) else 0
+        node.description[COMMON_BYTES + 1] |= node.settings.effort << EFFORT_SHIFT | neutral
+        start_diagonals(state)
     if node.rehearsal != 0:
         state.first_rehearsed = node.block_index
         state.rehearsed_step_index = state.step_index
@@ -142,9 +167,8 @@ def end_probe(state: Ordered) -> None:
     count_levels(state)
     plan_ordered(state)
     state.stage = REHEARSING if is_capped(node) else SENDING
-    # A shrunken picture is rehearsed whole, since the rate model fits its few bits badly.
-    is_small = BUILT_SCALE != 0 and node.settings.scale != 1 and node.budget <= LARGEST_REHEARSED
-    if state.stage == REHEARSING and not is_small:
+    is_whole = rehearses_all(state) and node.budget <= LARGEST_REHEARSED
+    if state.stage == REHEARSING and not is_whole:
         node.rehearsal = 1
         node.block_index -= blocks_ready(node)
         start_coding(state)
@@ -159,6 +183,13 @@ def stage_after_rehearsal(state: Ordered) -> int:
     return SENDING if is_near or state.stage == REHEARSING_AGAIN else REHEARSING_AGAIN
 
 
+@inline
+def is_grey_after_all(state: Ordered) -> bool:
+    """A clip keeps its planes, since its frames must be alike."""
+    is_grey = has_diagonals(state) and state.colourfulness <= NEARLY_GREY
+    return is_grey and state.node.planes > 1 and not is_clip(state.node)
+
+
 @seldom
 def end_pass(state: Ordered) -> None:
     node = state.node
@@ -168,12 +199,15 @@ def end_pass(state: Ordered) -> None:
         state.has_history = 1
         finish_packets(node)
         return
-    if BUILT_SCALE == 0 or state.stage == PROBING:
+    if state.stage <= PROBING and is_grey_after_all(state):
+        node.planes = 1  # and the probe starts again
+        set_scale(node, node.scale)
+    elif state.stage == PROBING or (BUILT_SCALE == 0 and not is_thorough(state)):
         end_probe(state)
-    elif state.stage == SURVEYING:
+    elif BUILT_SCALE != 0 and state.stage == SURVEYING:
         start_trials(state)
         state.stage = TRYING
-    elif state.stage == TRYING:
+    elif BUILT_SCALE != 0 and state.stage == TRYING:
         tried = node.scale
         if not end_trial(state):
             state.stage = SETTLING if node.scale != tried else stage_after_rehearsal(state)

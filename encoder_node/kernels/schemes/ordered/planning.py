@@ -2,7 +2,7 @@
 budget, and the network scores those candidates."""
 
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
-from encoder_node.kernels.core.subset import inline, kernel, seldom
+from encoder_node.kernels.core.subset import inline, kernel, only_at, seldom
 from encoder_node.kernels.format.steps import AREA, MAX_STEP_INDEX
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.planning.settings import spendable_bits
@@ -14,7 +14,7 @@ from encoder_node.kernels.schemes.ordered.rate_model import (
     ZONES,
     predict_bits,
 )
-from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals
 from encoder_node.kernels.stream.packets import is_capped
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
@@ -78,6 +78,7 @@ def refit_step(state: Ordered, surplus: int, misfit_q8: int) -> None:
     state.step_index = finest_step_within(state, bits_q8, 0, MAX_STEP_INDEX)
 
 
+@only_at(0)
 @seldom
 def plan_zone(state: Ordered) -> None:
     signals = state.coefficients
@@ -132,13 +133,15 @@ def plan_fixed(state: Ordered) -> None:
 
 @seldom
 def plan_ordered(state: Ordered) -> None:
-    """From the histogram. A forecast says too little to rule out any frequency."""
+    """From the histogram. A forecast says too little to rule out any frequency, and only effort 0
+    saves work by that."""
     node = state.node
     find_features(state)
     state.finest_step_index = 0
+    is_forecast = node.settings.one_pass != 0 and state.has_history == 0
     if node.settings.subrate_q16 != 0:
         plan_fixed(state)
-    elif has_focus(node) or (node.settings.one_pass != 0 and state.has_history == 0):
+    elif has_diagonals(state) or has_focus(node) or is_forecast:
         state.zone_index = ZONE_COUNT - 1
         state.zone = ZONES[state.zone_index]
         refit_step(state, 0, 0)

@@ -1,7 +1,15 @@
 """Takes a block's measurements, and decides how many of each row are worth their bits."""
 
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.subset import ConstI32, ConstU8, ConstU16, inline, kernel, unrolled
+from encoder_node.kernels.core.subset import (
+    ConstI32,
+    ConstU8,
+    ConstU16,
+    inline,
+    kernel,
+    only_at,
+    unrolled,
+)
 from encoder_node.kernels.format.steps import QUIET_ROW, SIDE
 from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.schemes.ordered.transform import (
@@ -85,6 +93,7 @@ def keep_row(state: Ordered, row: int, length: int) -> int:
     return length
 
 
+@only_at(0)
 @kernel
 def sample_block(state: Ordered, pixels: ConstU8, stride: int) -> None:
     """Fill `coefficients`, `lengths` and `rows`. Quiet rows skip the second transform pass."""
@@ -111,6 +120,7 @@ def looks_smooth(state: Ordered, level: int) -> bool:
     return level - state.step_index < SMOOTH_EXCESS and state.node.settings.subrate_q16 == 0
 
 
+@only_at(0)
 @kernel
 def sample_smooth_block(state: Ordered, pixels: ConstU8, stride: int) -> bool:
     """The same at half resolution, for a third of the work. False if that proves too coarse."""

@@ -1,7 +1,10 @@
 """The state of scheme `ordered`."""
 
+from encoder_node.kernels.core.features import BUILT_EFFORT
 from encoder_node.kernels.core.state import Node
-from encoder_node.kernels.core.subset import I32, U8, ConstU16, Four, Struct
+from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Four, Struct, inline
+from encoder_node.kernels.format.diagonals import Contexts
+from encoder_node.kernels.format.heads import Past
 
 # The stages of a picture. TRYING and SETTLING each probe a size and rehearse it in one pass.
 SURVEYING, PROBING, TRYING, SETTLING, REHEARSING, REHEARSING_AGAIN, SENDING = range(7)
@@ -62,3 +65,43 @@ class Ordered(Struct):
     mode: int  # in video
     last_mode: int
     mode_tables: ConstU16
+
+    # At efforts 1 and 2.
+    contexts: Contexts
+    pasts: Four[Past]
+    floors: I32
+    colourfulness: int  # how far any chroma sample is from grey
+    partition: int
+    end: int  # the block's last diagonal
+    quantized: I16
+    worths: I16  # of each diagonal, at effort 1
+    unit_q8: int
+    true_mean_q4: int
+    slope: int
+
+    # At effort 2.
+    price: int  # of a bit
+    bits_q8: I16
+    decided: U8  # each block's partition
+    columns: I32  # the first pass of the transform, for each height of part
+    estimates: I32
+    sizes: I32
+    right: int  # places to the next measurements of the same part
+    below: int
+    paths: I32
+    options: I16
+    turns: U8
+    classes: U8
+    tried: I16
+    guide: U8  # the luma under a strip of chroma, halved
+    guided: U8  # a block of that, and then the chroma that it leaves
+
+
+@inline
+def has_diagonals(state: Ordered) -> bool:
+    return BUILT_EFFORT >= 1 and state.node.settings.effort != 0
+
+
+@inline
+def is_thorough(state: Ordered) -> bool:
+    return BUILT_EFFORT >= 2 and state.node.settings.effort == 2

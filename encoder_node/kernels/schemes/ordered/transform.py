@@ -13,7 +13,6 @@ from encoder_node.kernels.core.subset import (
     ConstU16,
     Source,
     Table,
-    i32,
     inline,
     kernel,
     unrolled,
@@ -76,17 +75,17 @@ def transform_8(
     out[0] = s4 + s5
     out[4 * step] = s4 - s5
     outer -= s7
-    turn = i32(C4 * (inner - s6 + outer)) >> COSINE_BITS
+    turn = (C4 * (inner - s6 + outer)) >> COSINE_BITS
     out[2 * step] = outer + turn
     out[6 * step] = outer - turn
 
-    centre = i32(C4 * (s2 + s1)) >> COSINE_BITS
+    centre = (C4 * (s2 + s1)) >> COSINE_BITS
     s3 += s2
     s1 += s0
-    turn = i32(C6 * s3 + C2 * s1) >> COSINE_BITS
+    turn = (C6 * s3 + C2 * s1) >> COSINE_BITS
     out[step] = s0 + centre + turn
     out[7 * step] = s0 + centre - turn
-    turn = i32(C2 * s3 - C6 * s1) >> COSINE_BITS
+    turn = (C2 * s3 - C6 * s1) >> COSINE_BITS
     out[5 * step] = s0 - centre + turn
     out[3 * step] = s0 - centre - turn
 
@@ -102,19 +101,19 @@ def transform_odd(
     d3 += d2
     d2 += d1
     d1 += d0
-    centre = i32(C4 * d4) >> COSINE_BITS
-    turn = i32(C2 * d2 + C6 * d6) >> COSINE_BITS
-    odd = i32(C1 * d1 + C3 * d3 + C5 * d5 + C7 * d7) >> COSINE_BITS
+    centre = (C4 * d4) >> COSINE_BITS
+    turn = (C2 * d2 + C6 * d6) >> COSINE_BITS
+    odd = (C1 * d1 + C3 * d3 + C5 * d5 + C7 * d7) >> COSINE_BITS
     out[step] = d0 + centre + turn + odd
     out[15 * step] = d0 + centre + turn - odd
-    odd = i32(C7 * d1 - C5 * d3 + C3 * d5 - C1 * d7) >> COSINE_BITS
+    odd = (C7 * d1 - C5 * d3 + C3 * d5 - C1 * d7) >> COSINE_BITS
     out[7 * step] = d0 + centre - turn + odd
     out[9 * step] = d0 + centre - turn - odd
-    turn = i32(C6 * d2 - C2 * d6) >> COSINE_BITS
-    odd = i32(C3 * d1 - C7 * d3 - C1 * d5 - C5 * d7) >> COSINE_BITS
+    turn = (C6 * d2 - C2 * d6) >> COSINE_BITS
+    odd = (C3 * d1 - C7 * d3 - C1 * d5 - C5 * d7) >> COSINE_BITS
     out[3 * step] = d0 - centre + turn + odd
     out[13 * step] = d0 - centre + turn - odd
-    odd = i32(C5 * d1 - C1 * d3 + C7 * d5 + C3 * d7) >> COSINE_BITS
+    odd = (C5 * d1 - C1 * d3 + C7 * d5 + C3 * d7) >> COSINE_BITS
     out[5 * step] = d0 - centre - turn + odd
     out[11 * step] = d0 - centre - turn - odd
 
@@ -205,5 +204,5 @@ def transform_half_row(row: I32) -> None:
 def half_row_energy(row: ConstI32) -> int:
     total = 0
     for x in unrolled(HALF):
-        total = i32(total + row[x] * row[x])
+        total = total + row[x] * row[x]
     return total

@@ -15,6 +15,7 @@ from encoder_node.kernels.pixels.rows import (
 )
 from encoder_node.kernels.schemes.ordered.coding import put_block, use_step
 from encoder_node.kernels.schemes.ordered.distortion import detail_energy
+from encoder_node.kernels.schemes.ordered.efforts import send_by_diagonals
 from encoder_node.kernels.schemes.ordered.feedback import (
     account_for_block,
     is_time_to_steer,
@@ -30,13 +31,14 @@ from encoder_node.kernels.schemes.ordered.sampling import (
     sample_block,
     sample_smooth_block,
 )
-from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered
+from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, has_diagonals
 from encoder_node.kernels.schemes.ordered.survey import note_error
 from encoder_node.kernels.stream.packets import is_capped
 
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
 SLIVER = 64  # pixels
 SLIVER_LEVELS = 6  # taken off its level, in eighths of an octave
+NEARLY_GREY = 2  # levels of chroma; more would drop a tint that can be seen
 
 
 @inline
@@ -45,10 +47,21 @@ def pixels_inside(strip: Strip, left: int) -> int:
 
 
 @kernel
+def colourfulness_of(strip: Strip) -> int:
+    furthest = 0
+    for y in range(strip.height):
+        for x in range(strip.width):
+            furthest = max(furthest, abs(strip.pixels[y * strip.stride + x] - 128))
+    return furthest
+
+
+@kernel
 def probe_strips(state: Ordered) -> None:
     node = state.node
     strip = node.strip
     while next_strip(node):
+        if has_diagonals(state) and strip.plane != 0 and state.colourfulness <= NEARLY_GREY:
+            state.colourfulness = colourfulness_of(strip)
         for left in range(0, strip.width, SIDE):
             inside = pixels_inside(strip, left)
             if inside < AREA:
@@ -80,11 +93,14 @@ def code_block(state: Ordered, left: int, lane: int) -> None:
     state.step_index = max(planned - focus_steps(node, left), 0)
     index = state.step_index + step_offset(strip.plane, inside)
     use_step(state, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
-    if not smooth or not sample_smooth_block(state, pixels, stride):
-        sample_block(state, pixels, stride)
     is_trial = BUILT_SCALE != 0 and state.stage == TRYING
     energy = detail_energy(pixels, stride) if is_trial else 0
-    put_block(state, lane)
+    if has_diagonals(state):
+        send_by_diagonals(state, pixels, stride, left // SIDE, lane, smooth)
+    else:
+        if not smooth or not sample_smooth_block(state, pixels, stride):
+            sample_block(state, pixels, stride)
+        put_block(state, lane)
     if is_trial:
         note_error(state, energy, inside)
     state.step_index = planned

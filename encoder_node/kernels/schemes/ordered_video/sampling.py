@@ -5,7 +5,6 @@ from encoder_node.kernels.core.subset import (
     ConstI16,
     ConstI32,
     ConstU8,
-    i32,
     inline,
     kernel,
     vector,
@@ -25,8 +24,8 @@ NOISE_Q2 = 4 * 16 * AREA  # a change of four grey levels is no sign of a new sce
 @inline
 def energy_of(value: int) -> int:
     """In quarters."""
-    halves = i32(value + 2) >> (FRACTION_BITS - 1)
-    return i32(halves * halves)
+    halves = (value + 2) >> (FRACTION_BITS - 1)
+    return halves * halves
 
 
 @vector
@@ -34,9 +33,9 @@ def scale_measurements(coefficients: ConstI32, scaled: I16, count: int) -> int:
     """Gives their energy. `count` is a variable, so that compilers vectorise and do not unroll."""
     total = 0
     for index in range(count):
-        value = i32(coefficients[index] * GAINS[index] + ROUNDING) >> (16 - FRACTION_BITS)
+        value = (coefficients[index] * GAINS[index] + ROUNDING) >> (16 - FRACTION_BITS)
         scaled[index] = value
-        total = i32(total + energy_of(value))
+        total = total + energy_of(value)
     return total
 
 
@@ -44,7 +43,7 @@ def scale_measurements(coefficients: ConstI32, scaled: I16, count: int) -> int:
 def distance(values: ConstI16, others: ConstI16, count: int) -> int:
     total = 0
     for index in range(count):
-        total = i32(total + energy_of(values[index] - others[index]))
+        total = total + energy_of(values[index] - others[index])
     return total
 
 
