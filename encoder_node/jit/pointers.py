@@ -164,6 +164,7 @@ PRIMITIVES: dict[Callable[..., Any], Primitive] = {
     max: _of_integers(lambda builder, left, right: _choose(builder, ">", left, right)),
     abs: _of_integers(lambda builder, value: _choose(builder, ">", value, builder.neg(value))),
     subset.mul_shift: _of_integers(_mul_shift),
+    subset.low_of: _of_integers(lambda b, pair: b.sext(b.trunc(pair, ir.IntType(16)), INTEGER)),
     subset.as_i16: Primitive(Pointer("h")(Pointer("B")), lambda _, buffer: buffer),
     subset.as_i32: Primitive(Pointer("i")(Pointer("B")), lambda _, buffer: buffer),
 }

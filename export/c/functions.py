@@ -45,7 +45,15 @@ class _Function:
         storage = "static INLINE" if self.kernel.inline else storage
         prototype = f"{storage} {kinds.declare(self.result, name)}({listed or 'void'})"
         inside = _indented([*unused, *self.hoisted, *body])
+        if instruction := getattr(self.kernel, "instruction", None):
+            inside = ["#if HAS_ARM_DSP", *self._assembly(instruction), "#else", *inside, "#endif"]
         return prototype, [*block_comment(documentation), prototype, "{", *inside, "}"]
+
+    def _assembly(self, instruction: str) -> list[str]:
+        operands = ", ".join(f"%{index}" for index in range(len(self.parameters) + 1))
+        inputs = ", ".join(f'"r"({kinds.identifier(name)})' for name in self.parameters)
+        statement = f'__asm__("{instruction} {operands}" : "=r"(result) : {inputs});'
+        return _indented(["int32_t result;", statement, "return result;"])
 
     def _block(self, statements: list[ast.stmt]) -> list[str]:
         lines = []

@@ -108,6 +108,16 @@ def seldom(function: Function) -> Function:
     return kernel(function)
 
 
+def one_instruction(name: str) -> Callable[[Function], Function]:
+    """An inline kernel that is this instruction, on a processor with ARM's DSP extension."""
+
+    def mark(function: Function) -> Function:
+        function.instruction = name  # type: ignore[attr-defined]
+        return inline(function)
+
+    return mark
+
+
 def only_at(*efforts: int) -> Callable[[Function], Function]:
     """For a kernel that no other effort reaches, so that compiling one need not wait for it."""
 
@@ -127,6 +137,11 @@ def mul_shift(left: int, right: int, shift: int) -> int:
     return left * right >> shift
 
 
+def low_of(pair: int) -> int:
+    """The low 16 bits, with their sign."""
+    return ((pair & 0xFFFF) ^ 0x8000) - 0x8000
+
+
 def as_i16(buffer: U8) -> I16:
     return cast(I16, cast(memoryview, buffer).cast("h"))
 
@@ -135,4 +150,4 @@ def as_i32(buffer: U8) -> I32:
     return cast(I32, cast(memoryview, buffer).cast("i"))
 
 
-PRIMITIVES = (mul_shift, as_i16, as_i32)  # each compiler has its own version of these
+PRIMITIVES = (mul_shift, low_of, as_i16, as_i32)  # each compiler has its own version of these

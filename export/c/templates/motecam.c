@@ -24,6 +24,13 @@ typedef char needs_shifts_that_keep_the_sign[(-2 >> 1) == -1 ? 1 : -1];
 #pragma GCC optimize("no-schedule-insns", "live-range-shrinkage")
 #endif
 
+#if defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && !defined(__aarch64__) && !defined(__ARM_NEON)
+#define HAS_ARM_DSP 1
+#else
+#define HAS_ARM_DSP 0
+#endif
+
+#define low_of(pair) ((int32_t)(int16_t)(pair))
 #define as_i16(buffer) ((int16_t *)(void *)(buffer))
 #define as_i32(buffer) ((int32_t *)(void *)(buffer))
 

@@ -3,6 +3,7 @@
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import (
     ConstU16,
+    as_i16,
     as_i32,
     inline,
     kernel,
@@ -59,8 +60,8 @@ ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 def use_step(state: Ordered, step_q8: int) -> None:
     state.step_q8 = step_q8
     state.reciprocal = RECIPROCAL_ONE // step_q8
-    state.busy_zero_q16 = BUSY_ZERO * step_q8
-    state.quiet_zero_q16 = QUIET_ZERO * step_q8
+    state.busy_zero_q3 = (BUSY_ZERO * step_q8 + 8191) >> 13
+    state.quiet_zero_q3 = (QUIET_ZERO * step_q8 + 8191) >> 13
 
 
 @inline
@@ -88,42 +89,41 @@ def start_line(state: Ordered, row: int, pattern: int) -> None:
 
 
 @inline
-def magnitude_of(state: Ordered, value_q16: int) -> int:
-    return 1 + (max((abs(value_q16) >> 12) * state.reciprocal - ROUNDING_UP, 0) >> LEVEL_BITS)
+def magnitude_of(state: Ordered, value_q3: int) -> int:
+    return 1 + (max(abs(value_q3) * state.reciprocal - ROUNDING_UP // 2, 0) >> (LEVEL_BITS - 1))
 
 
 @inline
-def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q16: int) -> int:
+def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q3: int) -> int:
     """Returns its weight as a neighbour."""
-    magnitude = magnitude_of(state, value_q16)
-    put_signed(lane, table, magnitude, value_q16)
+    magnitude = magnitude_of(state, value_q3)
+    put_signed(lane, table, magnitude, value_q3)
     return magnitude if magnitude < DIRECT_SYMBOLS else min(magnitude, MAX_NEIGHBOUR)
 
 
 @inline
-def is_zero(state: Ordered, value_q16: int, neighbours: int) -> bool:
+def is_zero(state: Ordered, value_q3: int, neighbours: int) -> bool:
     quiet = neighbours & (ON_BORDER - 1) <= QUIET_NEIGHBOURS
-    return abs(value_q16) < (state.quiet_zero_q16 if quiet else state.busy_zero_q16)
+    return abs(value_q3) < (state.quiet_zero_q3 if quiet else state.busy_zero_q3)
 
 
-@inline
+@kernel
 def put_row(state: Ordered, lane: Lane, row: int, first: int, length: int) -> None:
-    values = state.coefficients[row * SIDE :]
-    gains = state.gains[row * SIDE :]
+    values = as_i16(state.block[2 * row * SIDE :])
     place = state.neighbours[row * GRID_STRIDE :]
     entropy = state.node.model.entropy
     last = length - 1
     for column in range(first, last):
-        value_q16 = values[column] * gains[column]
+        value_q3 = values[column]
         table = entropy[OFFSET_OF_TABLE[place[column]] :]
-        if is_zero(state, value_q16, place[column]):
+        if is_zero(state, value_q3, place[column]):
             put_zero(lane, table)
         else:
-            weight = put_nonzero(state, lane, table, value_q16)
+            weight = put_nonzero(state, lane, table, value_q3)
             tell_right(place[column:], weight)
             tell_below(place[column:], weight)
     table = table_at(state, END_TABLES + NEIGHBOUR_CLASS[place[last] & (ON_BORDER - 1)])
-    tell_below(place[last:], put_nonzero(state, lane, table, values[last] * gains[last]))
+    tell_below(place[last:], put_nonzero(state, lane, table, values[last]))
 
 
 @kernel
@@ -140,10 +140,10 @@ def put_first_row(state: Ordered, lane: Lane) -> int:
     if length == 1:
         return 0
     put_row(state, lane, 0, 1, length)
-    value_q16 = state.coefficients[1] * state.gains[1]
-    if length > 2 and is_zero(state, value_q16, state.neighbours[1]):
+    value_q3 = as_i16(state.block)[1]
+    if length > 2 and is_zero(state, value_q3, state.neighbours[1]):
         return 0
-    return magnitude_of(state, value_q16) * (1 if value_q16 >= 0 else -1)
+    return magnitude_of(state, value_q3) * (1 if value_q3 >= 0 else -1)
 
 
 @kernel
@@ -153,7 +153,7 @@ def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
     step_q8 = mean_step_q8(state.step_q8)
     tilt = tilt_q4(slope, state.step_q8, state.node.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
-    error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - predicted
+    error_q4 = 2 * as_i16(state.block)[0] - predicted
     magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
     level = magnitude if error_q4 >= 0 else -magnitude
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class

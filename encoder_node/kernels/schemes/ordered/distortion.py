@@ -1,6 +1,6 @@
 """What a rehearsed block would lose, for choosing among sizes."""
 
-from encoder_node.kernels.core.subset import ConstU8, inline, kernel, mul_shift, only_at
+from encoder_node.kernels.core.subset import ConstU8, as_i16, inline, kernel, mul_shift, only_at
 from encoder_node.kernels.format.diagonals import NEXT_STATE, end_row_of, first_row_of, units_of
 from encoder_node.kernels.format.steps import SIDE
 from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of
@@ -25,10 +25,9 @@ def detail_energy(pixels: ConstU8, stride: int) -> int:
 
 
 @inline
-def energy_given(state: Ordered, place: int, sent_q8: int, found_q12: int) -> int:
-    value_q16 = state.coefficients[place] * state.gains[place]
+def energy_given(place: int, size_q9: int, sent_q8: int, found_q12: int) -> int:
     found = (place // SIDE * (place // SIDE) + place % SIDE * (place % SIDE)) * found_q12
-    total = mul_shift(sent_q8, (abs(value_q16) >> 7) - sent_q8, 16)
+    total = mul_shift(sent_q8, size_q9 - sent_q8, 16)
     return total + mul_shift(mul_shift(sent_q8, sent_q8, 16), found, 12)
 
 
@@ -41,11 +40,11 @@ def energy_in_rows(state: Ordered, found_q12: int) -> int:
         last = state.lengths[row] - 1
         for column in range(1 if row == 0 else 0, last + 1):
             place = row * SIDE + column
-            value_q16 = state.coefficients[place] * state.gains[place]
+            value_q3 = as_i16(state.block)[place]
             neighbours = state.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(state, value_q16, neighbours):
-                sent_q8 = magnitude_of(state, value_q16) * state.step_q8
-                total += energy_given(state, place, sent_q8, found_q12)
+            if column == last or not is_zero(state, value_q3, neighbours):
+                sent_q8 = magnitude_of(state, value_q3) * state.step_q8
+                total += energy_given(place, abs(value_q3) << 6, sent_q8, found_q12)
     return total
 
 
@@ -60,7 +59,8 @@ def energy_in_diagonals(state: Ordered, found_q12: int) -> int:
             level = abs(state.quantized[place])
             units = units_of(level, trellis_state) if is_thorough(state) else level
             trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
-            total += energy_given(state, place, units * state.unit_q8, found_q12)
+            size_q9 = abs(state.coefficients[place] * state.gains[place]) >> 7
+            total += energy_given(place, size_q9, units * state.unit_q8, found_q12)
     return total
 
 
@@ -70,5 +70,5 @@ def energy_sent(state: Ordered, found_q12: int) -> int:
     if has_diagonals(state):
         error_q4 = state.true_mean_q4 - state.sent_mean_q4
         return energy_in_diagonals(state, found_q12) - mul_shift(error_q4, error_q4, 8)
-    error_q4 = (state.coefficients[0] * state.gains[0] >> 12) - state.sent_mean_q4
+    error_q4 = 2 * as_i16(state.block)[0] - state.sent_mean_q4
     return energy_in_rows(state, found_q12) - mul_shift(error_q4, error_q4, 8)

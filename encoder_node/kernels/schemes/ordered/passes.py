@@ -73,8 +73,9 @@ def reserve_coder(state: Ordered) -> None:
     node.can_focus = 1
     state.lengths = carve(node, SIDE)
     state.neighbours = carve(node, AREA if has_diagonals(state) else max(GRID_BYTES, AREA))
-    words = AREA + SIDE if has_diagonals(state) else AREA
+    words = AREA + SIDE if has_diagonals(state) else SIDE
     state.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
+    state.block = carve(node, 0 if has_diagonals(state) else 2 * AREA)
     for index in range(node.lane_count):
         state.tracks[index].edges = as_i32(carve(node, 4 * 3))
 

@@ -4,7 +4,7 @@ from encoder_node.kernels.core.arithmetic import log2_q8
 from encoder_node.kernels.core.subset import ConstU8, inline, kernel, only_at, unrolled
 from encoder_node.kernels.format.diagonals import end_row_of
 from encoder_node.kernels.format.partitions import QUARTERS, WHOLE
-from encoder_node.kernels.format.steps import SIDE
+from encoder_node.kernels.format.steps import BUSY_ZERO, SIDE
 from encoder_node.kernels.schemes.ordered.coding import LEVEL_BITS
 from encoder_node.kernels.schemes.ordered.partitioning import (
     QUARTER_GAINS,
@@ -78,11 +78,12 @@ def weigh_row(state: Ordered, row: int, width: int) -> None:
     values = state.coefficients[row * SIDE :]
     gains = state.gains[row * SIDE :]
     levels = state.quantized[row * SIDE :]
-    length = skip_small(values, gains, width, state.busy_zero_q16)
+    least_q16 = BUSY_ZERO * state.step_q8
+    length = skip_small(values, gains, width, least_q16)
     for column in range(1 if row == 0 else 0, length):
         value_q16 = values[column] * gains[column]
         level = 0
-        if abs(value_q16) >= state.busy_zero_q16:
+        if abs(value_q16) >= least_q16:
             size_q8 = (abs(value_q16) >> 12) * state.reciprocal >> (LEVEL_BITS - 8)
             level = max(size_q8 + ROUNDING_Q8 >> 8, 1)
             worth = state.worths[row + column] + max(size_q8 - BREAK_EVEN_Q8, 0)
@@ -123,12 +124,12 @@ def is_loud(state: Ordered, row: int, energy: int, norm_q8: int) -> bool:
 def round_smooth_block(state: Ordered, pixels: ConstU8, stride: int) -> bool:
     """At half resolution. False if that proves too coarse."""
     state.gains = HALF_GAINS
-    transform_half_columns(pixels, stride, state.coefficients)
+    transform_half_columns(pixels, stride, state.coefficients, SIDE)
     for row in range(HALF):
         values = state.coefficients[row * SIDE :]
         state.lengths[row] = 0
         if is_loud(state, row, half_row_energy(values), HALF_NORMS_Q8[row]):
-            transform_half_row(values)
+            transform_half_row(values, values)
             weigh_row(state, row, HALF)
     choose_end(state, HALF)
     return state.end < HALF_REACH

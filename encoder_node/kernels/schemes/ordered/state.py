@@ -53,11 +53,12 @@ class Ordered(Struct):
 
     step_q8: int  # the current block's, after its plane and its size
     reciprocal: int
-    busy_zero_q16: int
-    quiet_zero_q16: int
+    busy_zero_q3: int
+    quiet_zero_q3: int
     rows: int
     lengths: U8
-    coefficients: I32  # and before that, the networks' signals
+    coefficients: I32  # one row at effort 0, and else a block; before that, the networks' signals
+    block: U8  # at effort 0: the transform's first pass, and then the measurements in eighths
     gains: ConstU16
     neighbours: U8  # before that, it holds the copy of a block that the picture does not fill
     sent_mean_q4: int

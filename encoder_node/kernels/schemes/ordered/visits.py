@@ -29,7 +29,6 @@ from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL
 from encoder_node.kernels.schemes.ordered.sampling import (
     looks_smooth,
     sample_block,
-    sample_smooth_block,
 )
 from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, has_diagonals
 from encoder_node.kernels.schemes.ordered.survey import note_error
@@ -98,8 +97,7 @@ def code_block(state: Ordered, left: int, lane: int) -> None:
     if has_diagonals(state):
         send_by_diagonals(state, pixels, stride, left // SIDE, lane, smooth)
     else:
-        if not smooth or not sample_smooth_block(state, pixels, stride):
-            sample_block(state, pixels, stride)
+        sample_block(state, pixels, stride, smooth)
         put_block(state, lane)
     if is_trial:
         note_error(state, energy, inside)

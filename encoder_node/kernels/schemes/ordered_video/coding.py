@@ -1,7 +1,7 @@
 """Writes a frame, and keeps the reference as the decoder will have it."""
 
 from encoder_node.kernels.core.arithmetic import clamp, divide_nearest, log2_q8
-from encoder_node.kernels.core.subset import kernel, mul_shift
+from encoder_node.kernels.core.subset import as_i16, kernel, mul_shift
 from encoder_node.kernels.format.description import COMMON_BYTES, KEY_FRAME
 from encoder_node.kernels.format.ordered import AFRESH, NO_EDGE, ORDERED_TABLES, RESIDUAL, SKIPPED
 from encoder_node.kernels.format.ordered_video import FRACTION_BITS, LARGEST, first_mode_table
@@ -14,7 +14,6 @@ from encoder_node.kernels.schemes.ordered_video.modes import REQUEST_SHARE_BITS,
 from encoder_node.kernels.schemes.ordered_video.state import (
     LONG_AGO,
     LOWEST_OFFSET,
-    UNIT_GAINS,
     OrderedVideo,
 )
 from encoder_node.kernels.stream.packets import finish_packets, start_packets
@@ -36,12 +35,12 @@ def update_reference(state: OrderedVideo, block: int) -> None:
         last = ordered.lengths[row] - 1
         for column in range(1 if row == 0 else 0, last + 1):
             place = row * SIDE + column
-            value_q16 = ordered.coefficients[place] * UNIT_GAINS[0]
+            value_q3 = as_i16(ordered.block)[place]
             neighbours = ordered.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(ordered, value_q16, neighbours):
-                size_q8 = magnitude_of(ordered, value_q16) * ordered.step_q8
+            if column == last or not is_zero(ordered, value_q3, neighbours):
+                size_q8 = magnitude_of(ordered, value_q3) * ordered.step_q8
                 change = divide_nearest(
-                    size_q8 if value_q16 >= 0 else -size_q8, 256 >> FRACTION_BITS
+                    size_q8 if value_q3 >= 0 else -size_q8, 256 >> FRACTION_BITS
                 )
                 reference[place] = clamp(reference[place] + change, -LARGEST, LARGEST)
 

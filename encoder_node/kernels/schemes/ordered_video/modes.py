@@ -1,7 +1,7 @@
 """Chooses each block's mode: the one with the least error, once its bits are paid for."""
 
 from encoder_node.kernels.core.arithmetic import floor_log2
-from encoder_node.kernels.core.subset import kernel, mul_shift
+from encoder_node.kernels.core.subset import as_i16, kernel, mul_shift
 from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
 from encoder_node.kernels.format.steps import AREA, SIDE
@@ -27,7 +27,7 @@ REQUEST_SHARE_BITS = 2  # a frame refreshes at most a quarter of its blocks on r
 def load_block(state: OrderedVideo, block: int, mode: int) -> None:
     """Put the block, or its residual, where the coder reads it; and find its rows' lengths."""
     ordered = state.ordered
-    values = ordered.coefficients
+    values = as_i16(ordered.block)
     current = state.current[block * AREA :]
     reference = state.reference[block * AREA :]
     ordered.mode = mode
@@ -43,25 +43,27 @@ def load_block(state: OrderedVideo, block: int, mode: int) -> None:
             values[place] = current[place] - reference[place]
     length = FIRST_ROW_REACH
     for row in range(ordered.zone):
-        wanted = row_length(values[row * SIDE :], UNIT_GAINS, ordered.zone, length, ordered.step_q8)
+        for column in range(SIDE):
+            ordered.coefficients[column] = values[row * SIDE + column]
+        wanted = row_length(ordered.coefficients, UNIT_GAINS, ordered.zone, length, ordered.step_q8)
         length = keep_row(ordered, row, wanted)
 
 
 @kernel
 def cost_of_loaded(ordered: Ordered, energy: int, square_step_q2: int, head_bits: int) -> int:
     """The squared error and the price of the bits, in quarters. `energy` leaves out the mean."""
-    values = ordered.coefficients
+    values = as_i16(ordered.block)
     rounding = square_step_q2 // 12
     error = energy + min(energy_of(values[0]), rounding)
     bits = head_bits
     for row in range(ordered.rows):
         bits += PER_ROW
         for place in range(max(row * SIDE, 1), row * SIDE + ordered.lengths[row]):
-            value_q16 = values[place] * UNIT_GAINS[0]
-            if abs(value_q16) < ordered.busy_zero_q16:
+            value_q3 = values[place]
+            if abs(value_q3) < ordered.busy_zero_q3:
                 bits += PER_ZERO
             else:
-                bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, value_q16))
+                bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, value_q3))
                 error -= energy_of(values[place]) - rounding
     return error + mul_shift(bits * BIT_PRICE, square_step_q2, 10)
 
@@ -96,7 +98,7 @@ def best_mode(state: OrderedVideo, block: int) -> int:
             mode = AFRESH
             best_cost = cost
     load_block(state, block, RESIDUAL)
-    energy = state.changes[block] - energy_of(ordered.coefficients[0])
+    energy = state.changes[block] - energy_of(as_i16(ordered.block)[0])
     cost = cost_of_loaded(ordered, energy, square_step_q2, RESIDUAL_HEAD)
     return RESIDUAL if cost < best_cost else mode
 

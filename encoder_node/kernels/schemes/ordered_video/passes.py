@@ -28,7 +28,7 @@ from encoder_node.kernels.schemes.ordered.passes import reserve_coder
 from encoder_node.kernels.schemes.ordered.planning import zone_of
 from encoder_node.kernels.schemes.ordered_video.coding import PARAMETER_BYTES, put_frame
 from encoder_node.kernels.schemes.ordered_video.sampling import measure_strip
-from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, UNIT_GAINS, OrderedVideo
+from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, OrderedVideo
 
 USUAL_GOP = 60  # frames; fewer heal a loss sooner, and cost more bits
 SLACK_BITS = 2  # wide, because rehearsals are most of the work
@@ -47,6 +47,7 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
         return status
     least = reserve_size(node, CLIP_BLOCK_BITS)
     reserve_coder(ordered)
+    state.transformed = as_i32(carve(node, 4 * AREA))
     state.current = as_i16(carve(node, 2 * AREA * node.blocks))
     state.reference = as_i16(carve(node, 2 * AREA * node.blocks))
     state.changes = as_i32(carve(node, 4 * node.blocks))
@@ -57,7 +58,6 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
     state.histories = carve(node, node.blocks)
     state.last_modes = carve(node, LANES)
     state.tables = node.model.entropy
-    ordered.gains = UNIT_GAINS
     ordered.zone = SIDE
     status = check_budget(node, least)
     reserve_clip(state.clip, node, USUAL_GOP)

@@ -51,7 +51,7 @@ def distance(values: ConstI16, others: ConstI16, count: int) -> int:
 def measure_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     node = state.ordered.node
     block = node.block_index
-    coefficients = state.ordered.coefficients
+    coefficients = state.transformed
     current = state.current[block * AREA :]
     transform_columns(pixels, stride, coefficients, SIDE)
     for row in range(SIDE):

@@ -2,11 +2,11 @@
 
 from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, Table, inline
 from encoder_node.kernels.format.ordered_video import FRACTION_BITS
-from encoder_node.kernels.format.steps import AREA
+from encoder_node.kernels.format.steps import SIDE
 from encoder_node.kernels.planning.clip import Clip
 from encoder_node.kernels.schemes.ordered.state import Ordered
 
-UNIT_GAINS = Table(ConstU16, [1 << (16 - FRACTION_BITS)] * AREA)
+UNIT_GAINS = Table(ConstU16, [1 << (16 - FRACTION_BITS)] * SIDE)
 LOWEST_OFFSET = -7  # of a step index, which is chroma's
 LONG_AGO = 255  # frames; the most that a byte holds
 
@@ -15,6 +15,7 @@ class OrderedVideo(Struct):
     ordered: Ordered
     clip: Clip
     tables: ConstU16  # all of them; the node's model points at one set or the other
+    transformed: I32  # one block
     current: I16
     reference: I16  # what the decoder has, if it has lost nothing
     changes: I32  # the energy of each block's difference from it, in quarters
