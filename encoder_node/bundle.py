@@ -138,7 +138,7 @@ class Bundle:
             yield _entropy_codebook(file, 0, scheme)
 
     def usual_effort(self, scheme: Scheme) -> int | None:
-        """None, unless its own tables stop short of the highest effort, as release 1's bundles do."""
+        """None, unless its own tables stop short of the highest effort, as release 1's do."""
         own = [variant.effort for variant in scheme.efforts if self.has(entropy_file(variant))]
         return own[-1] if own and own[-1] != scheme.efforts[-1].effort else None
 
