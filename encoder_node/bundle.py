@@ -9,7 +9,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -139,15 +139,26 @@ class Bundle:
 
     def usual_effort(self, scheme: Scheme) -> int | None:
         """None, unless its own tables stop short of the highest effort, as release 1's do."""
+        if self.folder is DEFAULT_FOLDER:
+            return None
         own = [variant.effort for variant in scheme.efforts if self.has(entropy_file(variant))]
         return own[-1] if own and own[-1] != scheme.efforts[-1].effort else None
 
     def tables(self, scheme: Scheme, block: int) -> Tables:
+        is_default = self.folder is DEFAULT_FOLDER
+        return _default_tables(scheme, block) if is_default else self.read_tables(scheme, block)
+
+    def read_tables(self, scheme: Scheme, block: int) -> Tables:
         file = self.path(planner_file(scheme, block))
         rate = _table(file, "rate", scheme.rate_length)
         network = _table(file, "network", scheme.network_length)
         sizing = _table(self.path(sizing_file(scheme)), "sizing", scheme.sizing_length)
         return Tables(self.codebook(scheme), rate, network, sizing)
+
+
+@cache
+def _default_tables(scheme: Scheme, block: int) -> Tables:
+    return Bundle().read_tables(scheme, block)
 
 
 @lru_cache(maxsize=64)

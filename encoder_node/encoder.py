@@ -4,7 +4,7 @@ import ctypes
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,11 +28,13 @@ from encoder_node.schemes import SCHEMES, Scheme
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
+ID_WORDS = 251
 TINY_PICTURE_ROOM = 8  # times the smallest budget, where the default is less than that one
 HEAD_ROOM = 4096  # for the descriptions and labels of a stream with no cap
 MOST_BYTES_PER_MEASUREMENT = 6  # its rarest symbol and its plain bits, in the smallest packets
 
 
+@cache
 def code_of(scheme: Scheme) -> dict[Any, Function]:
     """Schemes with one kind of state share nearly all their code, so they are one unit. The highest
     effort shares little with the lower ones, and is the one that a first run waits for."""
@@ -186,13 +188,13 @@ class Encoder(_State):
         return output[: sink.length].tobytes()
 
     def _run(self, pixels: Pixels) -> None:
-        first = pixels.ctypes.data
+        first, stride, feed = pixels.ctypes.data, self.layout.stride, self._feeder()
         row = self.code[self.scheme.begin](self.address)
         while row >= 0:
-            row = self._feed(first + row * self.layout.stride)
+            row = feed(self.address, first + row * stride, stride)
 
-    def _feed(self, address: int) -> int:
-        return self.code[self.scheme.feed](self.address, address, self.layout.stride)
+    def _feeder(self) -> Function:
+        return self.code[self.scheme.feed]
 
 
 class Camera:
@@ -239,4 +241,10 @@ def first_id(pixels: Pixels, options: Options, number: int = 0) -> int:
 
 
 def picture_id(pixels: NDArray[np.integer], number: int = 0) -> int:
-    return zlib.crc32(pixels.data, number) & PICTURE_ID_MASK
+    """Summing its words down and across takes a fifth of the time of a CRC of them all."""
+    data = pixels.reshape(-1).view(np.uint8)
+    whole = len(data) - len(data) % (8 * ID_WORDS)
+    words = data[:whole].view("<u8").reshape(-1, ID_WORDS)
+    for part in words.sum(0), words.sum(1), data[whole:]:
+        number = zlib.crc32(part.data, number)
+    return number & PICTURE_ID_MASK

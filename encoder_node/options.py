@@ -156,7 +156,8 @@ class Options:
         """A default effort is one for which the user's bundle has been trained."""
         if self.effort is not None or self.coding.effort == 0:
             return self
-        return replace(self, effort=bundle.usual_effort(self.coding))
+        usual = bundle.usual_effort(self.coding)
+        return self if usual is None else replace(self, effort=usual)
 
     def settings(self, layout: Layout) -> Settings:
         width, height = layout.full_size

@@ -58,8 +58,8 @@ class Block:
             return self.previous.g[divmod(16 * y + x + offset, 16)] if self.previous else 0
 
         if self.picture.effort == 1:
-            inputs = [n(0, k * across) + n(k * across, 0) for k in (1, 2)]
-            inputs += [n(across, across) + n(across, -across), p(0), p(1) + p(16)]
+            inputs = [n(0, k * across) + n(k * down, 0) for k in (1, 2)]
+            inputs += [n(down, across) + n(down, -across), p(0), p(1) + p(16)]
         else:
             steps = [(down * a, across * b) for a, b in OWN]
             steps += [step for step in OTHERS if step not in steps][:5]

@@ -159,12 +159,32 @@ def _mul_shift(builder: Any, left: Any, right: Any, shift: Any) -> Any:
     return builder.trunc(builder.ashr(builder.mul(left, right), shift), INTEGER)
 
 
+def _pair_of(builder: Any, first: Any, second: Any) -> Any:
+    return builder.or_(builder.and_(first, INTEGER(0xFFFF)), builder.shl(second, INTEGER(16)))
+
+
+def _pair_from(builder: Any, buffer: Any, *places: Any) -> Any:
+    pixels = (builder.load(builder.gep(buffer, [place])) for place in places)
+    return _pair_of(builder, *(builder.zext(pixel, INTEGER) for pixel in pixels))
+
+
+def _add_three(builder: Any, buffer: Any, *amounts: Any) -> Any:
+    for index, amount in enumerate(amounts):
+        place = builder.gep(buffer, [WORD(index)])
+        byte = builder.load(place)
+        builder.store(builder.add(byte, builder.trunc(amount, byte.type)), place)
+    return ir.Constant(ir.IntType(8).as_pointer(), None)
+
+
 PRIMITIVES: dict[Callable[..., Any], Primitive] = {
     min: _of_integers(lambda builder, left, right: _choose(builder, "<", left, right)),
     max: _of_integers(lambda builder, left, right: _choose(builder, ">", left, right)),
     abs: _of_integers(lambda builder, value: _choose(builder, ">", value, builder.neg(value))),
     subset.mul_shift: _of_integers(_mul_shift),
     subset.low_of: _of_integers(lambda b, pair: b.sext(b.trunc(pair, ir.IntType(16)), INTEGER)),
+    subset.pair_of: _of_integers(_pair_of),
+    subset.pair_from: Primitive(types.int32(Pointer("B"), *[types.int32] * 2), _pair_from),
+    subset.add_three: Primitive(types.none(Pointer("B"), *[types.int32] * 3), _add_three),
     subset.as_i16: Primitive(Pointer("h")(Pointer("B")), lambda _, buffer: buffer),
     subset.as_i32: Primitive(Pointer("i")(Pointer("B")), lambda _, buffer: buffer),
 }

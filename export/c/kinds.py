@@ -4,7 +4,7 @@ from typing import Any, get_origin
 
 from encoder_node.kernels.core.subset import Buffer, Four, Source, Struct, Writable
 
-ELEMENTS = {"B": "uint8_t", "h": "int16_t", "H": "uint16_t", "i": "int32_t"}
+ELEMENTS = {"B": "uint8_t", "h": "half_word", "H": "uint16_t", "i": "int32_t"}
 KEYWORDS = {"auto", "case", "char", "const", "default", "do", "double", "enum", "extern", "float"}
 KEYWORDS |= {"goto", "inline", "int", "long", "register", "restrict", "short", "signed", "sizeof"}
 KEYWORDS |= {"static", "struct", "switch", "typedef", "union", "unsigned", "void", "volatile"}

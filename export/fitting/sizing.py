@@ -10,6 +10,7 @@ from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Bundle, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.inputs.pictures import to_gray
+from encoder_node.jit.loading import Function
 from encoder_node.kernels.format.steps import AREA
 from encoder_node.kernels.planning.network import INPUTS
 from encoder_node.kernels.planning.sizing import AMPLE_BITS, FEWEST_BITS
@@ -70,9 +71,12 @@ class _Surveyor(Encoder):
         self.encode(pixels)
         return self._trials
 
-    def _feed(self, address: int) -> int:
+    def _feeder(self) -> Function:
+        return self._feed_and_watch
+
+    def _feed_and_watch(self, *arguments: int) -> int:
         scale, is_trial = self.node.scale, self.state.stage == TRYING
-        row = super()._feed(address)
+        row = super()._feeder()(*arguments)
         if is_trial:  # the last of a pass is the one that stays
             self._trials[scale] = integers_at(self.state.trials, INPUTS)
         return row

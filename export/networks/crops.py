@@ -1,4 +1,4 @@
-"""Random training crops: photos at three scales, a field camera's shrunken pictures, and text."""
+"""Random training crops: photos at four scales, a field camera's shrunken pictures, and text."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from export.fitting.samples import load_photo, random_crop
 from export.fitting.scenes import NIGHT_SHARE, as_thermal, by_flash, field_scene, with_banner
 
-SCALES = {1.0: 0.5, 0.6: 0.17, 1.5: 0.1}  # each with its share of the crops
+SCALES = {1.0: 0.44, 0.65: 0.2, 0.4: 0.1, 1.5: 0.05}  # each with its share of the crops
 FIELD_SHARE, BANNER_SHARE, THERMAL_SHARE = 0.1, 0.08, 0.02  # the rest is text
 JPEG_BLOCK = 8
 ALIGNED_SHARE = 0.3  # many inputs were JPEG files once, and their blocks line up with ours

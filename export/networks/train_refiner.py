@@ -40,7 +40,7 @@ CUT_SHARE = 0.25  # of pictures that end inside their last blocks
 LOSSY_SHARE = 0.3
 GAP_ERROR = 300  # a typical squared error where a block is missing
 VALIDATION_BATCHES = 20
-EFFORT_SHARES = 0.15, 0.13, 0.72
+EFFORT_SHARES = 0.25, 0.2, 0.55
 INPUTS = "pixels", "blocks", "sent"
 
 

@@ -20,6 +20,7 @@ from encoder_node.kernels.format.diagonals import (
     LAST_DIAGONAL,
     NEXT_STATE,
     RICH_INPUTS,
+    SIMPLE_INPUTS,
     STATES,
     TRAITS,
     UNIT_EIGHTHS,
@@ -34,6 +35,7 @@ from encoder_node.kernels.format.diagonals import (
     rich_class,
     rich_table,
     simple_class,
+    simple_input,
     start_block,
     units_of,
 )
@@ -58,7 +60,7 @@ from encoder_node.kernels.format.heads import (
     tilt_of,
 )
 from encoder_node.kernels.format.ordered import NEW_STEP, NO_EDGE
-from encoder_node.kernels.format.partitions import PARTITIONS, QUARTERS, WHOLE
+from encoder_node.kernels.format.partitions import PARTITIONS, SIMPLE_PARTITIONS, WHOLE
 from encoder_node.kernels.format.steps import (
     AREA,
     MAX_STEP_INDEX,
@@ -116,13 +118,29 @@ def move_to_diagonal(state: DiagonalParser, diagonal: int) -> int:
 
 
 @kernel
+def simple_table(contexts: Contexts, row: int, column: int) -> int:
+    """It leaves the inputs for the trace."""
+    grid = contexts.grid
+    previous = contexts.previous
+    partition = contexts.partition
+    for index in range(SIMPLE_INPUTS):
+        contexts.inputs[index] = simple_input(
+            grid[row * GRID_STRIDE + column :], previous[row * SIDE + column :], partition, index
+        )
+    unit = contexts.sums[0]
+    return LEVEL_TABLES + simple_class(
+        contexts.network, unit, grid, previous, row, column, partition
+    )
+
+
+@kernel
 def get_diagonal(state: DiagonalParser, block: int, diagonal: int) -> bool:
     """True if the block has another."""
     contexts = state.contexts
     for row in range(first_row_of(diagonal), end_row_of(diagonal)):
         column = diagonal - row
         if state.effort == 1:
-            table = LEVEL_TABLES + simple_class(contexts, row, column, contexts.partition)
+            table = simple_table(contexts, row, column)
         else:
             table = rich_table(rich_class(contexts, row, column), contexts.state)
         level = get_signed(state.reader, table)
@@ -180,7 +198,7 @@ def get_mean(state: DiagonalParser, block: int, is_flat: bool) -> None:
 @kernel
 def take_block(state: DiagonalParser, block: int, partition: int) -> bool:
     """False if the effort has no such partition."""
-    if partition > (QUARTERS if state.effort == 1 else PARTITIONS - 1):
+    if partition >= (SIMPLE_PARTITIONS if state.effort == 1 else PARTITIONS):
         return False
     index = state.past.step_index + step_offset(state.past.plane, state.order.inside[block])
     state.steps_q8[block] = step_q8_of(clamp(index, 0, MAX_STEP_INDEX))

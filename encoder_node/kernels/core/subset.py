@@ -142,6 +142,23 @@ def low_of(pair: int) -> int:
     return ((pair & 0xFFFF) ^ 0x8000) - 0x8000
 
 
+def pair_of(first: int, second: int) -> int:
+    """The word in which these two lie, in this order, as `as_i16` reads them."""
+    return first & 0xFFFF | second << 16
+
+
+def pair_from(row: ConstU8, low: int, high: int) -> int:
+    """Two bytes that lie two apart in a group of four, all of which some processors read."""
+    return row[low] | row[high] << 16
+
+
+def add_three(place: U8, first: int, second: int, third: int) -> None:
+    """To three bytes, none of which overflows. Some processors add a word, so a fourth exists."""
+    place[0] += first
+    place[1] += second
+    place[2] += third
+
+
 def as_i16(buffer: U8) -> I16:
     return cast(I16, cast(memoryview, buffer).cast("h"))
 
@@ -150,4 +167,5 @@ def as_i32(buffer: U8) -> I32:
     return cast(I32, cast(memoryview, buffer).cast("i"))
 
 
-PRIMITIVES = (mul_shift, low_of, as_i16, as_i32)  # each compiler has its own version of these
+# Each compiler has its own version of these.
+PRIMITIVES = (mul_shift, low_of, pair_of, pair_from, add_three, as_i16, as_i32)

@@ -105,6 +105,11 @@ def end_row_of(diagonal: int) -> int:
 
 
 @inline
+def grid_place(row: int, column: int) -> int:
+    return GRID_START + row * GRID_STRIDE + column
+
+
+@inline
 def units_of(level: int, state: int) -> int:
     """For a level that is not negative, at effort 2."""
     return max(2 * level - (state & 1), 0)
@@ -140,28 +145,26 @@ def resume_block(contexts: Contexts, diagonal: int, hint: int, state: int) -> No
 
 
 @inline
-def sum_traits(contexts: Contexts, units: int) -> None:
-    for unit in range(units + 1):
-        total = 0
-        for trait in unrolled(TRAITS):
-            total += contexts.network[contexts.traits[trait] * (units + 1) + unit]
-        contexts.sums[unit] = total
-
-
-@inline
 def open_diagonal(contexts: Contexts, diagonal: int, effort: int) -> int:
     """Gives the table of the flag that says whether the block reaches it."""
-    traits = contexts.traits
     lead = clamp(contexts.previous_end - diagonal, -MOST_LEAD, MOST_LEAD)
-    traits[2] = DIAGONAL_ROWS + diagonal
-    traits[3] = RECENT_ROWS + (CLASS_OF_SCALE[min(contexts.recent_q6, LARGEST_SCALE)] >> 1)
-    traits[4] = QUIET_ROWS + contexts.quiet
-    traits[5] = LEAD_ROWS + MOST_LEAD + (lead if contexts.previous_end >= 0 else 0)
+    lead = LEAD_ROWS + MOST_LEAD + (lead if contexts.previous_end >= 0 else 0)
+    recent = RECENT_ROWS + (CLASS_OF_SCALE[min(contexts.recent_q6, LARGEST_SCALE)] >> 1)
+    quiet = QUIET_ROWS + contexts.quiet
     contexts.diagonal = diagonal
     contexts.total = 0
     units = SIMPLE_UNITS if effort == 1 else RICH_UNITS
-    sum_traits(contexts, units)
-    return flag_table(contexts, units) if contexts.quiet == 0 else FLAG_TABLES
+    traits = contexts.traits
+    traits[2] = DIAGONAL_ROWS + diagonal
+    traits[3] = recent
+    traits[4] = quiet
+    traits[5] = lead
+    for unit in unrolled(units + 1):
+        column = contexts.network[unit:]
+        total = column[traits[0] * (units + 1)] + column[traits[1] * (units + 1)]
+        total += column[(DIAGONAL_ROWS + diagonal) * (units + 1)] + column[recent * (units + 1)]
+        contexts.sums[unit] = total + column[quiet * (units + 1)] + column[lead * (units + 1)]
+    return flag_table(contexts, units) if quiet == QUIET_ROWS else FLAG_TABLES
 
 
 @inline
@@ -179,23 +182,35 @@ def close_diagonal(contexts: Contexts) -> None:
 
 
 @inline
-def simple_class(contexts: Contexts, row: int, column: int, halvings: int) -> int:
-    """Effort 1's partitions halve both sides alike."""
-    left = 1 << halvings
-    up = GRID_STRIDE << halvings
-    far = contexts.grid[GRID_START + row * GRID_STRIDE + column - 2 * up :]
-    previous = contexts.previous[row * SIDE + column :]
-    inputs = contexts.inputs
-    inputs[0] = far[2 * up - left] + far[up]
-    inputs[1] = far[2 * up - 2 * left] + far[0]
-    inputs[2] = far[up - left] + far[up + left]
-    inputs[3] = previous[SIDE]
-    inputs[4] = previous[SIDE + 1] + previous[2 * SIDE]
-    network = contexts.network
-    unit = contexts.sums[0] + network[2 * (DOWN_ROWS + halvings * SIDE + row)]
-    unit += network[2 * (ACROSS_ROWS + halvings * SIDE + column)]
+def simple_input(grid: ConstU8, previous: ConstU8, partition: int, index: int) -> int:
+    """`grid` and `previous` are moved on to the place's row and column."""
+    left = 1 << HALVINGS_ACROSS[partition]
+    up = GRID_STRIDE << HALVINGS_DOWN[partition]
+    if index < 2:
+        return grid[GRID_START - (index + 1) * left] + grid[GRID_START - (index + 1) * up]
+    if index == 2:
+        return grid[GRID_START - up - left] + grid[GRID_START - up + left]
+    return previous[SIDE] if index == 3 else previous[SIDE + 1] + previous[2 * SIDE]
+
+
+@inline
+def simple_class(
+    network: ConstI32,
+    unit: int,
+    grid: ConstU8,
+    previous: ConstU8,
+    row: int,
+    column: int,
+    partition: int,
+) -> int:
+    """`unit` is the first of the diagonal's sums."""
+    grid = grid[row * GRID_STRIDE + column :]
+    previous = previous[row * SIDE + column :]
+    unit += network[2 * (DOWN_ROWS + HALVINGS_DOWN[partition] * SIDE + row)]
+    unit += network[2 * (ACROSS_ROWS + HALVINGS_ACROSS[partition] * SIDE + column)]
     for index in unrolled(SIMPLE_INPUTS):
-        unit += network[2 * (WEIGHT_ROWS + halvings * SIMPLE_INPUTS + index)] * inputs[index]
+        weight = network[2 * (WEIGHT_ROWS + partition * SIMPLE_INPUTS + index)]
+        unit += weight * simple_input(grid, previous, partition, index)
     return CLASS_OF_SCALE[clamp(unit >> (SCALE_BITS - FRACTION_BITS), 0, LARGEST_SCALE)]
 
 

@@ -6,8 +6,9 @@ whatever the partition. The parts' means go through one more DCT, and the first 
 
 from encoder_node.kernels.core.subset import ConstU8, Table
 
-WHOLE, QUARTERS = 0, 1  # all that effort 1 uses
+WHOLE = 0
 PARTITIONS = 9
+SIMPLE_PARTITIONS = 4  # all that effort 1 uses
 # How often each partition halves the block's height, and its width.
 HALVINGS_DOWN = Table(ConstU8, (0, 1, 0, 1, 2, 0, 2, 1, 2))
 HALVINGS_ACROSS = Table(ConstU8, (0, 1, 1, 0, 2, 2, 0, 2, 1))

@@ -13,7 +13,7 @@ CHROMA_OFFSET = -7  # a chroma sample stands for four pixels
 # neighbours, where a 1 costs more; and a row under an empty one may be dropped with this norm.
 BUSY_ZERO = 148
 QUIET_ZERO = 172
-QUIET_ROW = 460
+QUIET_ROW = 520
 
 
 @inline

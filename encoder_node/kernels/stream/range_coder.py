@@ -19,32 +19,35 @@ def start_coder(lane: Lane) -> None:
 
 
 @kernel
-def shift_bytes(lane: Lane) -> None:
-    """Move settled bytes into the packet. Those past its capacity are only counted."""
-    packet = lane.packet
-    while True:
-        length = lane.length
-        low = lane.low
-        span = lane.span << 8
-        lane.length = length + 1
-        lane.low = (low & (MIN_SPAN - 1)) << 8
-        lane.span = span
-        if length < lane.capacity:
-            packet[length] = (low >> (WINDOW_BITS - 8)) & 255
-            while low >> WINDOW_BITS != 0:  # the carry
-                length -= 1
-                low = (packet[length] + 1) << (WINDOW_BITS - 8)
-                packet[length] = (packet[length] + 1) & 255
-        if span >= MIN_SPAN:
-            return
+def shift_byte(lane: Lane) -> None:
+    """Move a settled byte into the packet. One past its capacity is only counted."""
+    length = lane.length
+    low = lane.low
+    lane.length = length + 1
+    lane.low = (low & (MIN_SPAN - 1)) << 8
+    if length < lane.capacity:
+        packet = lane.packet
+        low >>= WINDOW_BITS - 8
+        packet[length] = low & 255
+        while low > 255:  # the carry
+            length -= 1
+            low = packet[length] + 1
+            packet[length] = low & 255
+
+
+@inline
+def widened(lane: Lane, span: int) -> int:
+    """A hot loop keeps the lane's span in a variable, and gives it back at its end."""
+    while span < MIN_SPAN:
+        shift_byte(lane)
+        span <<= 8
+    return span
 
 
 @inline
 def narrow(lane: Lane, offset: int, span: int) -> None:
     lane.low += offset
-    lane.span = span
-    if span < MIN_SPAN:
-        shift_bytes(lane)
+    lane.span = widened(lane, span)
 
 
 @kernel
@@ -67,8 +70,8 @@ def put_symbol(lane: Lane, table: ConstU16, symbol: int) -> None:
 
 
 @inline
-def put_zero(lane: Lane, table: ConstU16) -> None:
-    narrow(lane, 0, (lane.span >> PROBABILITY_BITS) * table[1])
+def after_zero(lane: Lane, span: int, table: ConstU16) -> int:
+    return widened(lane, (span >> PROBABILITY_BITS) * table[1])
 
 
 @kernel
@@ -84,19 +87,26 @@ def put_magnitude(lane: Lane, table: ConstU16, magnitude: int) -> None:
 
 
 @inline
-def put_signed(lane: Lane, table: ConstU16, magnitude: int, sign: int) -> None:
-    """A magnitude, and unless it is zero whether `sign` is negative."""
+def after_nonzero(lane: Lane, span: int, table: ConstU16, magnitude: int, sign: int) -> int:
+    """A magnitude, and whether `sign` is negative."""
     if magnitude >= DIRECT_SYMBOLS:
+        lane.span = span
         put_magnitude(lane, table, magnitude)
         put_bits(lane, 1 if sign < 0 else 0, 1)
-        return
-    share = lane.span >> PROBABILITY_BITS
-    start = table[magnitude]
-    span = share * (table[magnitude + 1] - start)
-    if magnitude > 0:
-        span >>= 1
-        lane.low += span & (sign >> 31)
-    narrow(lane, share * start, span)
+        return lane.span
+    share = span >> PROBABILITY_BITS
+    ends = table[magnitude:]
+    span = share * (ends[1] - ends[0]) >> 1
+    lane.low += share * ends[0] + (span & (sign >> 31))
+    return widened(lane, span)
+
+
+@inline
+def put_signed(lane: Lane, table: ConstU16, magnitude: int, sign: int) -> None:
+    if magnitude == 0:
+        lane.span = after_zero(lane, lane.span, table)
+    else:
+        lane.span = after_nonzero(lane, lane.span, table, magnitude, sign)
 
 
 @inline

@@ -24,14 +24,22 @@ typedef char needs_shifts_that_keep_the_sign[(-2 >> 1) == -1 ? 1 : -1];
 #pragma GCC optimize("no-schedule-insns", "live-range-shrinkage")
 #endif
 
-#if defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && !defined(__aarch64__) && !defined(__ARM_NEON)
+#if defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && defined(__ARMEL__) && !defined(__ARM_NEON)
 #define HAS_ARM_DSP 1
+typedef uint32_t __attribute__((may_alias, aligned(1))) loose_word;
 #else
 #define HAS_ARM_DSP 0
 #endif
 
+/* Some buffers are written in words and read in halves. */
+#ifdef __GNUC__
+typedef int16_t __attribute__((may_alias)) half_word;
+#else
+typedef int16_t half_word;
+#endif
+
 #define low_of(pair) ((int32_t)(int16_t)(pair))
-#define as_i16(buffer) ((int16_t *)(void *)(buffer))
+#define as_i16(buffer) ((half_word *)(void *)(buffer))
 #define as_i32(buffer) ((int32_t *)(void *)(buffer))
 
 static inline int32_t min_i32(int32_t a, int32_t b) { return a < b ? a : b; }
@@ -41,6 +49,44 @@ static inline int32_t abs_i32(int32_t a) { return a < 0 ? -a : a; }
 static inline int32_t mul_shift(int32_t left, int32_t right, int32_t shift)
 {
     return (int32_t)((int64_t)left * right >> shift);
+}
+
+static inline int32_t pair_of(int32_t first, int32_t second)
+{
+#if HAS_ARM_DSP
+    __asm__("pkhbt %0, %1, %2, lsl #16" : "=r"(first) : "r"(first), "r"(second));
+    return first;
+#else
+    union {
+        int16_t halves[2];
+        int32_t word;
+    } pair = {{(int16_t)first, (int16_t)second}};
+    return pair.word;
+#endif
+}
+
+static INLINE int32_t pair_from(const uint8_t *row, int32_t low, int32_t high)
+{
+#if HAS_ARM_DSP
+    uint32_t word = *(const loose_word *)(row + (low & ~3));
+    if (low > high) word = __builtin_bswap32(word);
+    if (((low > high ? ~low : low) & 1) == 0) return (int32_t)(word & 0x00FF00FF);
+    __asm__("uxtb16 %0, %1, ror #8" : "=r"(word) : "r"(word));
+    return (int32_t)word;
+#else
+    return row[low] | row[high] << 16;
+#endif
+}
+
+static INLINE void add_three(uint8_t *place, int32_t first, int32_t second, int32_t third)
+{
+#if HAS_ARM_DSP
+    *(loose_word *)place += (uint32_t)(first + (second << 8) + (third << 16));
+#else
+    place[0] += first;
+    place[1] += second;
+    place[2] += third;
+#endif
 }
 
 typedef motecam_settings Settings;

@@ -2,6 +2,8 @@
 
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import (
+    U8,
+    ConstI16,
     ConstU16,
     as_i16,
     as_i32,
@@ -35,23 +37,28 @@ from encoder_node.kernels.format.ordered import (
     rows_table,
     tilt_q4,
 )
-from encoder_node.kernels.format.steps import BUSY_ZERO, QUIET_ZERO, SIDE, mean_step_q8
+from encoder_node.kernels.format.steps import SIDE, mean_step_q8
 from encoder_node.kernels.format.symbols import DIRECT_SYMBOLS, TABLE_LENGTH
 from encoder_node.kernels.schemes.ordered.neighbours import (
     GRID_STRIDE,
-    OFFSET_OF_TABLE,
+    OFFSET_BITS,
     ON_BORDER,
+    RULE_OF_SUM,
+    SIZE_BITS,
     tell_below,
     tell_right,
 )
 from encoder_node.kernels.schemes.ordered.state import Ordered, Track
 from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
-from encoder_node.kernels.stream.range_coder import put_signed, put_symbol, put_zero
+from encoder_node.kernels.stream.range_coder import (
+    after_nonzero,
+    after_zero,
+    put_signed,
+    put_symbol,
+)
 
-LEVEL_BITS = 19  # fraction bits of a measurement times the reciprocal of the step
-RECIPROCAL_ONE = 1 << (LEVEL_BITS + 4)
-ROUNDING_UP = 37 << (LEVEL_BITS - 6)  # level n starts at n - 1 + 37/64 steps
-QUIET_NEIGHBOURS = 2  # a weighted sum; up to it the wider dead zone holds
+RECIPROCAL_ONE = 1 << (SIZE_BITS + 5)
+ROUNDING = 27 << (SIZE_BITS - 6)  # level n starts at n - 27/64 steps
 EACH_BYTE = 0x01010101
 ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 
@@ -60,8 +67,6 @@ ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 def use_step(state: Ordered, step_q8: int) -> None:
     state.step_q8 = step_q8
     state.reciprocal = RECIPROCAL_ONE // step_q8
-    state.busy_zero_q3 = (BUSY_ZERO * step_q8 + 8191) >> 13
-    state.quiet_zero_q3 = (QUIET_ZERO * step_q8 + 8191) >> 13
 
 
 @inline
@@ -89,41 +94,58 @@ def start_line(state: Ordered, row: int, pattern: int) -> None:
 
 
 @inline
-def magnitude_of(state: Ordered, value_q3: int) -> int:
-    return 1 + (max(abs(value_q3) * state.reciprocal - ROUNDING_UP // 2, 0) >> (LEVEL_BITS - 1))
+def size_of(value: int) -> int:
+    """Within 1 of the absolute value, in one instruction."""
+    return value ^ (value >> 31)
 
 
 @inline
-def put_nonzero(state: Ordered, lane: Lane, table: ConstU16, value_q3: int) -> int:
-    """Returns its weight as a neighbour."""
-    magnitude = magnitude_of(state, value_q3)
-    put_signed(lane, table, magnitude, value_q3)
-    return magnitude if magnitude < DIRECT_SYMBOLS else min(magnitude, MAX_NEIGHBOUR)
+def magnitude_of(state: Ordered, value_q3: int) -> int:
+    """If it is not sent as zero."""
+    return max(size_of(value_q3 * state.reciprocal) + ROUNDING >> SIZE_BITS, 1)
 
 
 @inline
 def is_zero(state: Ordered, value_q3: int, neighbours: int) -> bool:
-    quiet = neighbours & (ON_BORDER - 1) <= QUIET_NEIGHBOURS
-    return abs(value_q3) < (state.quiet_zero_q3 if quiet else state.busy_zero_q3)
+    return size_of(value_q3 * state.reciprocal) < RULE_OF_SUM[neighbours]
+
+
+@inline
+def weight_of(magnitude: int) -> int:
+    """As a neighbour."""
+    return magnitude if magnitude < DIRECT_SYMBOLS else min(magnitude, MAX_NEIGHBOUR)
 
 
 @kernel
-def put_row(state: Ordered, lane: Lane, row: int, first: int, length: int) -> None:
-    values = as_i16(state.block[2 * row * SIDE :])
-    place = state.neighbours[row * GRID_STRIDE :]
-    entropy = state.node.model.entropy
-    last = length - 1
-    for column in range(first, last):
-        value_q3 = values[column]
-        table = entropy[OFFSET_OF_TABLE[place[column]] :]
-        if is_zero(state, value_q3, place[column]):
-            put_zero(lane, table)
+def put_levels(
+    lane: Lane, values: ConstI16, place: U8, tables: ConstU16, reciprocal: int, last: int
+) -> None:
+    """`tables` starts at END_TABLES."""
+    span = lane.span
+    for column in range(last):
+        value = values[column] * reciprocal
+        rule = RULE_OF_SUM[place[column]]
+        table = tables[rule & ((1 << OFFSET_BITS) - 1) :]
+        if size_of(value) < rule:
+            span = after_zero(lane, span, table)
         else:
-            weight = put_nonzero(state, lane, table, value_q3)
-            tell_right(place[column:], weight)
-            tell_below(place[column:], weight)
-    table = table_at(state, END_TABLES + NEIGHBOUR_CLASS[place[last] & (ON_BORDER - 1)])
-    tell_below(place[last:], put_nonzero(state, lane, table, values[last]))
+            magnitude = size_of(value) + ROUNDING >> SIZE_BITS
+            tell_right(place[column:], weight_of(magnitude))
+            tell_below(place[column:], weight_of(magnitude))
+            span = after_nonzero(lane, span, table, magnitude, value)
+    value = values[last] * reciprocal
+    magnitude = max(size_of(value) + ROUNDING >> SIZE_BITS, 1)
+    table = tables[NEIGHBOUR_CLASS[place[last] & (ON_BORDER - 1)] * TABLE_LENGTH :]
+    tell_below(place[last:], weight_of(magnitude))
+    lane.span = after_nonzero(lane, span, table, magnitude, value)
+
+
+@inline
+def put_row(state: Ordered, lane: Lane, row: int, first: int, length: int) -> None:
+    values = as_i16(state.block[2 * (row * SIDE + first) :])
+    place = state.neighbours[row * GRID_STRIDE + first :]
+    tables = table_at(state, END_TABLES)
+    put_levels(lane, values, place, tables, state.reciprocal, length - 1 - first)
 
 
 @kernel
@@ -153,7 +175,7 @@ def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
     step_q8 = mean_step_q8(state.step_q8)
     tilt = tilt_q4(slope, state.step_q8, state.node.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
-    error_q4 = 2 * as_i16(state.block)[0] - predicted
+    error_q4 = state.true_mean_q4 - predicted
     magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
     level = magnitude if error_q4 >= 0 else -magnitude
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class

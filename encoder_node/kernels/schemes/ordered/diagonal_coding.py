@@ -2,18 +2,29 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import Lane
-from encoder_node.kernels.core.subset import inline, kernel, only_at, seldom
+from encoder_node.kernels.core.subset import (
+    ConstI32,
+    Table,
+    inline,
+    kernel,
+    only_at,
+    seldom,
+    unrolled,
+)
 from encoder_node.kernels.format.diagonals import (
     GRID_START,
     GRID_STRIDE,
     HINTED_RECENTS,
     HINTS,
+    LARGEST_MAGNITUDE,
     LAST_DIAGONAL,
+    LEVEL_CLASSES,
     NEXT_STATE,
     STATES,
     close_diagonal,
     end_row_of,
     first_row_of,
+    grid_place,
     note_magnitude,
     open_diagonal,
     remember_block,
@@ -43,9 +54,17 @@ from encoder_node.kernels.format.heads import (
     tilt_of,
 )
 from encoder_node.kernels.format.ordered import NEW_STEP, NO_EDGE
-from encoder_node.kernels.format.partitions import WHOLE
-from encoder_node.kernels.format.steps import SIDE, mean_step_q8
-from encoder_node.kernels.schemes.ordered.coding import put_count, put_value, table_at
+from encoder_node.kernels.format.partitions import SIMPLE_PARTITIONS
+from encoder_node.kernels.format.steps import BUSY_ZERO, SIDE, mean_step_q8
+from encoder_node.kernels.format.symbols import TABLE_LENGTH
+from encoder_node.kernels.schemes.ordered.coding import (
+    ROUNDING,
+    put_count,
+    put_value,
+    size_of,
+    table_at,
+)
+from encoder_node.kernels.schemes.ordered.neighbours import SIZE_BITS
 from encoder_node.kernels.schemes.ordered.state import Ordered, is_thorough
 from encoder_node.kernels.stream.packets import (
     STUCK,
@@ -54,34 +73,62 @@ from encoder_node.kernels.stream.packets import (
     open_unit,
     set_limit,
 )
-from encoder_node.kernels.stream.range_coder import put_magnitude, put_signed, put_uniform, put_zero
+from encoder_node.kernels.stream.range_coder import (
+    after_nonzero,
+    after_zero,
+    put_magnitude,
+    put_signed,
+    put_uniform,
+)
 
 # Effort 1's dead zone, in 256ths of the step. It is wider where the tables make a 1 dearer.
 QUIETEST_ZERO = 230
 ZERO_PER_CLASS = 6
+DEAD_ZONES = Table(
+    ConstI32,
+    (
+        max(QUIETEST_ZERO - ZERO_PER_CLASS * level_class, BUSY_ZERO) << SIZE_BITS - 8
+        for level_class in (*range(LEVEL_CLASSES), *[LEVEL_CLASSES] * LEVEL_CLASSES)
+    ),
+)
 MEAN_ROUNDING = 7  # sixteenths of a step; less saves bits, and makes steps between flat blocks
 
 
-@only_at(1)
 @inline
-def put_simple_levels(state: Ordered, lane: Lane, diagonal: int, halvings: int) -> None:
+def put_simple_levels(state: Ordered, lane: Lane, diagonal: int, partition: int) -> None:
+    """The last diagonal keeps every level that it can, since it must not be empty."""
     contexts = state.contexts
+    network = contexts.network
+    grid = contexts.grid
+    previous = contexts.previous
+    unit = contexts.sums[0]
+    values = state.quantized
+    tables = table_at(state, LEVEL_TABLES)
+    reciprocal = state.reciprocal
+    zeros = DEAD_ZONES[LEVEL_CLASSES if diagonal == state.end else 0 :]
+    span = lane.span
     for row in range(first_row_of(diagonal), end_row_of(diagonal)):
         column = diagonal - row
-        place = row * SIDE + column
-        level = state.quantized[place]
-        level_class = simple_class(contexts, row, column, halvings)
-        table = table_at(state, LEVEL_TABLES + level_class)
-        if abs(level) == 1 and diagonal < state.end:
-            dead_zone = QUIETEST_ZERO - ZERO_PER_CLASS * level_class
-            if abs(state.coefficients[place] * state.gains[place]) < dead_zone * state.step_q8:
-                state.quantized[place] = 0
-                level = 0
-        if level == 0:
-            put_zero(lane, table)
+        level_class = simple_class(network, unit, grid, previous, row, column, partition)
+        table = tables[level_class * TABLE_LENGTH :]
+        value = values[row * SIDE + column] * reciprocal
+        if size_of(value) < zeros[level_class]:
+            span = after_zero(lane, span, table)
         else:
-            put_signed(lane, table, abs(level), level)
-            note_magnitude(contexts, row, column, abs(level))
+            magnitude = size_of(value) + ROUNDING >> SIZE_BITS
+            grid[grid_place(row, column)] = min(magnitude, LARGEST_MAGNITUDE)
+            contexts.total += min(magnitude, LARGEST_MAGNITUDE)
+            span = after_nonzero(lane, span, table, magnitude, value)
+    lane.span = span
+
+
+@only_at(1)
+@kernel
+def put_simple_diagonal(state: Ordered, lane: Lane, diagonal: int) -> None:
+    """Written out for each partition, so that its neighbours' places are constants."""
+    for partition in unrolled(SIMPLE_PARTITIONS):
+        if partition == state.partition:
+            put_simple_levels(state, lane, diagonal, partition)
 
 
 @only_at(2)
@@ -108,10 +155,8 @@ def move_to_diagonal(state: Ordered, diagonal: int) -> int:
 def put_diagonal(state: Ordered, lane: Lane, diagonal: int) -> None:
     if is_thorough(state):
         put_rich_levels(state, lane, diagonal)
-    elif state.partition == WHOLE:
-        put_simple_levels(state, lane, diagonal, 0)
     else:
-        put_simple_levels(state, lane, diagonal, 1)
+        put_simple_diagonal(state, lane, diagonal)
     close_diagonal(state.contexts)
     if diagonal < LAST_DIAGONAL:
         put_count(

@@ -1,7 +1,13 @@
 """What a rehearsed block would lose, for choosing among sizes."""
 
 from encoder_node.kernels.core.subset import ConstU8, as_i16, inline, kernel, mul_shift, only_at
-from encoder_node.kernels.format.diagonals import NEXT_STATE, end_row_of, first_row_of, units_of
+from encoder_node.kernels.format.diagonals import (
+    NEXT_STATE,
+    end_row_of,
+    first_row_of,
+    grid_place,
+    units_of,
+)
 from encoder_node.kernels.format.steps import SIDE
 from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of
 from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
@@ -57,18 +63,21 @@ def energy_in_diagonals(state: Ordered, found_q12: int) -> int:
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
             place = row * SIDE + diagonal - row
             level = abs(state.quantized[place])
-            units = units_of(level, trellis_state) if is_thorough(state) else level
-            trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
-            size_q9 = abs(state.coefficients[place] * state.gains[place]) >> 7
-            total += energy_given(place, size_q9, units * state.unit_q8, found_q12)
+            if is_thorough(state):
+                size_q9 = abs(state.coefficients[place] * state.gains[place]) >> 7
+                sent_q8 = units_of(level, trellis_state) * state.unit_q8
+                total += energy_given(place, size_q9, sent_q8, found_q12)
+                trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
+            elif state.contexts.grid[grid_place(row, diagonal - row)] != 0:
+                sent_q8 = magnitude_of(state, state.quantized[place]) * state.step_q8
+                total += energy_given(place, level << 6, sent_q8, found_q12)
     return total
 
 
 @kernel
 def energy_sent(state: Ordered, found_q12: int) -> int:
     """How much of that the block just coded gives back."""
+    error_q4 = state.true_mean_q4 - state.sent_mean_q4
     if has_diagonals(state):
-        error_q4 = state.true_mean_q4 - state.sent_mean_q4
         return energy_in_diagonals(state, found_q12) - mul_shift(error_q4, error_q4, 8)
-    error_q4 = 2 * as_i16(state.block)[0] - state.sent_mean_q4
     return energy_in_rows(state, found_q12) - mul_shift(error_q4, error_q4, 8)

@@ -4,7 +4,6 @@ from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, seldom
 from encoder_node.kernels.format.diagonals import (
     GRID_BYTES,
-    LAST_DIAGONAL,
     RICH_INPUTS,
     RICH_UNITS,
     SIMPLE_INPUTS,
@@ -54,8 +53,7 @@ def reserve_diagonals(state: Ordered) -> None:
         carve(node, 4 * (RICH_INPUTS if is_thorough(state) else SIMPLE_INPUTS))
     )
     state.floors = as_i32(carve(node, 4 * floor_count(state)))
-    state.quantized = as_i16(carve(node, 2 * AREA))
-    state.worths = as_i16(carve(node, 2 * (LAST_DIAGONAL + 1)))
+    state.quantized = as_i16(state.block)
     for index in range(node.lane_count):
         state.pasts[index].magnitudes = carve(node, PAST_BYTES)
         state.pasts[index].edges = state.tracks[index].edges
@@ -79,8 +77,6 @@ def begin_diagonals(state: Ordered) -> None:
     """Before each picture."""
     for index in range(GRID_BYTES):
         state.contexts.grid[index] = 0
-    for diagonal in range(LAST_DIAGONAL + 1):
-        state.worths[diagonal] = 0
     state.contexts.diagonal = 0
     if is_thorough(state):
         count_bits(state)

@@ -18,7 +18,6 @@ from encoder_node.kernels.format.partitions import (
     HALVINGS_ACROSS,
     HALVINGS_DOWN,
     PARTITIONS,
-    QUARTERS,
 )
 from encoder_node.kernels.format.steps import AREA, SIDE
 from encoder_node.kernels.schemes.ordered.transform import (
@@ -48,7 +47,6 @@ def _gains(partition: int) -> list[int]:
 
 
 # A coefficient times its gain is the orthonormal measurement, with 16 fraction bits.
-QUARTER_GAINS = Table(ConstU16, _gains(QUARTERS))
 ALL_GAINS = Table(ConstU16, (gain for partition in range(PARTITIONS) for gain in _gains(partition)))
 
 

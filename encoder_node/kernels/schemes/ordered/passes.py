@@ -42,6 +42,7 @@ from encoder_node.kernels.schemes.ordered.forecast import look_ahead
 from encoder_node.kernels.schemes.ordered.neighbours import GRID_BYTES
 from encoder_node.kernels.schemes.ordered.planning import count_levels, plan_ordered, refit_step
 from encoder_node.kernels.schemes.ordered.rate_model import BINS, ZONE_COUNT
+from encoder_node.kernels.schemes.ordered.sampling import NEEDS
 from encoder_node.kernels.schemes.ordered.state import (
     PROBING,
     REHEARSING,
@@ -73,9 +74,11 @@ def reserve_coder(state: Ordered) -> None:
     node.can_focus = 1
     state.lengths = carve(node, SIDE)
     state.neighbours = carve(node, AREA if has_diagonals(state) else max(GRID_BYTES, AREA))
-    words = AREA + SIDE if has_diagonals(state) else SIDE
+    words = AREA if is_thorough(state) else 2 * SIDE if has_diagonals(state) else 0
     state.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
-    state.block = carve(node, 0 if has_diagonals(state) else 2 * AREA)
+    state.block = carve(node, 2 * AREA)
+    state.needs = as_i32(carve(node, 4 * NEEDS))
+    state.needs_step_q8 = 0
     for index in range(node.lane_count):
         state.tracks[index].edges = as_i32(carve(node, 4 * 3))
 

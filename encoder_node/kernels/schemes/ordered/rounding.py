@@ -1,45 +1,44 @@
-"""Effort 1: chooses the partition from the pixels, and the levels by thresholds."""
+"""Effort 1: chooses the partition from the pixels, and the block's end by thresholds."""
 
-from encoder_node.kernels.core.arithmetic import log2_q8
-from encoder_node.kernels.core.subset import ConstU8, inline, kernel, only_at, unrolled
-from encoder_node.kernels.format.diagonals import end_row_of
-from encoder_node.kernels.format.partitions import QUARTERS, WHOLE
-from encoder_node.kernels.format.steps import BUSY_ZERO, SIDE
-from encoder_node.kernels.schemes.ordered.coding import LEVEL_BITS
-from encoder_node.kernels.schemes.ordered.partitioning import (
-    QUARTER_GAINS,
-    halve_columns,
-    halve_row,
-    transform_means,
+from encoder_node.kernels.core.subset import (
+    I16,
+    ConstU8,
+    Table,
+    as_i16,
+    as_i32,
+    inline,
+    kernel,
+    only_at,
+    unrolled,
 )
-from encoder_node.kernels.schemes.ordered.sampling import HALF_REACH, LARGEST_NORM, skip_small
+from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
+from encoder_node.kernels.format.steps import SIDE
+from encoder_node.kernels.schemes.ordered.packed_columns import (
+    ROW_WORDS,
+    transform_halved_pairs,
+    transform_pairs,
+)
+from encoder_node.kernels.schemes.ordered.sampling import (
+    clear_words,
+    sample_cells,
+    sample_pixel_rows,
+)
 from encoder_node.kernels.schemes.ordered.state import Ordered
-from encoder_node.kernels.schemes.ordered.transform import (
-    GAINS,
-    HALF,
-    HALF_GAINS,
-    HALF_NORMS_Q8,
-    NORMS_Q8,
-    half_row_energy,
-    transform_columns,
-    transform_half_columns,
-    transform_half_row,
-    transform_row,
-)
+from encoder_node.kernels.schemes.ordered.transform import HALF
 
-# Octaves, in 256ths, by which the mean of the quarters' energies must pass their geometric mean.
-# Lower splits more blocks, which suits edges and not textures.
-UNEVEN_Q8 = 180
+# A block is halved if its quarters' energies differ this much that way: 0 is not at all, and 512
+# is the most. Lower cuts more blocks, which suits edges and not textures.
+UNEVEN = 160
+ENERGY_FLOOR_Q4 = 32  # of the squared step; so little is not coded anyway
+PARTITION_OF_CUTS = Table(ConstU8, (0, 2, 3, 1))  # by 1 for a cut across, plus 2 for one down
 # The rest are in 256ths of the step. Higher ones save bits, and lose detail.
-ROUNDING_Q8 = 108  # is added before a level is rounded down; lower is the thriftier
-BREAK_EVEN_Q8 = 180  # what a measurement has beyond this is its worth to a block's outskirts,
+BREAK_EVEN_Q8 = 190  # what a measurement has beyond this is its worth to a block's outskirts,
 DIAGONAL_PRICE = 10  # which must pay this for each diagonal on the way,
-PLACE_PRICE = 1  # and this for each place in it
-QUIET_NORM_Q8 = 260  # a row with less, under an empty one, is dropped; more saves work
-MOST_WORTH = 1 << 14
+PLACE_PRICE = 2  # and this for each place in it
+HALF_ROOT_Q15 = 23170
 
 
-@inline
+@kernel
 def quarter_energy(pixels: ConstU8, stride: int) -> int:
     """Of eighteen differences, along six zigzags."""
     total = 0
@@ -59,119 +58,91 @@ def quarter_energy(pixels: ConstU8, stride: int) -> int:
     return total
 
 
-@kernel
-def is_uneven(state: Ordered, pixels: ConstU8, stride: int) -> bool:
-    floor = (state.step_q8 >> 8) * (state.step_q8 >> 8)  # so little is not coded anyway
-    total = 0
-    logarithms = 0
-    for quarter in range(4):
-        corner = pixels[HALF * ((quarter >> 1) * stride + (quarter & 1)) :]
-        energy = floor + quarter_energy(corner, stride)
-        total += energy
-        logarithms += log2_q8(energy)
-    return log2_q8(total >> 2) - (logarithms >> 2) > UNEVEN_Q8
+@inline
+def unevenness(first: int, second: int, floor: int) -> int:
+    share_q8 = (abs(first - second) << 8) // (first + second + floor)
+    return share_q8 * share_q8 >> 8
 
 
 @kernel
-def weigh_row(state: Ordered, row: int, width: int) -> None:
-    """Rounds a transformed row, and adds what each level is worth to its diagonal."""
-    values = state.coefficients[row * SIDE :]
-    gains = state.gains[row * SIDE :]
-    levels = state.quantized[row * SIDE :]
-    least_q16 = BUSY_ZERO * state.step_q8
-    length = skip_small(values, gains, width, least_q16)
-    for column in range(1 if row == 0 else 0, length):
-        value_q16 = values[column] * gains[column]
-        level = 0
-        if abs(value_q16) >= least_q16:
-            size_q8 = (abs(value_q16) >> 12) * state.reciprocal >> (LEVEL_BITS - 8)
-            level = max(size_q8 + ROUNDING_Q8 >> 8, 1)
-            worth = state.worths[row + column] + max(size_q8 - BREAK_EVEN_Q8, 0)
-            state.worths[row + column] = min(worth, MOST_WORTH)
-        levels[column] = level if value_q16 > 0 else -level
-    state.lengths[row] = length
+def choose_partition(state: Ordered, pixels: ConstU8, stride: int) -> int:
+    floor = 1 + ((state.step_q8 >> 8) * (state.step_q8 >> 8) * ENERGY_FLOOR_Q4 >> 4)
+    top_left = quarter_energy(pixels, stride)
+    top_right = quarter_energy(pixels[HALF:], stride)
+    bottom_left = quarter_energy(pixels[HALF * stride :], stride)
+    bottom_right = quarter_energy(pixels[HALF * stride + HALF :], stride)
+    across = unevenness(top_left, top_right, floor) + unevenness(bottom_left, bottom_right, floor)
+    down = unevenness(top_left, bottom_left, floor) + unevenness(top_right, bottom_right, floor)
+    return PARTITION_OF_CUTS[(1 if across > UNEVEN else 0) + (2 if down > UNEVEN else 0)]
 
 
 @kernel
-def choose_end(state: Ordered, rows: int) -> None:
+def mix_means(means: I16, apart: int) -> None:
+    first = means[0]
+    means[0] = (first + means[apart]) * HALF_ROOT_Q15 + (1 << 14) >> 15
+    means[apart] = (first - means[apart]) * HALF_ROOT_Q15 + (1 << 14) >> 15
+
+
+@kernel
+def transform_two_means(state: Ordered) -> None:
+    """Or four. The block's mean was taken out before its time, and is again."""
+    values = as_i16(state.block)
+    down = HALVINGS_DOWN[state.partition]
+    across = HALVINGS_ACROSS[state.partition]
+    values[0] = state.true_mean_q4 >> 1
+    for row in range((1 + down) * across):
+        mix_means(values[row * SIDE :], 1)
+    for column in range((1 + across) * down):
+        mix_means(values[column:], SIDE)
+    for line in range(1 + down):
+        state.lengths[line] = max(state.lengths[line], 2)
+    state.rows = max(state.rows, 1 + down)
+    state.true_mean_q4 = 2 * values[0]
+    values[0] = 0
+
+
+@kernel
+def choose_end(state: Ordered) -> int:
     """The diagonal up to which the levels are worth most, once the zeros among them are paid."""
+    worths = state.coefficients
+    break_even_q3 = BREAK_EVEN_Q8 * state.step_q8 >> 13
     reach = 0
-    for row in range(rows):
-        reach = max(reach, row + state.lengths[row] if state.lengths[row] != 0 else 0)
+    clear_words(worths, SIDE)
+    clear_words(worths[SIDE:], SIDE)
+    for row in range(state.rows):
+        values = as_i16(state.block[2 * row * SIDE :])
+        length = state.lengths[row]
+        reach = max(reach, row + length if length != 0 else 0)
+        for column in range(length):
+            worths[row + column] += max(abs(values[column]) - break_even_q3, 0)
     total = 0
     end = 0
     for diagonal in range(1, reach):
-        total += state.worths[diagonal] - DIAGONAL_PRICE - PLACE_PRICE * min(diagonal, SIDE)
-        state.worths[diagonal] = 0
+        price_q8 = DIAGONAL_PRICE + PLACE_PRICE * min(diagonal, SIDE)
+        total += worths[diagonal] - (price_q8 * state.step_q8 >> 13)
         if total > 0:
             total = 0
             end = diagonal
-    state.end = end
-    for line in range(end_row_of(end) if end > 0 else 0):
-        levels = state.quantized[line * SIDE :]
-        for column in range(state.lengths[line] if line < rows else 0, min(end - line + 1, SIDE)):
-            levels[column] = 0
-
-
-@inline
-def is_loud(state: Ordered, row: int, energy: int, norm_q8: int) -> bool:
-    """Under an empty row, a quiet one is not even transformed."""
-    norm = min((state.step_q8 * QUIET_NORM_Q8 >> 12) * norm_q8 >> 12, LARGEST_NORM)
-    return row == 0 or state.lengths[row - 1] != 0 or energy > norm * norm
-
-
-@kernel
-def round_smooth_block(state: Ordered, pixels: ConstU8, stride: int) -> bool:
-    """At half resolution. False if that proves too coarse."""
-    state.gains = HALF_GAINS
-    transform_half_columns(pixels, stride, state.coefficients, SIDE)
-    for row in range(HALF):
-        values = state.coefficients[row * SIDE :]
-        state.lengths[row] = 0
-        if is_loud(state, row, half_row_energy(values), HALF_NORMS_Q8[row]):
-            transform_half_row(values, values)
-            weigh_row(state, row, HALF)
-    choose_end(state, HALF)
-    return state.end < HALF_REACH
-
-
-@kernel
-def round_whole_block(state: Ordered, pixels: ConstU8, stride: int) -> None:
-    state.gains = GAINS
-    transform_columns(pixels, stride, state.coefficients, SIDE)
-    for row in range(state.zone):
-        values = state.coefficients[row * SIDE :]
-        state.lengths[row] = 0
-        energy = half_row_energy(values) + half_row_energy(values[HALF:])
-        if is_loud(state, row, energy, NORMS_Q8[row]):
-            transform_row(values)
-            weigh_row(state, row, state.zone)
-    choose_end(state, state.zone)
-
-
-@kernel
-def round_quarters(state: Ordered, pixels: ConstU8, stride: int) -> None:
-    """The first pass lies one row further on, since the second interleaves its results."""
-    values = state.coefficients
-    state.partition = QUARTERS
-    state.gains = QUARTER_GAINS
-    halve_columns(pixels, stride, values[SIDE:], SIDE)
-    for row in range(SIDE):
-        halve_row(values[(row + 1) * SIDE :], values[row * SIDE :])
-    transform_means(values, QUARTERS)
-    for line in range(state.zone):
-        weigh_row(state, line, state.zone)
-    choose_end(state, state.zone)
+    return end
 
 
 @only_at(1)
 @kernel
 def round_block(state: Ordered, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
+    words = as_i32(state.block)
+    rows = min(state.zone, HALF)
     state.partition = WHOLE
-    if not is_smooth or not round_smooth_block(state, pixels, stride):
-        if is_uneven(state, pixels, stride):
-            round_quarters(state, pixels, stride)
+    if not is_smooth or not sample_cells(state, pixels, stride):
+        rows = state.zone
+        state.partition = choose_partition(state, pixels, stride) if rows == SIDE else WHOLE
+        if HALVINGS_DOWN[state.partition] == 0:
+            transform_pairs(pixels, stride, words, ROW_WORDS)
         else:
-            round_whole_block(state, pixels, stride)
-    state.true_mean_q4 = state.coefficients[0] * state.gains[0] >> 12
+            transform_halved_pairs(pixels, stride, words, ROW_WORDS)
+        sample_pixel_rows(state, HALVINGS_DOWN[state.partition])
+        if state.partition != WHOLE:
+            transform_two_means(state)
+    state.end = choose_end(state)
     state.unit_q8 = state.step_q8
+    for row in range(rows, min(state.end + 1, SIDE)):
+        clear_words(words[row * ROW_WORDS :], ROW_WORDS)

@@ -53,13 +53,13 @@ class Ordered(Struct):
 
     step_q8: int  # the current block's, after its plane and its size
     reciprocal: int
-    busy_zero_q3: int
-    quiet_zero_q3: int
     rows: int
     lengths: U8
-    coefficients: I32  # one row at effort 0, and else a block; before that, the networks' signals
-    block: U8  # at effort 0: the transform's first pass, and then the measurements in eighths
-    gains: ConstU16
+    coefficients: I32  # at effort 2; else room for the networks' signals, and diagonals' worths
+    block: U8  # below effort 2: the transform's first pass, and then the measurements in eighths
+    needs: I32  # the energies that let a pair of them end a row,
+    needs_step_q8: int  # at this step
+    true_mean_q4: int
     neighbours: U8  # before that, it holds the copy of a block that the picture does not fill
     sent_mean_q4: int
 
@@ -74,13 +74,12 @@ class Ordered(Struct):
     colourfulness: int  # how far any chroma sample is from grey
     partition: int
     end: int  # the block's last diagonal
-    quantized: I16
-    worths: I16  # of each diagonal, at effort 1
+    quantized: I16  # at effort 1 it is `block`, and is rounded as it is written
     unit_q8: int
-    true_mean_q4: int
     slope: int
 
     # At effort 2.
+    gains: ConstU16
     price: int  # of a bit
     bits_q8: I16
     decided: U8  # each block's partition

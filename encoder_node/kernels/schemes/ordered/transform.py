@@ -8,14 +8,12 @@ import math
 
 from encoder_node.kernels.core.subset import (
     I32,
-    ConstI32,
     ConstU8,
     ConstU16,
     Source,
     Table,
     inline,
     kernel,
-    unrolled,
     vector,
 )
 from encoder_node.kernels.format.steps import AREA, SIDE
@@ -23,9 +21,7 @@ from encoder_node.kernels.format.steps import AREA, SIDE
 HALF = SIDE // 2
 COSINE_BITS = 12
 C1, C2, C3, C4, C5, C6, C7 = 4017, 3784, 3406, 2896, 2276, 1567, 799  # cos(k pi / 16)
-# Samples are multiplied by these first, to leave room for fractions.
-PIXEL_GAIN = 4
-CELL_GAIN = 2
+PIXEL_GAIN = 4  # leaves room for fractions
 
 
 def scale_of(k: int) -> float:
@@ -33,27 +29,10 @@ def scale_of(k: int) -> float:
     return 4 if k == 0 else math.sqrt(32) * math.cos(k * math.pi / 32)
 
 
-def half_scale(k: int) -> float:
-    """The same at half resolution, where summing pairs weakens output k by cos(k pi / 32)."""
-    return scale_of(2 * k % SIDE) * math.cos(k % HALF * math.pi / 32)
-
-
-# A row's norm after the first pass, over the norm of its measurements.
-NORMS_Q8 = Table(ConstU16, (round(256 * PIXEL_GAIN * scale_of(k)) for k in range(SIDE)))
-HALF_NORMS_Q8 = Table(
-    ConstU16, (round(256 * CELL_GAIN * math.sqrt(2) * half_scale(k)) for k in range(HALF))
-)
 # A coefficient times its gain is the orthonormal measurement, with 16 fraction bits.
 GAINS = Table(
     ConstU16,
     (round(65536 / PIXEL_GAIN / scale_of(i // SIDE) / scale_of(i % SIDE)) for i in range(AREA)),
-)
-HALF_GAINS = Table(
-    ConstU16,
-    (
-        round(65536 / CELL_GAIN / half_scale(i // SIDE) / half_scale(i % SIDE))
-        for i in range(HALF * SIDE)
-    ),
 )
 
 
@@ -62,23 +41,14 @@ def transform_8(
     s0: int, s1: int, s2: int, s3: int, s4: int, s5: int, s6: int, s7: int, out: I32, step: int
 ) -> None:
     """Results go to places `step` apart."""
-    finish_8(s0 + s7, s1 + s6, s2 + s5, s3 + s4, s0 - s7, s1 - s6, s2 - s5, s3 - s4, out, step)
-
-
-@inline
-def finish_8(
-    outer: int,
-    inner: int,
-    s6: int,
-    s7: int,
-    s0: int,
-    s1: int,
-    s2: int,
-    s3: int,
-    out: I32,
-    step: int,
-) -> None:
-    """From the sums and then the differences of mirrored samples, the outermost first."""
+    outer = s0 + s7
+    s0 -= s7
+    s7 = s3 + s4
+    s3 -= s4
+    inner = s1 + s6
+    s1 -= s6
+    s6 = s2 + s5
+    s2 -= s5
     s4 = outer + s7
     s5 = inner + s6
     out[0] = s4 + s5
@@ -176,42 +146,3 @@ def transform_columns(pixels: ConstU8, stride: int, columns: I32, count: int) ->
 @kernel
 def transform_row(row: I32) -> None:
     transform_16(row, 1, 1, row, 1)
-
-
-@inline
-def cell(pixels: ConstU8, stride: int, y: int) -> int:
-    upper = pixels[2 * y * stride :]
-    return (upper[0] + upper[1] + upper[stride] + upper[stride + 1]) * CELL_GAIN
-
-
-@vector
-def transform_half_columns(pixels: ConstU8, stride: int, columns: I32, step: int) -> None:
-    """The first pass at half resolution, on the sums of 2x2 cells."""
-    for x in range(HALF):
-        top = pixels[2 * x :]
-        transform_8(
-            cell(top, stride, 0),
-            cell(top, stride, 1),
-            cell(top, stride, 2),
-            cell(top, stride, 3),
-            cell(top, stride, 4),
-            cell(top, stride, 5),
-            cell(top, stride, 6),
-            cell(top, stride, 7),
-            columns[x:],
-            step,
-        )
-        columns[x] -= 128 * 4 * HALF * CELL_GAIN
-
-
-@kernel
-def transform_half_row(row: ConstI32, out: I32) -> None:
-    transform_8(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], out, 1)
-
-
-@inline
-def half_row_energy(row: ConstI32) -> int:
-    total = 0
-    for x in unrolled(HALF):
-        total = total + row[x] * row[x]
-    return total

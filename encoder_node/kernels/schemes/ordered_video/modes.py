@@ -4,12 +4,18 @@ from encoder_node.kernels.core.arithmetic import floor_log2
 from encoder_node.kernels.core.subset import as_i16, kernel, mul_shift
 from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.format.steps import AREA, BUSY_ZERO, SIDE
 from encoder_node.kernels.schemes.ordered.coding import magnitude_of
-from encoder_node.kernels.schemes.ordered.sampling import FIRST_ROW_REACH, keep_row, row_length
+from encoder_node.kernels.schemes.ordered.sampling import (
+    FIRST_ROW_REACH,
+    keep_row,
+    length_in_zone,
+    set_needs,
+    take_mean,
+)
 from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.schemes.ordered_video.sampling import energy_of
-from encoder_node.kernels.schemes.ordered_video.state import UNIT_GAINS, OrderedVideo
+from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
 
 # A bit is worth this many 256ths of the squared step. It is more than for a still picture, so
 # that a quiet block waits until it can be refined by a stride that is worth its head.
@@ -41,12 +47,13 @@ def load_block(state: OrderedVideo, block: int, mode: int) -> None:
     else:
         for place in range(AREA):
             values[place] = current[place] - reference[place]
+    if ordered.needs_step_q8 != ordered.step_q8:
+        set_needs(ordered)
+    take_mean(ordered)
     length = FIRST_ROW_REACH
     for row in range(ordered.zone):
-        for column in range(SIDE):
-            ordered.coefficients[column] = values[row * SIDE + column]
-        wanted = row_length(ordered.coefficients, UNIT_GAINS, ordered.zone, length, ordered.step_q8)
-        length = keep_row(ordered, row, wanted)
+        line = ordered.block[2 * row * SIDE :]
+        length = keep_row(ordered, row, length_in_zone(ordered, line, length))
 
 
 @kernel
@@ -54,13 +61,13 @@ def cost_of_loaded(ordered: Ordered, energy: int, square_step_q2: int, head_bits
     """The squared error and the price of the bits, in quarters. `energy` leaves out the mean."""
     values = as_i16(ordered.block)
     rounding = square_step_q2 // 12
-    error = energy + min(energy_of(values[0]), rounding)
+    error = energy + min(energy_of(ordered.true_mean_q4 >> 1), rounding)
     bits = head_bits
     for row in range(ordered.rows):
         bits += PER_ROW
         for place in range(max(row * SIDE, 1), row * SIDE + ordered.lengths[row]):
             value_q3 = values[place]
-            if abs(value_q3) < ordered.busy_zero_q3:
+            if abs(value_q3) << 13 < BUSY_ZERO * ordered.step_q8:
                 bits += PER_ZERO
             else:
                 bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, value_q3))
@@ -98,7 +105,7 @@ def best_mode(state: OrderedVideo, block: int) -> int:
             mode = AFRESH
             best_cost = cost
     load_block(state, block, RESIDUAL)
-    energy = state.changes[block] - energy_of(as_i16(ordered.block)[0])
+    energy = state.changes[block] - energy_of(ordered.true_mean_q4 >> 1)
     cost = cost_of_loaded(ordered, energy, square_step_q2, RESIDUAL_HEAD)
     return RESIDUAL if cost < best_cost else mode
 

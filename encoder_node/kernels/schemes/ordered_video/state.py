@@ -1,12 +1,9 @@
 """The state of `ordered-video`. It keeps two frames of measurements, at two bytes each."""
 
-from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, Table, inline
-from encoder_node.kernels.format.ordered_video import FRACTION_BITS
-from encoder_node.kernels.format.steps import SIDE
+from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, inline
 from encoder_node.kernels.planning.clip import Clip
 from encoder_node.kernels.schemes.ordered.state import Ordered
 
-UNIT_GAINS = Table(ConstU16, [1 << (16 - FRACTION_BITS)] * SIDE)
 LOWEST_OFFSET = -7  # of a step index, which is chroma's
 LONG_AGO = 255  # frames; the most that a byte holds
 
