@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -63,10 +64,6 @@ def c_names(header):
     )
 
 
-def network_inputs(name):
-    return [value.name for value in onnx.load(DEFAULT_FOLDER / name).graph.input]
-
-
 @pytest.mark.parametrize("package", PUBLIC["python"])
 def test_the_python_names_and_their_arguments(package):
     module = import_module(package)
@@ -93,7 +90,34 @@ def test_the_c_header(motecam):
 
 
 def test_a_bundles_networks_keep_their_inputs():
-    assert {name: network_inputs(name) for name in PUBLIC["networks"]} == PUBLIC["networks"]
+    names = PUBLIC["networks"].keys() - {"restorer.onnx"}
+    for name in names:
+        inputs = onnx.load(DEFAULT_FOLDER / name).graph.input
+        assert [value.name for value in inputs] == PUBLIC["networks"][name]
+    assert names
+
+
+def test_a_bundle_with_release_1s_network_is_decoded_by_it(tmp_path):
+    """This one halves each coefficient, which the quantizer's intervals then limit."""
+    bundle = shutil.copytree(GOLDEN / "bundle", tmp_path / "bundle")
+    floats = partial(
+        onnx.helper.make_tensor_value_info, elem_type=onnx.TensorProto.FLOAT, shape=None
+    )
+    graph = onnx.helper.make_graph(
+        [onnx.helper.make_node("Mul", ["coefficients", "half"], ["restored"])],
+        "restorer",
+        [floats(name) for name in PUBLIC["networks"]["restorer.onnx"]],
+        [floats("restored")],
+        [onnx.numpy_helper.from_array(np.float32(0.5), "half")],
+    )
+    opsets = [onnx.helper.make_opsetid("", 18)]
+    onnx.save(
+        onnx.helper.make_model(graph, opset_imports=opsets, ir_version=9), bundle / "restorer.onnx"
+    )
+    photo = colour_photo(64, 64)
+    stream = encode(photo, 2, model=bundle)
+    own, plain = (psnr(photo, decode(stream, m, model=bundle)) for m in ("net", "linear"))
+    assert plain - 6 < own < plain - 1
 
 
 @pytest.mark.parametrize("stream", sorted(GOLDEN.glob("bundle-*.mote")), ids=lambda file: file.stem)

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from scipy import fft, stats
 
 from decoder_server.sensing.operators import gaussian_sensing
+from decoder_server.sensing.partitions import basis_of
 from encoder_node.kernels.core import arithmetic
 from encoder_node.kernels.format.matrices import next_random
 from encoder_node.kernels.format.packets import checksum
+from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, SIMPLE_PARTITIONS
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
-from encoder_node.kernels.schemes.ordered import transform
+from encoder_node.kernels.schemes.ordered import packed_columns, packed_rows, transform
 from encoder_node.kernels.stream import framing
 from firmware_sim.interpreter.checking import CheckingMachine
 
@@ -70,7 +72,25 @@ def test_the_transform_is_a_dct_even_on_the_blocks_that_drive_it_hardest():
         out = memoryview(array("i", [0] * 256))
         load(transform.transform_columns)(block.ravel().data, 16, out, 16)
         for start in range(0, 256, 16):
-            load(transform.half_row_energy)(out[start:])
             load(transform.transform_row)(out[start:])
         measured = np.array(out) * transform.GAINS.values / 65536
         assert np.abs(measured - fft.dctn(block - 128.0, norm="ortho").ravel()).max() < 2.5
+
+
+@pytest.mark.parametrize("partition", range(SIMPLE_PARTITIONS))
+def test_the_packed_transform_is_one_too(partition):
+    """The means of a block's parts are left as they are, so they are not compared."""
+    down, across = HALVINGS_DOWN[partition], HALVINGS_ACROSS[partition]
+    first = packed_columns.transform_halved_pairs if down else packed_columns.transform_pairs
+    second = packed_rows.transform_halved_row if across else packed_rows.transform_wide_row
+    basis = basis_of(partition)
+    for function in basis[:: 5 if partition else 1]:
+        for block in (255 * (sign * function > 0).astype(np.uint8) for sign in (1, -1)):
+            out = memoryview(bytearray(512))
+            load(first)(block.data, 16, out.cast("i"), 8)
+            for row in range(16):
+                load(packed_rows.energy_of_words)(out.cast("i")[8 * row :], 8)
+                load(second)(out.cast("i")[8 * row :], packed_columns.ROW_GAINS[16 * down + row])
+            errors = (np.array(out.cast("h")) / 8 - basis @ (block - 128.0)).reshape(16, 16)
+            errors[: 1 + down, : 1 + across] *= partition == 0
+            assert np.abs(errors).max() < 5 and errors.std() < 0.5

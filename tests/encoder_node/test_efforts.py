@@ -87,7 +87,7 @@ def test_a_partition_is_orthonormal_and_starts_with_the_mean(partition):
     assert np.allclose(basis @ basis.T, np.eye(256), atol=1e-5) and np.allclose(basis[0], 1 / 16)
 
 
-@pytest.mark.parametrize(("effort", "partitions"), [(1, 2), (2, PARTITIONS)])
+@pytest.mark.parametrize(("effort", "partitions"), [(1, 4), (2, PARTITIONS)])
 def test_every_partition_is_used_and_measures_what_its_basis_says(effort, partitions):
     photo = data.camera()
     (plane,) = parsed(encode(photo, subrate=1, bit_depth=10, effort=effort)).planes

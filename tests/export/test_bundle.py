@@ -17,26 +17,33 @@ from encoder_node.encoder import Encoder
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.layout import Layout
 from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
+from encoder_node.schemes import SCHEMES, VARIANTS
 from export import lowering
 from export.training import FITTERS
 from firmware_sim.interpreter.checking import CheckingMachine
 from tests.pictures import colour_photo, gray_photo
 
-PLANNERS = [(scheme.name, block) for scheme in SCHEMES.values() for block in scheme.blocks]
-TRAINED = [name for name in SCHEMES if name != "uniform"]
+PLANNERS = [(name, block) for name, scheme in VARIANTS.items() for block in scheme.blocks]
+TRAINED = [name for name in VARIANTS if name != "uniform"]
+DEFAULT_PATH = {"net", "scale", *(name for name in VARIANTS if name.startswith("ordered"))}
 TOLERANCE = 0.01  # of a score that spans about 1
 
 
 @pytest.mark.parametrize(("scheme", "block"), PLANNERS)
 def test_the_shipped_tables_are_lowered_from_the_shipped_onnx(scheme, block):
-    tables = Bundle().tables(SCHEMES[scheme], block)
+    tables = Bundle().tables(VARIANTS[scheme], block)
     stem = DEFAULT_FOLDER / f"{scheme}-{block}"
-    if SCHEMES[scheme].network_length:
+    if VARIANTS[scheme].network_length:
         assert tables.network.tolist() == lowering.lower_network(f"{stem}-network.onnx")
-    if SCHEMES[scheme].rate_length:
+    if VARIANTS[scheme].rate_length:
         arrange = FITTERS[scheme].arrange_rate
         assert tables.rate.tolist() == lowering.lower_rate(f"{stem}-rate.onnx", arrange)
+
+
+@pytest.mark.parametrize("name", ["ordered-effort1", "ordered-effort2"])
+def test_the_networks_that_pick_tables_are_lowered_from_their_onnx(name):
+    lowered = lowering.lower_contexts(DEFAULT_FOLDER / f"{name}-contexts.onnx")
+    assert Bundle().codebook(VARIANTS[name]).quantizer.tolist() == lowered
 
 
 def test_the_table_that_chooses_sizes_is_lowered_from_its_onnx():
@@ -44,9 +51,11 @@ def test_the_table_that_chooses_sizes_is_lowered_from_its_onnx():
     assert Bundle().tables(SCHEMES["ordered"], 16).sizing.tolist()[:-1] == lowered
 
 
-@pytest.mark.parametrize(("scheme", "block"), [p for p in PLANNERS if SCHEMES[p[0]].network_length])
+@pytest.mark.parametrize(
+    ("scheme", "block"), [p for p in PLANNERS if VARIANTS[p[0]].network_length]
+)
 def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
-    table = Bundle().tables(SCHEMES[scheme], block).network
+    table = Bundle().tables(VARIANTS[scheme], block).network
     deviations = 2**24 / table[4:8]
     inputs = np.rint(np.random.default_rng(0).normal(table[:4], 2 * deviations, (500, 4)))
     network = open_network(DEFAULT_FOLDER / f"{scheme}-{block}-network.onnx")
@@ -59,11 +68,12 @@ def test_the_fixed_point_network_agrees_with_onnxruntime(scheme, block):
 
 
 def test_the_default_bundle_is_small_and_credits_its_data():
-    assert sum(file.stat().st_size for file in DEFAULT_FOLDER.iterdir()) < 15e6
+    assert sum(file.stat().st_size for file in DEFAULT_FOLDER.rglob("*")) < 15e6
     parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
-    assert parts.keys() == {"covariance", "net", "unrolled", "scale", *SCHEMES}
-    assert "CC BY-SA" in parts.pop("scale")["credit"]
-    assert all("non-commercial" in part["credit"] for part in parts.values())
+    assert parts.keys() == {"covariance", "net", "unrolled", "scale", *VARIANTS}
+    for name, part in parts.items():
+        assert ("CC BY-SA" in part["credit"]) == (name in DEFAULT_PATH)
+        assert ("non-commercial" in part["credit"]) != (name in DEFAULT_PATH)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +91,8 @@ def trained(tmp_path_factory):
 
 @pytest.mark.parametrize("scheme", TRAINED)
 def test_a_trained_bundle_works_and_its_streams_ask_for_it(trained, scheme):
-    stream = encode(gray_photo(), 1, scheme, model=trained[0])
+    scheme = VARIANTS[scheme]
+    stream = encode(gray_photo(), 1, scheme.name, model=trained[0], effort=scheme.effort)
     assert 3800 < len(stream) <= 4000
     assert psnr(gray_photo(), decode(stream, model=trained[0])) > 23
     with pytest.raises(MotecamError, match="--model"):
@@ -117,6 +128,8 @@ def test_training_resumes_from_its_samples(trained):
         ),
         ("ordered-16-tables.json", '{"rate": [1], "network": []}'),
         ("restorer.onnx", "junk"),
+        ("refiner.onnx", "junk"),
+        ("ordered-effort2-entropy.json", "{"),
     ],
     ids=lambda value: value[:24],
 )
@@ -124,7 +137,8 @@ def test_a_damaged_bundle_is_named(tmp_path, name, content):
     (tmp_path / "card.json").write_text('{"format": 1}')
     (tmp_path / name).write_text(content)
     with pytest.raises(MotecamError, match=tmp_path.name):
-        decode(encode(gray_photo(), model=tmp_path), model=tmp_path)
+        effort = 2 if "effort2" in name else 0
+        decode(encode(gray_photo(), model=tmp_path, effort=effort), model=tmp_path)
 
 
 def test_a_bundle_reads_nothing_outside_itself(tmp_path, monkeypatch):
@@ -146,22 +160,26 @@ def test_a_bundle_reads_nothing_outside_itself(tmp_path, monkeypatch):
         decode(stream, "linear", model=bundle)
 
 
-def test_a_network_of_another_kind_is_named(tmp_path):
+@pytest.mark.parametrize("name", ["restorer.onnx", "refiner.onnx"])
+def test_a_network_of_another_kind_is_named(tmp_path, name):
     (tmp_path / "card.json").write_text('{"format": 1}')
-    shutil.copy(DEFAULT_FOLDER / "unrolled.onnx", tmp_path / "restorer.onnx")
-    with pytest.raises(MotecamError, match=r"restorer\.onnx is not a usable"):
-        decode(encode(gray_photo()), model=tmp_path)
+    shutil.copy(DEFAULT_FOLDER / "unrolled.onnx", tmp_path / name)
+    with pytest.raises(MotecamError, match=f"{name} is not a usable"):
+        decode(encode(gray_photo(), effort=0), model=tmp_path)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", VARIANTS.values(), ids=VARIANTS)
 @pytest.mark.parametrize("largest", [0, 1000, 2**31 - 1])
 def test_wild_tables_cannot_break_the_budget(scheme, largest):
     random, photo = np.random.default_rng(0), colour_photo(64, 96)
-    tables = Bundle().tables(SCHEMES[scheme], SCHEMES[scheme].blocks[0])
+    tables, options = (
+        Bundle().tables(scheme, scheme.blocks[0]),
+        Options(scheme.name, 1, effort=scheme.effort),
+    )
     for _ in range(10):
         quantizer, rate, network = (
             random.integers(-largest, largest, len(table), np.int32, endpoint=True)
             for table in (tables.codebook.quantizer, tables.rate, tables.network)
         )
         wild = Tables(Codebook(tables.codebook.entropy, quantizer), rate, network)
-        assert 0 < len(Encoder(Layout.of(photo), Options(scheme, 1), wild).encode(photo)) <= 768
+        assert 0 < len(Encoder(Layout.of(photo), options, wild).encode(photo)) <= 768

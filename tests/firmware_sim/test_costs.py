@@ -52,12 +52,21 @@ def test_the_default_scheme_fits_a_cortex_m4(motecam):
     require(GCC)
     pixels = np.asarray(Image.fromarray(data.coffee()).convert("L").resize((320, 240)))
     low, high = (
-        costs(motecam, pixels, "--bpp", bpp, "--target", "cortex-m4") for bpp in (0.1, 0.5)
+        costs(motecam, pixels, "--bpp", bpp, "--effort", 0, "--target", "cortex-m4")
+        for bpp in (0.1, 0.5)
     )
     assert low["bit_exact"] and high["bit_exact"]
-    assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 40
+    assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 34
     assert 2000 < high["ram_bytes"] <= 4096
     assert 10000 < high["flash_bytes"] <= 26 * 1024
+
+
+def test_effort_1_fits_one_with_time_to_spare(motecam):
+    require(GCC)
+    pixels = np.asarray(Image.fromarray(data.coffee()).convert("L").resize((320, 240)))
+    found = costs(motecam, pixels, "--bpp", 0.5, "--effort", 1, "--target", "cortex-m4")
+    assert found["bit_exact"] and 40 < found["instructions_per_pixel"] <= 75
+    assert 4096 < found["ram_bytes"] <= 6 * 1024
 
 
 @pytest.mark.parametrize("flags", ["", "--raw gray16le --size 16x24 --gop 9 --bpp 2"])
