@@ -14,8 +14,8 @@ from decoder_server.stream.parsers import parse_picture
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.bundle import Bundle
+from encoder_node.files.kinds import PICTURE_SUFFIXES
 from encoder_node.inputs import y4m
-from encoder_node.inputs.pictures import SUFFIXES
 
 
 def picture_parser(description):
@@ -26,7 +26,7 @@ def picture_parser(description):
 
 
 def load_pictures(arguments, mode="L", crop=None):
-    files = sorted(f for f in arguments.folder.iterdir() if f.suffix.lower() in SUFFIXES)
+    files = sorted(f for f in arguments.folder.iterdir() if f.suffix.lower() in PICTURE_SUFFIXES)
     pictures = {f.stem: np.asarray(Image.open(f).convert(mode)) for f in files[:: arguments.every]}
     return {name: centre(pixels, crop) if crop else pixels for name, pixels in pictures.items()}
 
@@ -35,8 +35,9 @@ def load_clip(file, most=None):
     """The luma of a Y4M file's frames."""
     with file.open("rb") as opened:
         opened.read(len(y4m.MAGIC))
-        layout, _ = y4m.read_header(opened)
-        frames = islice(y4m.y4m_frames(opened, layout), most)
+        header = y4m.read_header(opened)
+        layout = header.layout
+        frames = islice(y4m.y4m_frames(opened, header), most)
         return [f[: layout.width * layout.height].reshape(layout.height, -1) for f in frames]
 
 

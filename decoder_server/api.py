@@ -4,15 +4,18 @@ import os
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.errors import DamageWarning
-from decoder_server.pictures.player import play_all
+from decoder_server.pictures.player import Player, play_all
 from decoder_server.pictures.reconstruction import Decoded
+from decoder_server.stream.assembly import chunks_of
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.summary import summarise_stream
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 
@@ -43,10 +46,25 @@ def decode_all(
     return map(partial(_pixels, as_sent=as_sent), play_all(_pictures(data, bundle), method, bundle))
 
 
-def _pictures(data: bytes, bundle: Bundle) -> list[Received]:
+def info(data: bytes, *, model: Folder | None = None) -> dict[str, Any]:
+    """What `motecam info --json` prints. Nothing is reconstructed."""
+    return summarise_stream(chunks_of(as_bytes(data)), Bundle(model))
+
+
+def each_picture(pictures: list[Received]) -> Iterator[NDArray[np.uint8]]:
+    """Unlike `decode_all`, it gives nothing for a frame that was lost."""
+    player, bundle = Player(), Bundle()
+    return (_pixels(player.play(picture, "auto", bundle), False) for picture in pictures)
+
+
+def as_bytes(data: object) -> bytes:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise MotecamError(f"the stream must be bytes, not {type(data).__name__}")
-    pictures, unreadable = split_stream(bytes(data), bundle)
+    return bytes(data)
+
+
+def _pictures(data: bytes, bundle: Bundle) -> list[Received]:
+    pictures, unreadable = split_stream(as_bytes(data), bundle)
     if unreadable:
         warnings.warn(unreadable_message(unreadable), DamageWarning, stacklevel=3)
     return pictures

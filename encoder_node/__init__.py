@@ -1,19 +1,20 @@
 """All that runs on the camera: pixels in, a stream that fits a byte budget out."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from encoder_node.errors import MotecamError
 
 if TYPE_CHECKING:
     from encoder_node.api import encode
+    from encoder_node.frames import Encoder
 
-__all__ = ["MotecamError", "encode"]
+_MODULES = {"encode": "api", "Encoder": "frames"}
+__all__ = ["Encoder", "MotecamError", "encode"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `motecam --help` does not wait for numba.
-    if name != "encode":
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from encoder_node.api import encode
-
-    return encode
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -2,23 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
+from pathlib import Path
 
-import numpy as np
-
-from encoder_node.boxes import BoxLike, box_from, is_four_integers
+from encoder_node.arguments import options_of
+from encoder_node.boxes import BoxLike
 from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder, Pixels
+from encoder_node.encoder import Encoder
 from encoder_node.errors import MotecamError
-from encoder_node.labels import Labels
-from encoder_node.layout import Layout
+from encoder_node.inputs.objects import Picture, photo_of
+from encoder_node.inputs.photo import Request
+from encoder_node.labels import Labels, can_carry
 from encoder_node.options import Options
 from encoder_node.schemes import DEFAULT_SCHEME
 
 
 def encode(
-    pixels: Pixels,
+    pixels: Picture | str | os.PathLike[str],
     bpp: float | None = None,
     scheme: str = DEFAULT_SCHEME,
     *,
@@ -39,22 +40,19 @@ def encode(
     source: str | None = None,
     note: str | None = None,
     effort: int | None = None,
+    levels: tuple[float, float] | None = None,
+    bgr: bool = False,
 ) -> bytes:
-    """Encode a uint8 array, height x width or height x width x 3 (RGB), as a `.mote` stream.
+    """Encode a picture as a `.mote` stream: an array, a Pillow image, or the path of any file that
+    `motecam encode` reads.
 
+    An array is height x width, with 1 to 4 channels last; in RGB order, or with `bgr` OpenCV's.
     The stream is no longer than `bpp` bits per pixel, `budget` bytes or so many `packets`; with
     none, 0.25 bits per pixel, or more if the picture is too small for that. A box is "WxH+X+Y" or
     (left, top, width, height). The other arguments are the flags of `motecam encode`. Raises
-    MotecamError, and warns of anything that the budget did not hold.
+    MotecamError, and warns of anything that was damaged or that the budget did not hold.
     """
-    if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8:
-        kind = pixels.dtype if isinstance(pixels, np.ndarray) else type(pixels).__name__
-        raise MotecamError(f"pixels must be a NumPy array of uint8, not {kind}")
-    if pixels.ndim != 2 and pixels.shape[2:] != (3,):
-        raise MotecamError(
-            f"pixels must be height x width or height x width x 3, not {pixels.shape}"
-        )
-    options = Options(
+    options = options_of(
         scheme=scheme,
         bpp=bpp,
         budget=budget,
@@ -67,22 +65,36 @@ def encode(
         open_loop=open_loop,
         packets=packets,
         scale=scale,
-        crop=None if crop is None else box_from(crop),
-        focus=tuple(map(box_from, _boxes(focus))),
+        crop=crop,
+        focus=focus,
         effort=effort,
+        levels=levels,
     )
-    labels = Labels(taken, source, note)
-    encoder = Encoder(Layout.of(pixels), options, Bundle(model), labels)
-    stream = encoder.encode(pixels, labels=labels)
-    for warning in encoder.warnings:
-        warnings.warn(warning, stacklevel=2)
+    labels, bundle = Labels(taken, source, note), Bundle(model)
+    problems: list[str] = []
+    if isinstance(pixels, str | os.PathLike):
+        if bgr:
+            raise MotecamError("bgr is for arrays; a file knows its own order")
+        stream = _encode_file(Path(pixels), options, bundle, labels, problems.append)
+    else:
+        photo = photo_of(pixels, Request(options.levels, problems.append), bgr)
+        own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
+        labels = Labels(taken or own_time, source, note, photo.stretch())
+        encoder = Encoder(photo.layout, options, bundle, labels)
+        stream = encoder.encode(photo.pixels, labels=labels)
+        problems += encoder.warnings
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
     return stream
 
 
-def _boxes(focus: object) -> list[object]:
-    if focus is None:
-        return []
-    if isinstance(focus, str) or not isinstance(focus, Iterable):
-        return [focus]
-    items = list(focus)
-    return [items] if is_four_integers(items) else items
+def _encode_file(
+    path: Path, options: Options, bundle: Bundle, labels: Labels, warn: Callable[[str], None]
+) -> bytes:
+    from encoder_node.inputs.labelling import Labeller
+    from encoder_node.inputs.source import Source
+
+    labeller = Labeller(note=labels.note, taken=labels.taken, source=labels.source)
+    return b"".join(
+        Source(options, bundle, labeller=labeller, warn=warn).streams(str(path.absolute()))
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.planning.settings import MAX_SIDE
 
-_GEOMETRY = re.compile(r"([0-9]{1,9})[xX×]([0-9]{1,9})\+([0-9]{1,9})\+([0-9]{1,9})")  # noqa: RUF001
+_GEOMETRY = re.compile(r"([0-9]{1,9})[xX×*]([0-9]{1,9})\+([0-9]{1,9})\+([0-9]{1,9})")  # noqa: RUF001
 
 
 class Box(NamedTuple):
@@ -31,7 +31,7 @@ BoxLike = str | tuple[int, int, int, int]
 
 def box_from(given: object) -> Box:
     """From WxH+X+Y, or from left, top, width and height."""
-    if isinstance(given, str) and (found := _GEOMETRY.fullmatch(given.strip())):
+    if isinstance(given, str) and (found := _GEOMETRY.fullmatch("".join(given.split()))):
         width, height, left, top = map(int, found.groups())
         box = Box(left, top, width, height)
     elif is_four_integers(given):

@@ -44,9 +44,19 @@ def build_parser(first_word: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+def _joined(words: list[str]) -> list[str]:
+    """argparse would take a value such as -10:10 for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--levels"] and word.startswith("-") and ":" in word:
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
+
+
 def main(words: list[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    arguments = build_parser(next(iter(words), None)).parse_args(words)
+    arguments = build_parser(next(iter(words), None)).parse_args(_joined(words))
     show_log()
     try:
         return arguments.command.run(arguments) or 0

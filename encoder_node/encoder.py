@@ -22,7 +22,7 @@ from encoder_node.kernels.planning.clip import BUFFER_FRAMES
 from encoder_node.kernels.planning.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
-from encoder_node.levels import levels_of
+from encoder_node.levels import Levels
 from encoder_node.options import Options, Settings, raise_for_status
 from encoder_node.schemes import SCHEMES, Scheme
 
@@ -111,17 +111,20 @@ class Encoder(_State):
             self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + HEAD_ROOM
 
     def encode(
-        self, pixels: Pixels, number: int = 0, closing: bool = False, labels: Labels = NO_LABELS
+        self,
+        pixels: Pixels,
+        number: int = 0,
+        closing: bool = False,
+        labels: Labels = NO_LABELS,
+        levels: Levels | None = None,
     ) -> bytes:
-        """`number` tells identical pictures apart in one stream. `closing` ends a clip."""
+        """`number` tells identical pictures apart in one stream. `closing` ends a clip. `levels`
+        are for a frame of 16-bit samples."""
         if pixels.size != self.layout.size or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
-        if self.layout.format == "gray16le" and not self.options.levels:
-            rows = pixels.reshape(self.layout.height, -1)[:, : 2 * self.layout.width]
-            self.node.settings.black, self.node.settings.white = map(
-                int, levels_of(rows.view("<u2"))
-            )
+        if levels and self.layout.is_deep:
+            self.node.settings.black, self.node.settings.white = map(int, levels)
         self.node.closing = closing
         return self._collect(partial(self._run, pixels), self._identify(pixels, number), labels)
 
@@ -159,11 +162,12 @@ class Encoder(_State):
         return self.code[check_shot](self.address)
 
     def _fit_labels(self, labels: Labels) -> None:
-        """A picture matters more than its file's name, and that less than its time."""
+        """A picture matters more than its labels, which give way in this order."""
         status = self._set_labels(labels)
         for field, noun, causes in (
             ("source", "the file's name", [BUDGET_TOO_SMALL]),
             ("taken", "the time", [BUDGET_TOO_SMALL, BAD_PACKET_SIZE]),
+            ("stretch", "the stretch", [BUDGET_TOO_SMALL, BAD_PACKET_SIZE]),
         ):
             if status in causes and getattr(labels, field):
                 self.warnings.append(f"there is no room for {noun}, so it was left out")
@@ -215,13 +219,14 @@ class Camera:
         raw: Layout | None = None,
         closing: bool = False,
         labels: Labels = NO_LABELS,
+        levels: Levels | None = None,
     ) -> bytes:
         layout = raw or Layout.of(pixels)
         if self._encoder is None or self._encoder.layout != layout:
             self._encoder = Encoder(layout, self.options, self.bundle, labels)
         for payload in self.feedback():
             self._encoder.take_feedback(payload)
-        return self._encoder.encode(pixels, number, closing, labels)
+        return self._encoder.encode(pixels, number, closing, labels, levels)
 
     @property
     def warnings(self) -> list[str]:

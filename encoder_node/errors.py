@@ -12,4 +12,6 @@ class BadPicture(MotecamError):
 def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error) or "out of memory"
+    if isinstance(error, MotecamError | OSError | MemoryError):
+        return str(error) or "out of memory"
+    return f"{type(error).__name__}: {error}"

@@ -1,12 +1,15 @@
 """What a picture says of itself, and how the kernels take it."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.format.labels import MAX_TEXT, MINUTES_PER_ZONE
 
 EPOCH = datetime(1970, 1, 1)
+DIGITS, LEAST_EXPONENT, LARGEST_LEVEL = 9, -128, 1e135  # of a stretch
 SECONDS = range(1, 1 << 32)  # that a stream can hold
 
 
@@ -15,6 +18,7 @@ class Labels:
     taken: datetime | None = None  # with a zone only if that is known
     source: str | None = None
     note: str | None = None
+    stretch: tuple[float, float] | None = None  # what black and white stand for
 
     def __post_init__(self) -> None:
         if self.taken is not None and not isinstance(self.taken, datetime):
@@ -29,6 +33,9 @@ class Labels:
 
     def settings(self) -> dict[str, int]:
         """Their fields in kernels.core.state.Settings."""
+        return self._time_settings() | _stretch_settings(*self.stretch or (0, 0))
+
+    def _time_settings(self) -> dict[str, int]:
         taken = self.taken
         if taken is None:
             return {"taken": 0, "zone_known": 0, "zone_minutes": 0}
@@ -60,6 +67,15 @@ def ending_of(path: str) -> str:
     if len(text_bytes(path)) <= MAX_TEXT:
         return path
     return "..." + text_bytes(path)[3 - MAX_TEXT :].decode(errors="ignore")
+
+
+def _stretch_settings(black: float, white: float) -> dict[str, int]:
+    """To nine digits."""
+    digits = math.floor(math.log10(max(abs(black), abs(white), 10.0**LEAST_EXPONENT))) + 1
+    is_whole = black % 1 == white % 1 == 0
+    exponent = 0 if is_whole and digits <= DIGITS else max(digits - DIGITS, LEAST_EXPONENT)
+    black, white = (round(Fraction(end) / Fraction(10) ** exponent) for end in (black, white))
+    return {"stretch_black": black, "stretch_white": white, "stretch_exponent": exponent}
 
 
 def _clock_seconds(taken: datetime) -> int:

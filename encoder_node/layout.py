@@ -14,6 +14,7 @@ class PixelFormat(NamedTuple):
     number: int  # in the kernels
     group_bytes: int  # in the first plane, of so many pixels
     group_pixels: int = 1
+    bits: int = 16  # that a mosaic's 16-bit samples fill
 
     def is_among(self, mask: int) -> bool:
         return bool(mask >> self.number & 1)
@@ -22,21 +23,26 @@ class PixelFormat(NamedTuple):
 PIXEL_FORMATS = {
     "gray8": PixelFormat(formats.GRAY8, 1),
     "gray16le": PixelFormat(formats.GRAY16LE, 2),
+    "gray16be": PixelFormat(formats.GRAY16BE, 2),
     "yuyv": PixelFormat(formats.YUYV, 4, 2),
     "uyvy": PixelFormat(formats.UYVY, 4, 2),
     "yuv420": PixelFormat(formats.YUV420, 1),
     "nv12": PixelFormat(formats.NV12, 1),
+    "nv21": PixelFormat(formats.NV21, 1),
     "rgb565le": PixelFormat(formats.RGB565LE, 2),
     "rgb565be": PixelFormat(formats.RGB565BE, 2),
     "rgb888": PixelFormat(formats.RGB888, 3),
     "bgr888": PixelFormat(formats.BGR888, 3),
+    "rgbx8888": PixelFormat(formats.RGBX8888, 4),
+    "bgrx8888": PixelFormat(formats.BGRX8888, 4),
 } | {
-    f"bayer_{pattern}{depth}": PixelFormat(first + place, *group)
-    for depth, first, *group in (
-        ("8", formats.BAYER8, 1, 1),
-        ("10p", formats.BAYER10P, 5, 4),
-        ("12p", formats.BAYER12P, 3, 2),
-    )
+    f"bayer_{pattern}{depth}": first._replace(number=first.number + place)
+    for depth, first in {
+        "8": PixelFormat(formats.BAYER8, 1),
+        "10p": PixelFormat(formats.BAYER10P, 5, 4),
+        "12p": PixelFormat(formats.BAYER12P, 3, 2),
+        **{str(bits): PixelFormat(formats.BAYER16, 2, 1, bits) for bits in (10, 12, 14, 16)},
+    }.items()
     for place, pattern in enumerate(("rggb", "grbg", "gbrg", "bggr"))
 }
 
@@ -83,13 +89,17 @@ class Layout:
         return PIXEL_FORMATS[self.format]
 
     @property
+    def is_deep(self) -> bool:
+        return self.pixel_format.is_among(formats.GRAY16 | formats.DEEP_BAYER)
+
+    @property
     def size(self) -> int:
         chroma = 2 * ((self.stride + 1) // 2) * ((self.height + 1) // 2)
         return self.stride * self.height + chroma * self.pixel_format.is_among(formats.PLANAR)
 
 
 def _row_bytes(format: str, width: int) -> int:
-    _, group_bytes, group_pixels = PIXEL_FORMATS[format]
+    _, group_bytes, group_pixels, _ = PIXEL_FORMATS[format]
     return -(-width // group_pixels) * group_bytes
 
 

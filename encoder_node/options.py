@@ -13,7 +13,7 @@ from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO
 from encoder_node.kernels.planning import settings as limits
 from encoder_node.kernels.stream.framing import framing_bytes
-from encoder_node.labels import NO_LABELS
+from encoder_node.labels import LARGEST_LEVEL, NO_LABELS
 from encoder_node.layout import Layout
 from encoder_node.schemes import DEFAULT_SCHEME, Scheme, scheme_named
 
@@ -40,7 +40,7 @@ class Options:
     bit_depth: int | None = None
     open_loop: bool = False
     one_pass: bool = False
-    levels: tuple[int, int] | None = None  # of 16-bit samples, those that become 0 and 255
+    levels: tuple[float, float] | None = None  # of 16-bit samples, those that become 0 and 255
     fps: Fraction | None = None  # makes the pictures a clip
     kbps: float | None = None
     gop: int | None = None
@@ -86,8 +86,8 @@ class Options:
             raise MotecamError(f"scheme {self.scheme} codes stills only; leave out --gop")
         if self.fps is not None and not Fraction(1, LONGEST_TERM) <= self.fps <= LONGEST_TERM:
             raise MotecamError(f"the frame rate must be from 1/{LONGEST_TERM} to {LONGEST_TERM}")
-        if self.levels and not 0 <= self.levels[0] < self.levels[1] <= limits.MAX_LEVEL:
-            raise MotecamError(f"the levels must rise, from 0 to {limits.MAX_LEVEL} at most")
+        if self.levels and not -LARGEST_LEVEL < self.levels[0] < self.levels[1] < LARGEST_LEVEL:
+            raise MotecamError("the levels must rise, from black to white, and be finite")
         self._check_effort(scheme)
         if self.open_loop and self.coding.take_feedback and not self.subrate:
             raise MotecamError("video has no rate model to trust; leave out --open-loop")
@@ -161,10 +161,12 @@ class Options:
 
     def settings(self, layout: Layout) -> Settings:
         width, height = layout.full_size
-        crop = self._crop_of(width, height)
+        crop = self.check_regions(width, height)
         scheme = self.coding
         frames, seconds = _short_terms(self.fps) if self.fps else (0, 0)
-        black, white = self.levels or (0, 0)
+        black, white = self.levels if self.levels and layout.is_deep else (0, 0)
+        if black < 0 or white > limits.MAX_LEVEL or black % 1 or white % 1:
+            raise MotecamError(f"raw frames need whole --levels, from 0 to {limits.MAX_LEVEL}")
         return {
             "scheme": scheme.number,
             "width": width,
@@ -181,8 +183,8 @@ class Options:
             "open_loop": int(bool(self.open_loop)),
             "loss_permille": math.ceil(round(1000 * self.expect_loss, 6)),
             "limited_range": int(layout.limited_range),
-            "black": black,
-            "white": white,
+            "black": int(black),
+            "white": int(white),
             "frames": frames,
             "seconds": seconds,
             "gop": self.gop or 0,
@@ -201,7 +203,8 @@ class Options:
             return SCALE_AUTO if self.coding.adapts and not self.has_default_budget else 1
         return SCALE_AUTO if self.scale == AUTO else int(self.scale)
 
-    def _crop_of(self, width: int, height: int) -> Box:
+    def check_regions(self, width: int, height: int) -> Box:
+        """Gives the part that is coded."""
         crop = self.crop or Box(0, 0, width, height)
         if crop.left + crop.width > width or crop.top + crop.height > height:
             raise MotecamError(f"the crop {crop} does not lie within the {width}x{height} picture")

@@ -8,12 +8,15 @@ from itertools import chain
 from cobs import cobs
 
 from encoder_node.errors import MotecamError
+from encoder_node.files.kinds import Role, kind_of
 from encoder_node.kernels.format.description import COMMON_BYTES
 from encoder_node.kernels.format.labels import (
     FINAL_PIECE,
     NOTE,
     PIECE_HEAD,
     SOURCE,
+    STRETCH,
+    STRETCH_BYTES,
     TAKEN,
     TAKEN_BYTES,
     TAKEN_IN_ZONE,
@@ -35,7 +38,7 @@ from encoder_node.kernels.stream.framing import framing_bytes
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
 MAX_RESCUES = 8  # starts tried in a damaged frame; each is a chance of a false packet
-LABELS = (TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE)
+LABELS = (TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE, STRETCH)
 NOT_A_STREAM = "not a motecam stream, or none of its packets is whole"
 
 
@@ -50,6 +53,17 @@ class Packet:
     body: bytes = b""
     parity: tuple[int, int] | None = None  # the size of its group, and its row
     labels: tuple[bytes, ...] = ()  # each part, from its first byte
+
+
+def not_a_stream(start: bytes) -> MotecamError:
+    """It says what the bytes are instead, if that can be told."""
+    if kind := kind_of(start):
+        is_media = kind.role in (Role.PICTURE, Role.VIDEO)
+        cure = "; motecam encode makes a stream of it" * is_media
+        return MotecamError(f"not a motecam stream, but {kind.name}{cure}")
+    if start.count(b"\r\n") == start.count(b"\n") > 2:
+        return MotecamError(f"{NOT_A_STREAM}; it seems to have been copied as text, not as binary")
+    return MotecamError(NOT_A_STREAM if start else "the stream is empty")
 
 
 def checksum(data: bytes) -> int:
@@ -89,7 +103,7 @@ def parse_content(raw: bytes, key: int, number: int | None, content: bytes) -> P
             return None
     labels = []
     while rest and rest[0] in LABELS:
-        length = TAKEN_BYTES + (rest[0] == TAKEN_IN_ZONE)
+        length = STRETCH_BYTES if rest[0] == STRETCH else TAKEN_BYTES + (rest[0] == TAKEN_IN_ZONE)
         if rest[0] in (SOURCE, NOTE):
             length = PIECE_HEAD + (int.from_bytes(rest[2:3]) & ~FINAL_PIECE)
         if length > len(rest):
@@ -124,7 +138,7 @@ def split_pictures(stream: bytes) -> list[bytes]:
         latest[packet.key] = group, packet.description or description
     pictures = [group for group in groups if any(packet.description for packet in group)]
     if not pictures:
-        raise MotecamError(NOT_A_STREAM)
+        raise not_a_stream(stream)
     return [b"".join(frame(packet.raw) for packet in group) for group in pictures]
 
 

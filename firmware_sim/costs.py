@@ -33,11 +33,11 @@ class Job(NamedTuple):
 def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
     encoder = Encoder(job.layout, job.options, job.bundle, job.labels)
     encoder.encode(job.frames[0], labels=job.labels)
-    # The host may choose a budget and levels by itself. Every build must have the same ones.
+    # The host may choose a budget and a scale by itself. Every build must have the same ones.
     settled = encoder.node.settings
     options = replace(job.options, bpp=None, kbps=None, budget=encoder.settings["budget"] or None)
     scale = AUTO if settled.scale == SCALE_AUTO else settled.scale
-    options = replace(options, levels=(settled.black, settled.white), scale=scale)
+    options = replace(options, scale=scale)
     job = job._replace(options=options, labels=encoder.labels)
     encoder = Encoder(job.layout, job.options, job.bundle)
     stream = b"".join(encoder.encode(frame, labels=job.labels) for frame in job.frames)

@@ -1,5 +1,7 @@
 """Pictures and clips for the tests: scikit-image's photos, and generated extremes."""
 
+import io
+import struct
 from fractions import Fraction
 
 import numpy as np
@@ -46,6 +48,24 @@ def save_jpeg(pixels, path, taken=None, zone=None, orientation=None):
     exif.get_ifd(ExifTags.IFD.GPSInfo)[ExifTags.GPS.GPSLatitude] = (2, 20, 0)
     exif[tags.Orientation] = orientation or 1
     Image.fromarray(pixels).save(path, "JPEG", quality=92, exif=exif)
+
+
+def saved(picture, format="PNG", **settings):
+    file = io.BytesIO()
+    picture.save(file, format, **settings)
+    return file.getvalue()
+
+
+def jpeg_with_odd_exif(picture):
+    """Turned, and with its resolution as text, which Pillow cannot write back."""
+    tags = struct.pack("<HHHIIHHI4sI", 2, 0x112, 3, 1, 6, 0x11A, 2, 3, b"72", 0)
+    return saved(picture, "JPEG", quality=95, exif=b"Exif\0\0II*\0\x08\0\0\0" + tags)
+
+
+def celsius():
+    """Ground at 15 to 20 degrees, and an animal."""
+    y, x = np.indices((60, 80))
+    return (15 + y / 12 + 15 * np.exp(-((np.hypot(x - 40, y - 30) / 12) ** 4))).astype(np.float32)
 
 
 def summary_of(stream):

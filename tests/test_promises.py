@@ -30,6 +30,7 @@ from tests.pictures import colour_photo
 
 GOLDEN = Path(__file__).parent / "golden"
 PUBLIC = json.loads((GOLDEN / "public.json").read_text())
+ADDED = json.loads((GOLDEN / "public-2.json").read_text())
 WITHOUT = """
 import sys
 sys.modules.update(dict.fromkeys(sys.argv[1].split()))
@@ -67,11 +68,14 @@ def c_names(header):
 @pytest.mark.parametrize("package", PUBLIC["python"])
 def test_the_python_names_and_their_arguments(package):
     module = import_module(package)
-    assert sorted(module.__all__) == sorted(PUBLIC["python"][package])
-    for name, parameters in PUBLIC["python"][package].items():
+    promised = PUBLIC["python"][package] | ADDED["python"].get(package, {})
+    assert sorted(module.__all__) == sorted(promised)
+    for name, parameters in promised.items():
         value = getattr(module, name)
         if parameters:
             assert parameters_of(value)[: len(parameters)] == parameters
+        elif parameters is None:
+            assert parameters_of(value) == []
         else:
             assert issubclass(value, ValueError | Warning)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from decoder_server.commands.decode import add_method_flag
+from encoder_node import typed
 from encoder_node.commands.flags import add_coding_flags, options_from
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
@@ -23,11 +24,11 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="IN", help="picture files, or folders of them")
     budgets = parser.add_mutually_exclusive_group()
-    budgets.add_argument("--bytes", dest="sizes", type=int, nargs="+", metavar="N")
+    budgets.add_argument("--bytes", dest="sizes", type=typed.whole_number, nargs="+", metavar="N")
     budgets.add_argument(
         "--bpp",
         dest="rates",
-        type=float,
+        type=typed.real_number,
         nargs="+",
         default=[0.1, 0.25, 0.5, 1.0],
         metavar="R",
@@ -50,7 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     from decoder_server.evaluation.comparison import Comparison
     from decoder_server.evaluation.peers import PEERS
-    from encoder_node.inputs.pictures import pictures_in, read_picture, to_gray
+    from encoder_node.files.listing import pictures_in
+    from encoder_node.inputs.pictures import to_gray
+    from encoder_node.inputs.readers import read_picture
 
     format = arguments.output.suffix.lower().lstrip(".")
     if format not in PLOT_FORMATS:

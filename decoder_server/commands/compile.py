@@ -6,6 +6,7 @@ Run it after installing or upgrading. As the install's owner, it serves every us
 import argparse
 from importlib.util import find_spec
 
+from encoder_node import typed
 from encoder_node.schemes import SCHEMES, Scheme
 
 SERVER_NEEDS = "scipy", "onnxruntime", "skimage", "threadpoolctl"
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scheme",
         nargs="+",
         action="extend",
+        type=typed.one_of(SCHEMES),
         choices=SCHEMES,
         metavar="S",
         help=f"any of {', '.join(SCHEMES)} (default: all)",

@@ -1,15 +1,19 @@
 """Reconstruct pictures and clips from .mote streams.
 
 A clip gives a.y4m. A stream of several stills gives a.png, a-2.png, a-3.png and so on, and so does
-a clip if OUT names a picture file.
+a clip if OUT names a picture file. A .tif or .npy file has a thermal picture in its own units.
 """
 
 import argparse
+from pathlib import Path
 
 from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
 from decoder_server.methods.table import AUTO, METHOD_NAMES
+from encoder_node import typed
 from encoder_node.commands.flags import add_model_flag
+from encoder_node.errors import MotecamError
 from encoder_node.files.batches import is_folder, pair_outputs
+from encoder_node.files.listing import list_folder
 
 EXTRA = "server"
 SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer pictures
@@ -18,6 +22,7 @@ SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer
 def add_method_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
+        type=typed.one_of(METHOD_NAMES),
         choices=METHOD_NAMES,
         default=AUTO,
         help="(default %(default)s: the best that takes about a second)",
@@ -31,7 +36,9 @@ def add_size_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="IN", help=".mote files, or -")
+    parser.add_argument(
+        "inputs", nargs="+", metavar="IN", help=".mote files, folders of them, or -"
+    )
     parser.add_argument(
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
     )
@@ -41,11 +48,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pool_flags(parser)
 
 
+def _streams_in(folder: Path) -> list[Path]:
+    listing = list_folder(folder, {".mote"})
+    if listing.errors:
+        raise listing.errors[0]
+    if not listing.files:
+        raise MotecamError(f"{folder} has no .mote files")
+    return listing.files
+
+
 def run(arguments: argparse.Namespace) -> int:
     from decoder_server.jobs.batch import Batch
     from encoder_node.bundle import Bundle
 
-    pairs = pair_outputs(arguments.inputs, arguments.output, ".png")
+    pairs = pair_outputs(arguments.inputs, arguments.output, ".png", _streams_in)
     bundle = Bundle(arguments.model)
     jobs = job_count(arguments.jobs)
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:

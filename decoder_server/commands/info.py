@@ -15,24 +15,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from decoder_server.stream.sequence import Sequence
-    from decoder_server.stream.summary import in_words, share_unsent, summarise
+    from decoder_server.stream.summary import in_words, summarise_stream
     from encoder_node.bundle import Bundle
 
     bundle = Bundle(arguments.model)
     try:
         with open_input(arguments.file) as file:
-            sequence = Sequence(read_chunks(file), bundle)
-            summaries = [
-                summarise(p) | {"blocks_unsent": share_unsent(p, bundle)} for p in sequence
-            ]
+            whole = summarise_stream(read_chunks(file), bundle)
     except MotecamError as error:
         raise MotecamError(f"{arguments.file}: {error}") from None
-    unreadable = sequence.unreadable
     if arguments.json:
-        whole = {"bytes": sequence.size, "unreadable_pictures": unreadable, "pictures": summaries}
         print(json.dumps(whole, indent=1))
         return
-    print(*map(in_words, summaries), sep="\n")
-    if unreadable:
-        print(f"and {unreadable} more whose descriptions were all lost")
+    print(*map(in_words, whole["pictures"]), sep="\n")
+    if whole["unreadable_pictures"]:
+        print(f"and {whole['unreadable_pictures']} more whose descriptions were all lost")

@@ -7,6 +7,7 @@ from pathlib import Path
 from decoder_server.commands.decode import add_method_flag, add_size_flag
 from decoder_server.jobs.pool import add_pool_flags, job_count
 from decoder_server.service import limits
+from encoder_node import typed
 from encoder_node.commands.flags import add_model_flag
 from encoder_node.errors import MotecamError
 from encoder_node.log import TIMED, show_log
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--timeout",
-        type=float,
+        type=typed.real_number,
         default=10,
         metavar="SECONDS",
         help="show an incomplete picture after this much silence; later packets still "
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--max-pixels",
-        type=int,
+        type=typed.whole_number,
         metavar="N",
         help=f"of a decoded picture (default: {limits.DEFAULT_PIXELS} as coded)",
     )

@@ -8,6 +8,7 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from decoder_server.api import unreadable_message
+from decoder_server.pictures.files import FORMATS, file_of
 from decoder_server.pictures.player import Player, play_all
 from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.pictures.y4m import y4m_frame, y4m_header
@@ -17,11 +18,10 @@ from decoder_server.stream.sequence import Sequence
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
+from encoder_node.files.progress import with_progress
 from encoder_node.files.reading import STANDARD, open_input, read_chunks
 from encoder_node.files.writing import open_output, write_output
 
-LOSSLESS_FORMATS = {".png": "PNG", ".bmp": "BMP", ".tif": "TIFF", ".tiff": "TIFF"}
-LOSSLESS_FORMATS |= dict.fromkeys([".pgm", ".ppm", ".pnm"], "PPM")
 CLIP_SUFFIX = ".y4m"
 MOST_PENDING = 64  # pictures; more keep a large pool busy, and take more memory
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ def render(
 ) -> tuple[bytes, str | None]:
     """A picture file, and what was lost on the way."""
     decoded = Player().play(picture, method, bundle)
-    return decoded.file(format, as_sent), decoded.damage
+    return file_of(decoded, format, as_sent), decoded.damage
 
 
 class Batch:
@@ -53,7 +53,7 @@ class Batch:
     def run(self, pairs: list[tuple[str, str]]) -> int:
         self.taken = {_identity(name) for pair in pairs for name in pair}
         try:
-            status = run_batch(pairs, self._decode)
+            status = run_batch(with_progress(pairs), self._decode)
             self._drain(0)
         except BrokenExecutor:
             raise MotecamError(
@@ -63,10 +63,10 @@ class Batch:
 
     def _decode(self, source: str, target: str) -> None:
         suffix = Path(target).suffix.lower()
-        if suffix not in ("", CLIP_SUFFIX, *LOSSLESS_FORMATS):
-            names = ", ".join([*LOSSLESS_FORMATS, CLIP_SUFFIX])
+        if suffix not in ("", CLIP_SUFFIX, *FORMATS):
+            names = ", ".join([*FORMATS, CLIP_SUFFIX])
             raise MotecamError(f"cannot write {suffix}; use one of {names}")
-        format = LOSSLESS_FORMATS.get(suffix, "PNG")
+        format = FORMATS.get(suffix, "PNG")
         with open_input(source) as file:
             sequence = Sequence(read_chunks(file), self.bundle)
             rest = iter(sequence)
@@ -76,7 +76,9 @@ class Batch:
                 self._write_clips(source, target, pictures)
             elif is_clip:
                 for number, frame in enumerate(self._frames(source, pictures), 1):
-                    write_output(self._numbered(target, number), frame.file(format, self.as_sent))
+                    write_output(
+                        self._numbered(target, number), file_of(frame, format, self.as_sent)
+                    )
             else:
                 for number, picture in enumerate(pictures, 1):
                     task = self.pool.submit(

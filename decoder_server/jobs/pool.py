@@ -13,6 +13,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from decoder_server.methods.cores import cores
+from encoder_node import typed
 from encoder_node.errors import MotecamError
 from encoder_node.log import log_style, show_log
 
@@ -23,7 +24,9 @@ log = logging.getLogger(__name__)
 
 
 def add_pool_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
+    parser.add_argument(
+        "--jobs", type=typed.whole_number, metavar="N", help="processes (default: one per core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 
 

@@ -8,7 +8,7 @@ from decoder_server.methods.table import method_for
 from decoder_server.pictures.reconstruction import Decoded, reconstruct_planes
 from decoder_server.stream.claims import check_memory, check_substance
 from decoder_server.stream.description import Description
-from decoder_server.stream.labels import taken_in
+from decoder_server.stream.labels import stretch_in, taken_in
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
 from decoder_server.stream.received import Received
 from decoder_server.stream.summary import unsent_in_words
@@ -68,8 +68,17 @@ class Player:
         else:
             planes = render(parsed.planes)
         damage = _lost_in_words(missing) if damaged else unsent_in_words(unsent) if unsent else None
-        taken = taken_in(picture.labels())
-        return Decoded(description, planes, damage, missing, feedback, unsent, taken)
+        labels = picture.labels()
+        return Decoded(
+            description,
+            planes,
+            damage,
+            missing,
+            feedback,
+            unsent,
+            taken_in(labels),
+            stretch_in(labels),
+        )
 
 
 def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Iterator[Decoded]:

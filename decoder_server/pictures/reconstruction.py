@@ -1,12 +1,12 @@
 """From one picture's measurements to its pixels."""
 
-import io
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image
+from PIL import Image
 
 from decoder_server.methods.table import Reconstruct, method_for
 from decoder_server.sensing.measurements import Measurements
@@ -16,6 +16,8 @@ from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.colour import halve, merge_planes, pad_to, to_bytes
 from decoder_server.transforms.enlarging import enlarge, sharpen
 from encoder_node.bundle import Bundle
+
+SINGLE_REACH = 4096  # times its span; a stretch further from 0 needs doubles
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Decoded:
     feedback: list[bytes] = field(default_factory=list)  # for the node
     share_unsent: float | None = 0  # unknown if packets are missing too
     taken: datetime | None = None
+    stretch: tuple[float, float] | None = None  # what black and white stand for
 
     def picture(self, as_sent: bool = False) -> Image.Image:
         description = self.description
@@ -48,20 +51,18 @@ class Decoded:
         small = (Image.fromarray(to_bytes(sharpen(plane, scale))) for plane in self.planes)
         return [np.asarray(enlarge(p, scale, size)) for p, size in zip(small, sizes, strict=False)]
 
-    def file(self, format: str = "PNG", as_sent: bool = False) -> bytes:
-        file = io.BytesIO()
-        dated = {"exif": _exif_of(self.taken)} if self.taken else {}
-        self.picture(as_sent).save(file, format, compress_level=3, **dated)
-        return file.getvalue()
-
-
-def _exif_of(taken: datetime) -> bytes:
-    exif, tags = Image.Exif(), ExifTags.Base
-    details = exif.get_ifd(ExifTags.IFD.Exif)
-    exif[tags.DateTime] = details[tags.DateTimeOriginal] = taken.strftime("%Y:%m:%d %H:%M:%S")
-    if taken.tzinfo:
-        details[tags.OffsetTime] = details[tags.OffsetTimeOriginal] = taken.isoformat()[-6:]
-    return exif.tobytes()
+    def values(self, as_sent: bool = False) -> NDArray[np.floating[Any]]:
+        """In the units of its stretch, and finer than 8 bits."""
+        assert self.stretch
+        (black, white), scale = self.stretch, 1 if as_sent else self.description.scale
+        plane = self.planes[0]
+        if scale > 1:
+            small = Image.fromarray(sharpen(plane, scale))
+            plane = np.asarray(enlarge(small, scale, self.description.original))
+        largest = max(abs(black), abs(white))
+        is_single = 1e-30 < largest < min(1e30, SINGLE_REACH * abs(white - black))
+        shares: NDArray[Any] = (plane.clip(0, 255) / 255).astype("f4" if is_single else "f8")
+        return black + shares * (white - black)
 
 
 def reconstruct(parsed: Parsed, method: str, bundle: Bundle) -> NDArray[np.uint8]:

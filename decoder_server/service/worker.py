@@ -4,6 +4,7 @@ import pickle
 from contextlib import suppress
 from typing import NamedTuple
 
+from decoder_server.pictures.files import file_of
 from decoder_server.service.folder import Record
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
@@ -33,7 +34,7 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sen
         picture = split_stream(stream, bundle)[0][0]
         record = summarise(picture) | {"method": method}
         decoded = player.play(picture, method, bundle)
-        png = decoded.file(as_sent=as_sent)
+        png = file_of(decoded, as_sent=as_sent)
     except (MotecamError, MemoryError) as error:
         return Outcome(record | {"error": explain(error)})
     record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}

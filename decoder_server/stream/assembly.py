@@ -39,6 +39,9 @@ class Assembler:
         """Pictures whose every description was lost. Damage would not give two packets one key."""
         return sum(len(picture.packets) > 1 for picture in self._waiting.values())
 
+    def undescribed_bytes(self) -> int:
+        return sum(picture.size for picture in self._waiting.values() if len(picture.packets) > 1)
+
     def _release(self, key: int) -> Received:
         picture = self._waiting.pop(key)
         self._room += picture.memory

@@ -1,5 +1,6 @@
 """Reads a picture's labels from the parts that its packets held."""
 
+import struct
 from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 
@@ -10,6 +11,7 @@ from encoder_node.kernels.format.labels import (
     NOTE,
     PIECE_HEAD,
     SOURCE,
+    STRETCH,
     TAKEN,
     TAKEN_BYTES,
     TAKEN_IN_ZONE,
@@ -25,6 +27,15 @@ def taken_in(parts: Iterable[bytes]) -> datetime | None:
             minutes = MINUTES_PER_ZONE * int.from_bytes(part[TAKEN_BYTES:], signed=True)
             is_zoned = part[0] == TAKEN_IN_ZONE and abs(minutes) <= WIDEST_ZONE
             return clock.replace(tzinfo=timezone(timedelta(minutes=minutes)) if is_zoned else None)
+    return None
+
+
+def stretch_in(parts: Iterable[bytes]) -> tuple[float, float] | None:
+    """What black and white stand for."""
+    for part in parts:
+        if part[0] == STRETCH:
+            black, white, exponent = struct.unpack_from(">iib", part, 1)
+            return float(f"{black}e{exponent}"), float(f"{white}e{exponent}")
     return None
 
 

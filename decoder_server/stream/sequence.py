@@ -9,7 +9,9 @@ from decoder_server.stream.received import Received
 from decoder_server.stream.separation import separate
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
-from encoder_node.wire import NOT_A_STREAM, packets_in
+from encoder_node.files.kinds import kind_of
+from encoder_node.files.reading import CHUNK_BYTES
+from encoder_node.wire import not_a_stream, packets_in
 
 WINDOW = 32  # frames that may wait for an earlier one
 REMEMBERED = 256  # frames whose late packets are recognised
@@ -22,6 +24,7 @@ class Sequence:
         self.bundle = bundle or Bundle()
         self.chunks = chunks
         self.size = 0
+        self._start = b""
         self._undescribed = 0
         self._assembler = Assembler()
         self._waiting: dict[int, Frame] = {}
@@ -44,9 +47,11 @@ class Sequence:
             yield from (picture for picture in pictures if picture.description)
         if self._last or self._assembler.pictures:
             return
-        if self.unreadable:
+        # In a large file of any kind, a few frames share a key by chance or by repetition.
+        is_mostly_packets = self._assembler.undescribed_bytes() > self.size // 4
+        if self._undescribed or (is_mostly_packets and not kind_of(self._start)):
             raise MotecamError("every packet that describes the picture was lost; send it again")
-        raise MotecamError(NOT_A_STREAM if self.size else "the stream is empty")
+        raise not_a_stream(self._start)
 
     @property
     def unreadable(self) -> int:
@@ -54,6 +59,7 @@ class Sequence:
 
     def _counted(self, chunk: bytes) -> bytes:
         self.size += len(chunk)
+        self._start += chunk[: CHUNK_BYTES - len(self._start)]
         return chunk
 
     def _release(self, room: int) -> Iterator[Received]:

@@ -1,12 +1,14 @@
 """What can be said of a picture without reconstructing it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from decoder_server.stream.claims import check_memory
-from decoder_server.stream.labels import note_in, source_in, taken_in
+from decoder_server.stream.labels import note_in, source_in, stretch_in, taken_in
 from decoder_server.stream.parsers import PARSERS, describe, parse_picture
 from decoder_server.stream.received import Received
+from decoder_server.stream.sequence import Sequence
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 
@@ -30,6 +32,7 @@ def summarise(picture: Received) -> dict[str, Any]:
         "taken": taken and taken.isoformat(),
         "source": source_in(labels),
         "note": note_in(labels),
+        "stretch": (stretch := stretch_in(labels)) and list(stretch),
         "colour": description.planes == 3 or description.is_neutral,
         "block": description.block,
         "frame": frame and {"clip": frame.clip, "number": frame.number, "key": frame.is_key},
@@ -42,6 +45,16 @@ def summarise(picture: Received) -> dict[str, Any]:
         "packets_sent": picture.count,  # unknown if the last one was lost; parity apart
         "packets_lost": picture.lost,  # whether or not parity restored them
         "complete": picture.complete,
+    }
+
+
+def summarise_stream(chunks: Iterable[bytes], bundle: Bundle) -> dict[str, Any]:
+    sequence = Sequence(chunks, bundle)
+    pictures = [summarise(p) | {"blocks_unsent": share_unsent(p, bundle)} for p in sequence]
+    return {
+        "bytes": sequence.size,
+        "unreadable_pictures": sequence.unreadable,
+        "pictures": pictures,
     }
 
 
@@ -77,6 +90,8 @@ def in_words(summary: dict[str, Any]) -> str:
     )
     remarks = [f"taken {summary['taken']}"] * bool(summary["taken"])
     remarks += [f"{name} {summary[name]!r}" for name in ("source", "note") if summary[name]]
+    if summary["stretch"]:
+        remarks.append("black to white is {:.9g} to {:.9g}".format(*summary["stretch"]))
     if summary.get("blocks_unsent"):
         remarks.append(unsent_in_words(summary["blocks_unsent"]))
     return (

@@ -1,40 +1,56 @@
 """Encode pictures and clips as .mote streams that fit a byte budget.
 
-A Y4M file is a clip, and so is a folder of pictures, in the order of their names.
+A video or an animation is a clip. So is a folder of pictures, in the order of their names, unless
+--stills is given.
 """
 
 import argparse
+from pathlib import Path
 
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
-from encoder_node.files.batches import pair_outputs, run_batch
+from encoder_node.files.batches import pair_outputs, refuse_pictures, run_batch
+from encoder_node.files.progress import with_progress
 from encoder_node.files.reading import STANDARD
 from encoder_node.files.writing import open_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", metavar="IN", help="pictures, Y4M files, folders, or -"
-    )
+    parser.add_argument("inputs", nargs="+", metavar="IN", help="pictures, videos, folders, or -")
     parser.add_argument(
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
+    )
+    parser.add_argument(
+        "--stills",
+        action="store_true",
+        help="give each file of a folder a stream of its own, in folders that mirror it",
     )
     add_encode_flags(parser)
     add_raw_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    pairs = pair_outputs(arguments.inputs, arguments.output, ".mote")
     source = source_from(arguments)
+    folders: dict[str, Path] = {}
+
+    def files_of(folder: Path) -> list[Path]:
+        files = source.files_of(folder, tolerant=True)
+        folders.update(dict.fromkeys(map(str, files), folder))
+        return files
+
+    pairs = pair_outputs(
+        arguments.inputs, arguments.output, ".mote", files_of if arguments.stills else None
+    )
     source.patient = arguments.output != STANDARD
 
     def convert(name: str, target: str) -> None:
+        refuse_pictures(target)
         if target != STANDARD:
             source.restart()
-        streams = source.streams(name)
+        streams = source.streams(name, folders.get(name))
         first = next(streams)
         with open_output(target) as write:
             write(first)
             for stream in streams:
                 write(stream)
 
-    return run_batch(pairs, convert) | (source.skipped > 0)
+    return run_batch(with_progress(pairs), convert) | (source.skipped > 0)

@@ -3,11 +3,12 @@
 import argparse
 import re
 from dataclasses import fields, replace
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from encoder_node import typed
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
+from encoder_node.inputs.format_names import OTHER_NAMES
 from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
@@ -19,6 +20,16 @@ if TYPE_CHECKING:
     from encoder_node.inputs.source import Source
 
 
+RAW_FORMATS = ", ".join(name for name in PIXEL_FORMATS if name[:5] != "bayer" or "rggb" in name)
+RAW_FORMATS += " (also grbg, gbrg and bggr)"
+
+
+def raw_format(text: str) -> str:
+    if (name := typed.one_of(PIXEL_FORMATS, OTHER_NAMES)(text)) not in PIXEL_FORMATS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {RAW_FORMATS}")
+    return name
+
+
 def add_model_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="DIR", help="a bundle from motecam train")
 
@@ -26,12 +37,19 @@ def add_model_flag(parser: argparse.ArgumentParser) -> None:
 def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     budget = parser.add_mutually_exclusive_group()
     budget.add_argument(
-        "--bpp", type=float, metavar="R", help=f"budget in bits per pixel (default {DEFAULT_BPP})"
+        "--bpp",
+        type=typed.real_number,
+        metavar="R",
+        help=f"budget in bits per pixel (default {DEFAULT_BPP})",
     )
-    budget.add_argument("--bytes", type=int, metavar="N", dest="budget", help="budget in bytes")
-    budget.add_argument("--kbps", type=float, metavar="K", help="budget in kilobits a second")
     budget.add_argument(
-        "--packets", type=int, metavar="N", help="budget in packets, parity included"
+        "--bytes", type=typed.whole_number, metavar="N", dest="budget", help="budget in bytes"
+    )
+    budget.add_argument(
+        "--kbps", type=typed.real_number, metavar="K", help="budget in kilobits a second"
+    )
+    budget.add_argument(
+        "--packets", type=typed.whole_number, metavar="N", help="budget in packets, parity included"
     )
     add_coding_flags(parser)
     _add_region_flags(parser)
@@ -39,25 +57,27 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     video = parser.add_argument_group("for clips, whose budget is the mean over their frames")
     video.add_argument(
         "--gop",
-        type=int,
+        type=typed.whole_number,
         metavar="N",
         help="frames until every block has been sent afresh; 1 means stills only "
         "(default 60, or 2 for rrcvs)",
     )
     video.add_argument(
         "--fps",
-        type=_frame_rate,
+        type=typed.frame_rate,
         metavar="R",
         help=f"such as 12.5 or 1/60; makes any input a clip (default: its own, or {DEFAULT_FPS})",
     )
     papers = parser.add_argument_group("for experiments")
     papers.add_argument(
         "--subrate",
-        type=float,
+        type=typed.share,
         metavar="S",
         help="measurements per pixel; with --bit-depth, no planner",
     )
-    papers.add_argument("--bit-depth", type=int, metavar="B", help="bits of the quantizer")
+    papers.add_argument(
+        "--bit-depth", type=typed.whole_number, metavar="B", help="bits of the quantizer"
+    )
     papers.add_argument(
         "--open-loop", action="store_true", help="trust the rate model: the budget is no cap"
     )
@@ -65,11 +85,15 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--scheme", choices=SCHEMES, default=DEFAULT_SCHEME, help="(default %(default)s)"
+        "--scheme",
+        type=typed.one_of(SCHEMES),
+        choices=SCHEMES,
+        default=DEFAULT_SCHEME,
+        help="(default %(default)s)",
     )
     parser.add_argument(
         "--effort",
-        type=int,
+        type=typed.whole_number,
         choices=range(MAX_EFFORT + 1),
         help=f"of scheme ordered: more time for better pictures (default for stills: {MAX_EFFORT})",
     )
@@ -82,19 +106,21 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--packet-size",
-        type=int,
+        type=typed.whole_number,
         metavar="N",
         help=f"bytes before framing, {MIN_PACKET} to {MAX_PACKET} "
         f"(default {DEFAULT_PACKET}, or {LOSSY_PACKET} with --expect-loss)",
     )
     parser.add_argument(
         "--expect-loss",
-        type=float,
+        type=typed.share,
         default=0,
         metavar="P",
         help="spend part of the budget on parity against this share of packets lost",
     )
-    parser.add_argument("--block", type=int, metavar="N", help="side of a sensing block")
+    parser.add_argument(
+        "--block", type=typed.whole_number, metavar="N", help="side of a sensing block"
+    )
     parser.add_argument(
         "--one-pass",
         action="store_true",
@@ -102,9 +128,9 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--levels",
-        type=_levels,
+        type=typed.levels,
         metavar="LOW:HIGH",
-        help="the 16-bit levels that become black and white (default: each picture's own)",
+        help="in a deep picture, what becomes black and white (default: from each picture)",
     )
     add_model_flag(parser)
 
@@ -151,18 +177,6 @@ def _box(text: str) -> Box:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _frame_rate(text: str) -> Fraction:
-    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,9}|/[1-9][0-9]{0,8})?", text):
-        raise argparse.ArgumentTypeError(f"cannot read {text!r}; write it like 25, 12.5 or 1/60")
-    return Fraction(text)
-
-
-def _levels(text: str) -> tuple[int, int]:
-    if not (levels := re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", text)):
-        raise argparse.ArgumentTypeError(f"cannot read {text!r}; write it like 7800:8400")
-    return int(levels[1]), int(levels[2])
-
-
 def options_from(arguments: argparse.Namespace) -> Options:
     names = (field.name for field in fields(Options))
     given = {name: getattr(arguments, name) for name in names if name in arguments}
@@ -173,18 +187,24 @@ def options_from(arguments: argparse.Namespace) -> Options:
 def add_raw_flags(parser: argparse.ArgumentParser) -> None:
     raw = parser.add_argument_group("for raw frames, one after another")
     raw.add_argument(
-        "--raw", choices=PIXEL_FORMATS, metavar="FORMAT", help=", ".join(PIXEL_FORMATS)
+        "--raw",
+        type=raw_format,
+        choices=PIXEL_FORMATS,
+        metavar="FORMAT",
+        help=f"{RAW_FORMATS}; or ffmpeg's or V4L2's name for one",
     )
     raw.add_argument("--size", metavar="WxH")
-    raw.add_argument("--stride", type=int, metavar="BYTES", help="from one row to the next")
+    raw.add_argument(
+        "--stride", type=typed.whole_number, metavar="BYTES", help="from one row to the next"
+    )
     raw.add_argument("--limited-range", action="store_true", help="luma runs from 16 to 235")
 
 
 def _size_from(arguments: argparse.Namespace) -> tuple[int, int] | None:
-    size = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", arguments.size or "")
+    size = typed.size(arguments.size or "")
     if arguments.size is not None and not size:
         raise MotecamError(f"cannot read the size {arguments.size!r}; write it like 640x480")
-    return (int(size[1]), int(size[2])) if size else None
+    return size
 
 
 def _layout_from(arguments: argparse.Namespace) -> Layout | None:

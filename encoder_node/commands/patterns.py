@@ -6,6 +6,7 @@ The array is patterns x block rows x block columns. Apply each pattern to every 
 
 import argparse
 
+from encoder_node import typed
 from encoder_node.files.writing import write_array
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
@@ -14,11 +15,13 @@ from encoder_node.schemes import SCHEMES
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [name for name, scheme in SCHEMES.items() if scheme.encode_measured]
     parser.add_argument("-o", dest="output", required=True, metavar="OUT", help="a file, or -")
-    parser.add_argument("--scheme", choices=names, required=True)
-    parser.add_argument("--block", type=int, metavar="N", help="side of a sensing block")
+    parser.add_argument("--scheme", type=typed.one_of(names), choices=names, required=True)
+    parser.add_argument(
+        "--block", type=typed.whole_number, metavar="N", help="side of a sensing block"
+    )
     parser.add_argument(
         "--subrate",
-        type=float,
+        type=typed.share,
         default=1,
         metavar="S",
         help="patterns per pixel of a block (default 1)",

@@ -1,6 +1,6 @@
 """Encode pictures and send them to a server, over serial, TCP or UDP.
 
-SOURCE is picture, Y4M or .mote files, one folder to watch, or - for standard input. A clip in a
+SOURCE is picture, video or .mote files, one folder to watch, or - for standard input. A clip in a
 file plays at its frame rate, so that the server's feedback comes in time.
 Pictures wait in a spool on disk. Over TCP, or with --confirm, each stays there until the server
 has stored all of it.
@@ -17,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from encoder_node import typed
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.batches import run_batch
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link.add_argument("--tls-ca", type=Path, metavar="FILE", help="a certificate to trust")
     link.add_argument(
         "--link-kbps",
-        type=float,
+        type=typed.real_number,
         metavar="K",
         help="the pace (default: the baud rate; 1000 on UDP)",
     )
@@ -51,10 +52,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--spool", type=Path, metavar="DIR", help="(default: under ~/.local/state/motecam)"
     )
     link.add_argument(
-        "--spool-bytes", type=int, default=1 << 26, metavar="N", help="(default %(default)s)"
+        "--spool-bytes",
+        type=typed.whole_number,
+        default=1 << 26,
+        metavar="N",
+        help="(default %(default)s)",
     )
     link.add_argument(
-        "--give-up", type=float, metavar="SECONDS", help="stop if the link stays down this long"
+        "--give-up",
+        type=typed.real_number,
+        metavar="SECONDS",
+        help="stop if the link stays down this long",
     )
     link.add_argument(
         "--confirm",
@@ -95,7 +103,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     with closing(spool):
         transmitter = Transmitter(route, spool, arguments.give_up)
-        source.feedback, source.paced = transmitter.feedback, True
+        source.feedback, source.paced = transmitter.feedback, not folders
         threading.Thread(target=fill, daemon=True).start()
         transmitter.run()
     return int(statuses != [0] or transmitter.refused > 0)
@@ -126,7 +134,7 @@ def _spool_folder(folder: Path, source: "Source", spool: "Spool", once: bool) ->
             source.restart()  # a clip must not build on a frame that was never sent
             raise
 
-    return Watcher(folder, Ledger(spool.folder / "seen.jsonl"), encode).run(once)
+    return Watcher(folder, Ledger(spool.folder / "seen.jsonl"), encode, source.suffixes).run(once)
 
 
 def _route(arguments: argparse.Namespace) -> "Route":

@@ -14,6 +14,8 @@ class Labeller:
     names: bool = False
     file_times: bool = False  # a picture with no time of its own takes its file's
     note: str | None = None
+    taken: datetime | None = None  # these two take the place of a file's own
+    source: str | None = None
 
     def __post_init__(self) -> None:
         Labels(note=self.note)  # refuses a long one before any file is read
@@ -22,7 +24,7 @@ class Labeller:
         self, path: Path, folder: Path | None, taken: datetime | None = None
     ) -> tuple[Labels, list[str]]:
         """With a warning for each label that could not be carried as it is."""
-        warnings = []
+        warnings, taken = [], self.taken or taken
         if self.times and taken and not can_carry(taken):
             warnings.append(f"its time, {taken}, is not from 1970 to 2106, and was left out")
             taken = None
@@ -31,7 +33,7 @@ class Labeller:
         name = path.relative_to(folder).as_posix() if folder else path.name
         if self.names and ending_of(name) != name:
             warnings.append("its path is too long to carry whole, and keeps its end")
-        source = ending_of(name) if self.names else None
+        source = ending_of(name) if self.names else self.source
         return Labels(taken if self.times else None, source, self.note), warnings
 
     def of_live_frame(self, taken: datetime | None = None) -> Labels:

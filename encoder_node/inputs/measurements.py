@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.errors import MotecamError
+from encoder_node.inputs.arrays import is_picture, load_array
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.schemes.compressive.state import Compressive
@@ -17,6 +18,14 @@ from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 
 LARGEST = 4000  # patterns on pixels of 0 to 255 give no more, and the kernels' sums rely on it
+
+
+def are_measurements(name: str, options: Options) -> bool:
+    """Other arrays are pictures."""
+    if not name.lower().endswith(".npy") or SCHEMES[options.scheme].encode_measured is None:
+        return False
+    array = load_array(Path(name))
+    return array.ndim != 2 and not (array.dtype == np.uint8 and is_picture(array.shape))
 
 
 def read_measurements(
@@ -30,14 +39,8 @@ def read_measurements(
         raise MotecamError(
             "measurements are no pixels to cut or shrink; leave out --crop and --scale"
         )
-    if scheme.encode_measured is None:
-        names = " or ".join(name for name, other in SCHEMES.items() if other.encode_measured)
-        raise MotecamError(f"measurements need the scheme of their patterns: --scheme {names}")
-    try:
-        values = np.load(file, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError):
-        raise MotecamError("not a .npy file of numbers") from None
-    if not isinstance(values, np.ndarray) or values.ndim != 3 or values.dtype.kind not in "fiu":
+    values = load_array(file)
+    if values.ndim != 3 or values.dtype.kind not in "fiu":
         raise MotecamError("measurements must be numbers, block rows x block columns x patterns")
     rows, columns, count = values.shape
     side = options.block or scheme.blocks[0]

@@ -1,106 +1,129 @@
-"""Reads a picture file as a viewer would show it."""
+"""Reads a picture through Pillow, as a viewer would show it."""
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
-from pathlib import Path
-from typing import NamedTuple
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImageOps
+from PIL import Image, features
 from PIL.JpegImagePlugin import JpegImageFile
 
 from encoder_node.errors import BadPicture, MotecamError
-from encoder_node.inputs.exif import time_taken
-from encoder_node.kernels.planning.settings import MAX_PIXELS
+from encoder_node.inputs.arrays import photo_of_samples
+from encoder_node.inputs.exif import TURNED, orientation_of, time_taken, upright
+from encoder_node.inputs.photo import Film, Photo, Request
+from encoder_node.kernels.planning.settings import MAX_LEVEL, MAX_PIXELS
 from encoder_node.layout import Layout, check_size
-from encoder_node.levels import to_8_bits
 
-FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF")
-SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pbm", ".pgm", ".ppm", ".pnm"}
-SUFFIXES |= {".webp", ".gif"}
-PHOTOMETRIC, WHITE_IS_ZERO = 262, 0  # a TIFF tag, and one of its values
-GRAY_MODES = {"1", "L", "LA"}
-TURNED = (5, 6, 7, 8)  # the orientations that swap the sides
-MOVED = (2, 3, 4, *TURNED)
-
-# Given a JPEG's upright layout, the factors by which it may be read smaller, the best first.
-Reducer = Callable[[Layout], list[int]]
+FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF", "AVIF")
+NOT_A_PICTURE = "not a PNG, JPEG, BMP, TIFF, PNM, WebP, GIF or AVIF picture"
+GRAY_MODES = {"1", "L", "LA", "La"}
 
 
-class Photo(NamedTuple):
-    pixels: NDArray[np.uint8]
-    layout: Layout
-    taken: datetime | None
-
-
-def read_picture(data: bytes, levels: tuple[int, int] | None = None) -> NDArray[np.uint8]:
-    """Grey or RGB pixels, upright, with any transparency laid on white."""
-    return read_photo(data, levels).pixels
-
-
-def read_photo(
-    data: bytes, levels: tuple[int, int] | None = None, reducer: Reducer | None = None
-) -> Photo:
+@contextmanager
+def reading() -> Iterator[None]:
+    """Libraries raise errors of every kind for a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            picture = Image.open(io.BytesIO(data), formats=FORMATS)
-            check_size(*picture.size)
-            is_negative = _is_deep(picture) and picture.getexif().get(PHOTOMETRIC) == WHITE_IS_ZERO
-            reduced, original = _reduce(picture, reducer)
-            taken = time_taken(picture)
-            ImageOps.exif_transpose(picture, in_place=True)
-            pixels = _pixels(picture, levels)
-            layout = replace(Layout.of(pixels), reduced=reduced, original=original)
-            # Pillow inverts only up to 8 bits.
-            return Photo(~pixels if is_negative else pixels, layout, taken)
-    except MotecamError:
+            yield
+    except (MotecamError, MemoryError):
         raise
     except Image.UnidentifiedImageError:
-        raise BadPicture("not a PNG, JPEG, BMP, TIFF, PNM, WebP or GIF picture") from None
+        raise BadPicture("the picture's header is damaged") from None
     except Image.DecompressionBombError:
         raise BadPicture(f"the picture has more than the limit of {MAX_PIXELS} pixels") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise BadPicture(f"the picture is damaged: {error}") from None
+    except Exception as error:
+        raise BadPicture(f"the picture is damaged: {error or type(error).__name__}") from None
 
 
-def pictures_in(folder: Path) -> list[Path]:
-    """By name, subfolders included. Hidden files are left out: they are often half written."""
-    named = (path for path in folder.rglob("[!.]*") if path.suffix.lower() in SUFFIXES)
-    return sorted(path for path in named if path.is_file())
+def open_picture(data: bytes) -> Image.Image:
+    if data[4:8] == b"ftyp" and not features.check("avif"):
+        raise MotecamError("this Pillow cannot read AVIF; upgrade it")
+    with reading():
+        picture = Image.open(io.BytesIO(data), formats=FORMATS)
+    check_size(*picture.size)
+    return picture
+
+
+def read_frames(data: bytes, request: Request) -> Film:
+    """A still, or an animation at the rate of its first frame."""
+    picture = open_picture(data)
+    with reading():
+        count = getattr(picture, "n_frames", 1)
+        first = int(picture.info.get("default_image", False) and count > 1)  # an APNG's poster
+        picture.seek(first)
+    photo = photo_of_image(picture, request)
+    milliseconds = round(picture.info.get("duration") or 0)
+
+    def photos() -> Iterator[Photo]:
+        yield photo
+        for index in range(first + 1, count):
+            with reading():
+                picture.seek(index)
+            yield photo_of_image(picture, request)._replace(taken=None)
+            if abs((picture.info.get("duration") or 0) - milliseconds) > 10:
+                request.warn("its frames last for different times, which a clip does not keep")
+
+    is_clip = count - first > 1
+    return Film(
+        photos(), is_clip, Fraction(1000, milliseconds) if is_clip and milliseconds else None
+    )
+
+
+def photo_of_image(picture: Image.Image, request: Request, is_clip: bool = False) -> Photo:
+    check_size(*picture.size)
+    with reading():
+        reduced, original = _reduce(picture, request, is_clip)
+        largest = _largest_sample(picture)
+        picture.load()  # which turns a TIFF by itself
+        taken = time_taken(picture)
+        picture = upright(picture)
+        if picture.mode.startswith(("I", "F")):
+            samples = np.asarray(picture)
+            if largest != MAX_LEVEL:
+                samples = np.rint(samples * (largest / MAX_LEVEL)).astype(np.uint16)
+            return photo_of_samples(samples, request)._replace(taken=taken)
+        pixels = _pixels(picture)
+    return Photo(pixels, replace(Layout.of(pixels), reduced=reduced, original=original), taken)
 
 
 def to_gray(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return np.asarray(Image.fromarray(pixels).convert("L"))
 
 
-def _reduce(picture: Image.Image, reducer: Reducer | None) -> tuple[int, tuple[int, int] | None]:
+def _reduce(
+    picture: Image.Image, request: Request, is_clip: bool
+) -> tuple[int, tuple[int, int] | None]:
     """The factor, and if it is not 1 the upright size before."""
-    if reducer is None or not isinstance(picture, JpegImageFile):
+    if request.reducer is None or not isinstance(picture, JpegImageFile):
         return 1, None
-    orientation = picture.getexif().get(ExifTags.Base.Orientation)
+    orientation = orientation_of(picture)
     width, height = picture.size
-    upright = (height, width) if orientation in TURNED else (width, height)
-    for factor in reducer(Layout.packed("gray8" if picture.mode == "L" else "rgb888", *upright)):
+    size = (height, width) if orientation in TURNED else (width, height)
+    layout = Layout.packed("gray8" if picture.mode == "L" else "rgb888", *size)
+    for factor in request.reducer(layout, is_clip):
         # Mirroring would bring a part of a cell from the far edge to the near one.
-        is_aligned = orientation not in MOVED or width % factor == height % factor == 0
+        is_aligned = orientation == 1 or width % factor == height % factor == 0
         if is_aligned and min(width, height) >= 2 * factor:
             picture.draft(None, (width // factor, height // factor))
             if picture.size != (width, height):
-                return factor, upright
+                return factor, size
     return 1, None
 
 
-def _is_deep(picture: Image.Image) -> bool:
-    return picture.mode.startswith(("I", "F"))
+def _largest_sample(picture: Image.Image) -> int:
+    """Pillow scales a deep PGM to 16 bits, which would lose its units."""
+    tiles = getattr(picture, "tile", None)
+    if picture.format == "PPM" and picture.mode == "I" and tiles and tiles[0][0] != "raw":
+        return int(tiles[0][3][-1])
+    return MAX_LEVEL
 
 
-def _pixels(picture: Image.Image, levels: tuple[int, int] | None) -> NDArray[np.uint8]:
-    if _is_deep(picture):
-        return to_8_bits(np.asarray(picture), levels)
+def _pixels(picture: Image.Image) -> NDArray[np.uint8]:
     mode = "L" if picture.mode in GRAY_MODES else "RGB"
     if picture.has_transparency_data:
         white = Image.new("RGBA", picture.size, "white")

@@ -1,8 +1,6 @@
 """Reads a sensor's frames, which follow each other with nothing between them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -10,35 +8,59 @@ from numpy.typing import NDArray
 
 from encoder_node.errors import MotecamError
 from encoder_node.files.reading import length_of, stop_at_cut
-from encoder_node.kernels.pixels.formats import BAYER
-from encoder_node.layout import MAX_FRAME_BYTES, Layout
+from encoder_node.inputs.hints import SAMPLE_BYTES, doubt_about, what_would_fit
+from encoder_node.inputs.photo import Photo, Request
+from encoder_node.kernels.pixels.formats import GRAY16, GRAY16BE
+from encoder_node.layout import Layout
+from encoder_node.levels import Levels, levels_of
 
-WIDEST_PADDING = 256  # bytes after a row that a hint considers; more would fit by chance
+SENSOR_DEPTHS = (10, 12, 14, 16)
 
 
-def raw_frames(file: BinaryIO, layout: Layout) -> Iterator[NDArray[np.uint8]]:
+def raw_photos(file: BinaryIO, layout: Layout, request: Request) -> Iterator[Photo]:
+    levels = None
+    for number, frame in enumerate(_frames(file, layout)):
+        if number == 0 and (doubt := doubt_about(frame, layout)):
+            request.warn(doubt)
+        if layout.is_deep:
+            levels = _levels(frame, layout, request, levels)
+        yield Photo(frame, layout, levels=levels)
+
+
+def _frames(file: BinaryIO, layout: Layout) -> Iterator[NDArray[np.uint8]]:
     length = length_of(file)
     if length is not None and length % layout.size:
-        raise _misfit(length, layout)
+        raise _misfit(length, layout, file.read(SAMPLE_BYTES))
     count = 0
     while len(data := file.read(layout.size)) == layout.size:
         count += 1
         yield np.frombuffer(data, np.uint8)
     if data or not count:
-        stop_at_cut(file, count, _misfit(count * layout.size + len(data), layout))
+        stop_at_cut(file, count, _misfit(count * layout.size + len(data), layout, data))
 
 
-def _misfit(length: int, layout: Layout) -> MotecamError:
-    cause = f"{length} bytes are not whole {layout.format} frames of {layout.size} bytes"
-    row = Layout.packed(layout.format, layout.width, layout.height).stride
-    widest = min(row + WIDEST_PADDING, MAX_FRAME_BYTES // (2 * layout.height))
-    for stride in range(row, widest + 1) if length else ():
-        if length % replace(layout, stride=stride).size == 0:
-            return MotecamError(f"{cause}; --stride {stride} would fit")
-    step = 2 if layout.pixel_format.is_among(BAYER) else 1
-    rows = length / layout.size * layout.height
-    for height in range(max(int(rows) // 2 * 2 - 2, step), int(rows) + 3, step):
-        with suppress(MotecamError):
-            if replace(layout, height=height).size == length:
-                return MotecamError(f"{cause}; --size {layout.width}x{height} would fit")
-    return MotecamError(f"{cause}; check --raw, --size and --stride")
+def _misfit(length: int, layout: Layout, sample: bytes) -> MotecamError:
+    return MotecamError(
+        f"{length} bytes are not whole {layout.format} frames of {layout.size} bytes; "
+        + what_would_fit(length, layout, np.frombuffer(sample, np.uint8))
+    )
+
+
+def _levels(
+    frame: NDArray[np.uint8], layout: Layout, request: Request, before: Levels | None
+) -> Levels:
+    if request.levels:
+        return request.levels
+    pixel_format = layout.pixel_format
+    rows = frame.reshape(layout.height, -1)[:, : 2 * layout.width]
+    samples = rows.view(">u2" if pixel_format.number == GRAY16BE else "<u2")
+    if pixel_format.is_among(GRAY16):
+        return levels_of(samples, request.warn)
+    # A driver's name for a mosaic often says 16 bits, whatever the sensor fills of them.
+    largest = max(int(samples.max()), int(before[1]) if before else 0)
+    depth = next(depth for depth in SENSOR_DEPTHS if largest >> depth == 0)
+    if pixel_format.bits < 16 and depth <= pixel_format.bits:
+        depth = pixel_format.bits
+    elif depth != pixel_format.bits:
+        request.warn(f"its samples seem to have {depth} bits; --levels 0:N sets what is white")
+    return 0, (1 << depth) - 1

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -11,14 +11,21 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from encoder_node.bundle import Bundle
-from encoder_node.encoder import Camera, Pixels
+from encoder_node.encoder import Camera
 from encoder_node.errors import MotecamError, explain
+from encoder_node.files.kinds import (
+    FRAME_SUFFIXES,
+    SOURCE_SUFFIXES,
+    VIDEO_SUFFIXES,
+)
+from encoder_node.files.listing import list_folder, skipped_in_words
+from encoder_node.files.progress import with_progress
 from encoder_node.files.reading import STANDARD, length_of, open_input
-from encoder_node.inputs import y4m
 from encoder_node.inputs.labelling import Labeller
-from encoder_node.inputs.measurements import read_measurements
-from encoder_node.inputs.pictures import Photo, pictures_in, read_photo
-from encoder_node.inputs.raw import raw_frames
+from encoder_node.inputs.measurements import are_measurements, read_measurements
+from encoder_node.inputs.photo import Film, Photo, Request
+from encoder_node.inputs.raw import raw_photos
+from encoder_node.inputs.readers import read_film
 from encoder_node.inputs.reduction import reduction_for
 from encoder_node.labels import Labels, can_carry
 from encoder_node.layout import Layout
@@ -28,8 +35,7 @@ log = logging.getLogger(__name__)
 
 
 class Frame(NamedTuple):
-    pixels: Pixels
-    layout: Layout
+    photo: Photo
     labels: Labels
 
 
@@ -45,38 +51,43 @@ class Source:
 
     options: Options
     bundle: Bundle
-    raw: Layout | None
-    size: tuple[int, int] | None
+    raw: Layout | None = None
+    size: tuple[int, int] | None = None
     labeller: Labeller = field(default_factory=Labeller)
     number: int = 0
     feedback: Callable[[], Iterable[bytes]] = tuple
     paced: bool = False  # a clip in a file plays at its frame rate
     patient: bool = False  # a pipe's frame waits for the next, to learn whether it is the last
+    warn: Callable[[str], None] = log.warning
     skipped: int = 0
     _camera: Camera | None = field(default=None, init=False)
     _warned: set[str] = field(default_factory=set, init=False)
 
+    @property
+    def suffixes(self) -> Collection[str]:
+        """Of the files that it takes from a folder."""
+        return SOURCE_SUFFIXES | (FRAME_SUFFIXES if self.raw else set())
+
     def restart(self) -> None:
         """What follows must decode without what went before."""
         self.number = 0
-        if self._camera and self._camera.options.fps:
-            self._camera = None
+        self._end_clip()
 
     def streams(self, name: str, folder: Path | None = None) -> Iterator[bytes]:
-        """Y4M and folders are clips. Other inputs are if the options speak of video."""
+        """Videos and folders are clips. Other inputs are if the options speak of video."""
         self._warned.clear()
-        if name.lower().endswith(".npy"):
+        if not self.raw and are_measurements(name, self.options):
             labels = self._labels_of(name, folder)
             encoder, values = read_measurements(
                 Path(name), self.size, self.options, self.bundle, labels
             )
             yield encoder.encode_measured(values, self.number, labels)
-            self._warn(name, encoder.warnings)
+            self._warn(name, *encoder.warnings)
             self.number += 1
         elif self.size and not self.raw:
             raise MotecamError("--size is for --raw frames and for measurements in .npy files")
         elif Path(name).is_dir():
-            yield from self._encode(name, self._time_lapse(Path(name)), self._fps(True), True)
+            yield from self._folder(Path(name))
         else:
             with open_input(name) as file:
                 frames, fps, is_sequence = self.read(file, name, folder)
@@ -86,43 +97,65 @@ class Source:
                 ends = is_sequence and (is_stored or self.patient)
                 yield from self._encode(name, frames, fps, ends)
 
-    def read(self, file: BinaryIO, name: str, folder: Path | None = None) -> Frames:
-        layout = self.raw
-        if layout:
-            pixels = raw_frames(file, layout)
-            fps = self._fps(self.options.coding.take_feedback is not None)
-        elif (start := file.read(len(y4m.MAGIC))) == y4m.MAGIC:
-            layout, own_fps = y4m.read_header(file)
-            pixels = y4m.y4m_frames(file, layout)
-            fps = self.options.fps or own_fps or self._fps(True)
+    def files_of(self, folder: Path, tolerant: bool = False) -> list[Path]:
+        """It says what it leaves out. A folder with nothing raises an error, unless `tolerant`."""
+        listing = list_folder(folder, self.suffixes)
+        for error in listing.errors:
+            self._skip(f"a folder, {explain(error)}")
+        skipped = skipped_in_words(listing.skipped) if listing.skipped else ""
+        if not listing.files:
+            cause = "the folder has no readable pictures" + f"; {skipped}" * bool(skipped)
+            if not tolerant:
+                raise MotecamError(cause)
+            self._skip(f"{folder}: {cause}")
+        elif skipped:
+            self.warn(f"{folder}: {skipped}")
+        return listing.files
+
+    def read(
+        self, file: BinaryIO, name: str, folder: Path | None = None, in_clip: bool = False
+    ) -> Frames:
+        is_stored = length_of(file) is not None
+        request = Request(
+            self.options.levels,
+            partial(self._warn, name),
+            lambda layout, is_clip: self._reduction(layout, is_clip or in_clip),
+            Path(name) if name != STANDARD and is_stored else None,
+            self._fps(in_clip) is not None or self.options.gop is not None,
+        )
+        if self.raw:
+            is_video = self.options.coding.take_feedback is not None
+            film = Film(raw_photos(file, self.raw, request), is_video)
         else:
-            fps = self._fps(False)
-            photo = self._read_photo(start + file.read(), fps)
-            labels = self._labels_of(name, folder, photo.taken)
-            return Frames(iter([Frame(photo.pixels, photo.layout, labels)]), fps, False)
+            film = read_film(file, request, is_stored)
+        fps = self.options.fps or film.fps or self._fps(film.is_clip)
 
-        def labels_of(number: int) -> Labels:
-            if length_of(file) is None:
+        def labels_of(number: int, photo: Photo) -> Labels:
+            if not is_stored and (self.raw or film.is_clip):
                 return self.labeller.of_live_frame()
-            return (
-                self.labeller.of_later_frame() if number and fps else self._labels_of(name, folder)
-            )
+            if number and fps and is_stored and not photo.taken:
+                return self.labeller.of_later_frame()
+            return self._labels_of(name, folder, photo.taken, is_live=number > 0)
 
-        return Frames((Frame(p, layout, labels_of(n)) for n, p in enumerate(pixels)), fps, True)
+        frames = (
+            Frame(photo, replace(labels_of(n, photo), stretch=photo.stretch()))
+            for n, photo in enumerate(film.photos)
+        )
+        return Frames(frames, fps, film.is_clip or self.raw is not None)
 
-    def _read_photo(self, data: bytes, fps: Fraction | None) -> Photo:
-        options = replace(self.options, fps=fps)
-        reducer = partial(reduction_for, options=options, bundle=self.bundle)
-        return read_photo(data, options.levels, reducer)
+    def _reduction(self, layout: Layout, is_clip: bool) -> list[int]:
+        return reduction_for(layout, replace(self.options, fps=self._fps(is_clip)), self.bundle)
 
-    def _labels_of(self, name: str, folder: Path | None, taken: datetime | None = None) -> Labels:
+    def _labels_of(
+        self, name: str, folder: Path | None, taken: datetime | None = None, is_live: bool = False
+    ) -> Labels:
         if name == STANDARD or not Path(name).is_file():
             if taken and can_carry(taken):
                 return self.labeller.of_live_frame(taken)
-            is_live = self.labeller.file_times
+            is_live = is_live or self.labeller.file_times
             return self.labeller.of_live_frame() if is_live else self.labeller.of_later_frame()
         labels, warnings = self.labeller.of_file(Path(name), folder, taken)
-        self._warn(name, warnings)
+        self._warn(name, *warnings)
         return labels
 
     def _fps(self, is_clip: bool) -> Fraction | None:
@@ -136,41 +169,68 @@ class Source:
         if self._camera is None or self._camera.options.fps != fps:
             self._camera = Camera(replace(self.options, fps=fps), self.bundle, self.feedback)
         marked = _with_ends(frames) if ends else ((f, False) for f in frames)
-        for (pixels, layout, labels), closing in marked:
-            stream = self._camera.encode(pixels, self.number, layout, closing, labels)
-            self._warn(name, self._camera.warnings)
+        for ((pixels, layout, _, levels), labels), closing in marked:
+            stream = self._camera.encode(pixels, self.number, layout, closing, labels, levels)
+            self._warn(name, *self._camera.warnings)
             yield stream
             self.number += 1
 
-    def _warn(self, name: str, warnings: list[str]) -> None:
-        """Once for each input, however many frames it has."""
-        for warning in warnings:
-            if (line := f"{name}: warning: {warning}") not in self._warned:
-                self._warned.add(line)
-                log.warning(line)
+    def _end_clip(self) -> None:
+        if self._camera and self._camera.options.fps:
+            self._camera = None
 
-    def _time_lapse(self, folder: Path) -> Iterator[Frame]:
-        readable = 0
-        for path in pictures_in(folder):
+    def _warn(self, name: str, *warnings: str) -> None:
+        """Once for each input, however many frames it has, and whatever numbers they bring."""
+        for warning in warnings:
+            gist = name + (warning if warning[:5] == "frame" else warning.translate(_NO_DIGITS))
+            if gist not in self._warned:
+                self._warned.add(gist)
+                self.warn(f"{name}: warning: {warning}")
+
+    def _skip(self, cause: str) -> None:
+        self.warn(f"skipping {cause}")
+        self.skipped += 1
+
+    def _folder(self, folder: Path) -> Iterator[bytes]:
+        """Its pictures are one clip, and each of its videos is another."""
+        files, first = self.files_of(folder), self.number
+        videos = [path for path in files if path.suffix.lower() in VIDEO_SUFFIXES]
+        if pictures := [path for path in files if path.suffix.lower() not in VIDEO_SUFFIXES]:
+            self.warn(
+                f"{folder}: its {len(pictures)} picture(s) are the frames of one clip; "
+                "--stills gives a stream for each"
+            )
+            frames = self._time_lapse(folder, pictures)
+            yield from self._encode(str(folder), frames, self._fps(True), True)
+        for path in with_progress(videos):
+            self._end_clip()
             try:
-                photo = self._read_photo(path.read_bytes(), self._fps(True))
-            except (MotecamError, OSError) as error:
-                log.warning(f"skipping {path}: {explain(error)}")
-                self.skipped += 1
-            else:
-                readable += 1
-                labels = self._labels_of(str(path), folder, photo.taken)
-                yield Frame(photo.pixels, photo.layout, labels)
-        if not readable:
+                yield from self.streams(str(path), folder)
+            except Exception as error:
+                self._skip(f"{path}: {explain(error)}")
+        if self.number == first:
             raise MotecamError("the folder has no readable pictures")
+
+    def _time_lapse(self, folder: Path, pictures: list[Path]) -> Iterator[Frame]:
+        for path in with_progress(pictures):
+            try:
+                with path.open("rb") as file:
+                    for frame in self.read(file, str(path), folder, in_clip=True).frames:
+                        self.options.check_regions(*frame.photo.layout.full_size)
+                        yield frame
+            except Exception as error:  # no one file may stop the rest
+                self._skip(f"{path}: {explain(error)}")
+
+
+_NO_DIGITS = str.maketrans("", "", "0123456789")
 
 
 def _with_ends(frames: Iterator[Frame]) -> Iterator[tuple[Frame, bool]]:
-    frame = next(frames)
-    for following in frames:
-        yield frame, False
+    frame = next(frames, None)
+    while frame:
+        following = next(frames, None)
+        yield frame, following is None
         frame = following
-    yield frame, True
 
 
 def _at_pace(frames: Iterator[Frame], fps: Fraction) -> Iterator[Frame]:

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from encoder_node.errors import MotecamError
+from encoder_node.files.texts import read_text
 from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.link.address import open_serial
 from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, parse_message
@@ -310,8 +311,9 @@ CHANNELS = {"serial": SerialChannel, "udp": UdpChannel, "tcp": TcpChannel, "tls"
 
 def _tls_context(authority: Path | None) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=authority)
-    except OSError:
+        text = authority and read_text(authority).encode("ascii", "ignore").decode()
+        return ssl.create_default_context(cadata=None if authority is None else text or " ")
+    except (OSError, ValueError):
         raise MotecamError(f"{authority} is not a readable PEM certificate") from None
 
 

@@ -1,19 +1,22 @@
 """Files of keys and tokens, however an editor saved them."""
 
-import codecs
+import re
 from pathlib import Path
 
 from encoder_node.errors import MotecamError
+from encoder_node.files.texts import read_text
 from encoder_node.link.address import check_name
 
 SHORTEST_SECRET = 16
-LARGEST_FILE = 1 << 22
+_WORD = re.compile(
+    r"""(?:"([^"]*)"|'([^']*)'|[“„]([^“”]*)[“”]|[\u2018\u2019]([^\u2019]*)\u2019)(?=\s|#|$)|(\S+)"""
+)
 
 
 def read_keys(file: Path) -> dict[str, bytes]:
     """Each line is a node's name and its key."""
     keys: dict[str, bytes] = {}
-    for number, words in _lines(file):
+    for number, words in _lines(file, 2):
         try:
             if len(words) != 2:
                 raise MotecamError("write a node's name, a space and its key")
@@ -28,7 +31,7 @@ def read_keys(file: Path) -> dict[str, bytes]:
 
 
 def read_token(file: Path) -> bytes:
-    words = [word for _, line in _lines(file) for word in line]
+    words = [word for _, line in _lines(file, 1) for word in line]
     if len(words) != 1:
         raise MotecamError(f"{file} must hold one word, the token")
     return _secret(words[0])
@@ -42,13 +45,15 @@ def _secret(word: str) -> bytes:
     return word.encode()
 
 
-def _lines(file: Path) -> list[tuple[int, list[str]]]:
-    with file.open("rb") as opened:
-        data = opened.read(LARGEST_FILE + 1)
-    if len(data) > LARGEST_FILE:
-        raise MotecamError(f"{file} is larger than the limit of {LARGEST_FILE} bytes")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Names and secrets are ASCII, so another code page can only show in a comment.
-    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-    lines = enumerate((line.split() for line in text.splitlines()), 1)
-    return [(number, words) for number, words in lines if words and not words[0].startswith("#")]
+def _lines(file: Path, wanted: int) -> list[tuple[int, list[str]]]:
+    """Each with its number and its words. A secret may itself start with #, or hold one."""
+    lines = []
+    for number, line in enumerate(read_text(file).splitlines(), 1):
+        words: list[str] = []
+        for found in _WORD.finditer(line):
+            is_comment = not words or len(words) >= wanted or len(found[0]) < SHORTEST_SECRET
+            if found[0][0] == "#" and is_comment:
+                break
+            words.append(next(group for group in found.groups() if group is not None))
+        lines += [(number, words)] * bool(words)
+    return lines

@@ -3,11 +3,14 @@
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from encoder_node.errors import BadPicture, MotecamError, explain
+from encoder_node.errors import BadPicture, explain
+from encoder_node.files.kinds import SOURCE_SUFFIXES
+from encoder_node.files.listing import Sorter, natural_order, skipped_in_words
 from encoder_node.link.ledger import Ledger, Stamp
 from encoder_node.link.scanning import UNKNOWN, Scanner, stamp_of
 
@@ -27,14 +30,21 @@ class Watcher:
     """A fault of the disk is tried again. A damaged file is set aside until it changes. One that
     the flags do not suit is left for a run with other flags."""
 
-    def __init__(self, folder: Path, ledger: Ledger, spool: Callable[[str, Stamp], None]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        ledger: Ledger,
+        spool: Callable[[str, Stamp], None],
+        suffixes: Collection[str] = SOURCE_SUFFIXES,
+    ) -> None:
         self.ledger = ledger
         self.spool = spool
         self.failed = False
-        self._scanner = Scanner(str(folder), self._note_folder)
+        self._scanner = Scanner(Sorter(str(folder), suffixes), self._note_folder)
         self._pending: dict[str, _Pending] = {}
         self._troubles: dict[str, str] = {}
         self._aside = 0
+        self._reasons_told: set[str] = set()
 
     def run(self, once: bool) -> int:
         """Returns the exit status."""
@@ -56,8 +66,19 @@ class Watcher:
                 f"{self._aside} damaged file(s) stay set aside; {self.ledger.file} lists them"
             )
             self._aside = 0
-        for path in sorted(path for path, pending in self._pending.items() if pending.due <= now):
+        if self._scanner.has_looked:
+            self._tell_skipped()
+        due = (path for path, pending in self._pending.items() if pending.due <= now)
+        for path in sorted(due, key=natural_order):
             self._take(path, self._pending[path], now)
+
+    def _tell_skipped(self) -> None:
+        """At first, and then whenever there is a new reason."""
+        by_folder = self._scanner.skipped.values()
+        if any(not counts.keys() <= self._reasons_told for counts in by_folder if counts):
+            skipped = sum(by_folder, Counter())
+            self._reasons_told |= skipped.keys()
+            log.info(f"{self._scanner.root}: {skipped_in_words(skipped)}")
 
     def _take(self, path: str, pending: _Pending, now: float) -> None:
         stamp = stamp_of(path)
@@ -86,9 +107,9 @@ class Watcher:
             self.failed = True
             log.warning(f"{path}: {error}; set aside until it changes")
             self._remember(path, stamp, sent=False)
-        except MotecamError as error:
+        except Exception as error:  # no one file may stop the rest
             self.failed = True
-            log.warning(f"{path}: {error}; left for the next run")
+            log.warning(f"{path}: {explain(error)}; left for the next run")
         return True
 
     def _remember(self, path: str, stamp: Stamp, sent: bool) -> None:

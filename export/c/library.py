@@ -48,7 +48,9 @@ def library_files(
     del statuses["SCALE_AUTO"]
     fields = {
         "schemes": _defines({_constant(scheme.name): scheme.number for scheme in schemes}),
-        "pixel_formats": _defines({name.upper(): f.number for name, f in PIXEL_FORMATS.items()}),
+        "pixel_formats": _defines(
+            {n.upper(): f.number for n, f in PIXEL_FORMATS.items() if f.bits == 16}
+        ),
         "statuses": _defines(statuses),
         "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
         "models": _models(variants, bundle, "scale" not in without),

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from encoder_node.commands.flags import add_model_flag
+from encoder_node import typed
+from encoder_node.commands.flags import add_model_flag, raw_format
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.features import FEATURES
 from encoder_node.kernels.format.heads import MAX_EFFORT
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scheme",
         nargs="+",
         action="extend",
+        type=typed.one_of(SCHEMES),
         choices=SCHEMES,
         help="the schemes to include (default: all)",
     )
@@ -25,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--raw",
         nargs="+",
         action="extend",
+        type=raw_format,
         choices=PIXEL_FORMATS,
         metavar="FORMAT",
         help="the pixel formats to include, named as for encode (default: all)",
@@ -33,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--without",
         nargs="+",
         action="extend",
+        type=typed.one_of(FEATURES),
         choices=FEATURES,
         default=[],
         help="features to leave out, for a smaller program",
     )
     parser.add_argument(
         "--effort",
-        type=int,
+        type=typed.whole_number,
         choices=range(MAX_EFFORT + 1),
         default=MAX_EFFORT,
         help="the highest effort to include (default %(default)s)",

@@ -10,6 +10,7 @@ import shlex
 from pathlib import Path
 
 from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
+from encoder_node import typed
 from encoder_node.errors import MotecamError, explain
 from encoder_node.schemes import VARIANTS
 
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only",
         nargs="+",
+        type=typed.one_of(PARTS),
         choices=PARTS,
         default=PARTS,
         metavar="PART",
@@ -32,12 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--steps",
-        type=int,
+        type=typed.whole_number,
         default=12000,
         metavar="N",
         help="of each network's training (default %(default)s; hours on one core)",
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    parser.add_argument("--seed", type=typed.whole_number, default=0, metavar="N")
     parser.add_argument(
         "--credit", default="", metavar="TEXT", help="the photos' source and terms, for the card"
     )
@@ -66,7 +68,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _readable_photos(folder: Path) -> list[Path]:
-    from encoder_node.inputs.pictures import pictures_in, read_picture
+    from encoder_node.files.listing import pictures_in
+    from encoder_node.inputs.readers import read_picture
 
     if not folder.is_dir():
         raise MotecamError(f"{folder} is not a folder; give a folder of photos")

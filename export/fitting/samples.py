@@ -19,7 +19,7 @@ from decoder_server.stream.sequence import split_stream
 from encoder_node.bundle import Codebook, Tables
 from encoder_node.encoder import Encoder, Pixels
 from encoder_node.files.writing import write_array
-from encoder_node.inputs.pictures import read_picture
+from encoder_node.inputs.readers import read_picture
 from encoder_node.jit.loading import machine_code
 from encoder_node.kernels.stream.packets import overhead_in
 from encoder_node.layout import Layout

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from encoder_node import typed
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.errors import MotecamError
 from encoder_node.files.reading import open_input
@@ -30,7 +31,12 @@ SHARES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", help="a picture, a clip, raw frames, or -")
-    parser.add_argument("--target", choices=TARGETS, help="also run the C build, emulated")
+    parser.add_argument(
+        "--target",
+        type=typed.one_of(TARGETS),
+        choices=TARGETS,
+        help="also run the C build, emulated",
+    )
     parser.add_argument("--json", action="store_true")
     add_encode_flags(parser)
     add_raw_flags(parser)
@@ -47,8 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
             first = list(islice(frames, CLIP_FRAMES if fps else 1))
     except MotecamError as error:
         raise MotecamError(f"{arguments.input}: {error}") from None
-    options, (_, layout, labels) = replace(source.options, fps=fps), first[0]
-    job = Job([frame.pixels for frame in first], layout, options, source.bundle, labels)
+    photo, labels = first[0]
+    options = replace(
+        source.options, fps=fps, levels=photo.levels if photo.layout.is_deep else None
+    )
+    job = Job([frame.photo.pixels for frame in first], photo.layout, options, source.bundle, labels)
     costs = measure_costs(job, arguments.target)
     if arguments.json:
         print(json.dumps(costs, indent=1))

@@ -8,14 +8,8 @@ from PIL import Image
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import MotecamError, encode
-from encoder_node.inputs.pictures import read_picture
-from tests.pictures import colour_photo, gray_photo
-
-
-def saved(picture, format="PNG", **settings):
-    file = io.BytesIO()
-    picture.save(file, format, **settings)
-    return file.getvalue()
+from encoder_node.inputs.readers import read_picture
+from tests.pictures import colour_photo, gray_photo, saved
 
 
 def test_any_memory_layout_gives_the_same_stream():
@@ -27,9 +21,10 @@ def test_any_memory_layout_gives_the_same_stream():
 @pytest.mark.parametrize(
     ("pixels", "options", "cause"),
     [
-        (np.zeros((64, 64)), {}, "uint8, not float64"),
+        (np.zeros((64, 64), complex), {}, "numbers, not complex"),
         ([[0]], {}, "not list"),
-        (np.zeros((64, 64, 4), np.uint8), {}, "x 3"),
+        (None, {}, "OpenCV gives None"),
+        (np.zeros((3, 64, 64), np.uint8), {}, "channels last"),
         (np.zeros((0, 64), np.uint8), {}, "outside the limits"),
         (np.broadcast_to(np.uint8(0), (60000, 60000)), {}, "outside the limits"),
         (gray_photo(), {"bpp": float("nan")}, "above 0"),

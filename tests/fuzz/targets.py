@@ -15,6 +15,7 @@ from decoder_server.stream.summary import in_words, summarise
 from encoder_node import MotecamError, encode
 from encoder_node.bundle import Bundle
 from encoder_node.inputs import y4m
+from encoder_node.inputs.photo import Request
 from encoder_node.link.messages import parse_message
 from encoder_node.schemes import SCHEMES
 from encoder_node.wire import Deframer, checksum, frame, parse_packet, split_pictures
@@ -55,8 +56,7 @@ def clips(data):
     with suppress(MotecamError), tempfile.TemporaryFile() as file:
         file.write(data)
         file.seek(0)
-        layout, _ = y4m.read_header(file)
-        assert all(len(frame) == layout.size for frame in y4m.y4m_frames(file, layout))
+        assert all(p.pixels.size == p.layout.size for p in y4m.read_y4m(file, Request()).photos)
 
 
 @cache

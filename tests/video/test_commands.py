@@ -17,8 +17,8 @@ FRAMES = list(moving_square(10, 45, 63))
 
 def read_y4m(data):
     file = io.BytesIO(data.removeprefix(y4m.MAGIC))
-    layout, fps = y4m.read_header(file)
-    return layout, fps, np.array(list(y4m.y4m_frames(file, layout)))
+    header = y4m.read_header(file)
+    return header.layout, header.fps, np.array(list(y4m.y4m_frames(file, header)))
 
 
 @pytest.mark.parametrize("scheme", ["ordered", "rrcvs", "dpcm"])

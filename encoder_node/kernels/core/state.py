@@ -39,6 +39,9 @@ class Settings(Struct):
     zone_minutes: int  # a multiple of 15
     wrapping: int  # bytes of packet_size to leave for a link message, which the budget leaves out
     effort: int  # of scheme `ordered`: 1 and 2 take more time and RAM, for better pictures
+    stretch_black: int  # a label: what a grey picture's 0 and 255 stand for in the sensor's units,
+    stretch_white: int  # as these two times 10 to the power of the next; none if they are equal
+    stretch_exponent: int  # from -128 to 127
 
 
 class Model(Struct):

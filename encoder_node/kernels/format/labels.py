@@ -1,6 +1,8 @@
-"""The parts that carry a picture's time, its file's name and its note."""
+"""The parts that carry a picture's time, its file's name, its note and its stretch."""
 
 TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE = range(0x81, 0x85)  # the first byte of each part
+STRETCH = 0x86
+STRETCH_BYTES = 10
 TAKEN_BYTES = 5  # and one more with a zone
 MINUTES_PER_ZONE = 15
 WIDEST_ZONE = 24 * 60 - MINUTES_PER_ZONE

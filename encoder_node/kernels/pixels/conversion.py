@@ -1,16 +1,34 @@
 """Converts rows of a sensor's pixels: to RGB, to luma, and to 4:2:0 chroma."""
 
 from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.state import Settings
 from encoder_node.kernels.core.subset import U8, ConstU8, inline, kernel, vector
-from encoder_node.kernels.pixels.formats import BAYER10P, BAYER12P, BGR888, RGB565BE
+from encoder_node.kernels.pixels.formats import (
+    BAYER10P,
+    BAYER12P,
+    BAYER16,
+    BGR888,
+    DEEP_BAYER,
+    GRAY16BE,
+    RGB565BE,
+    RGBX8888,
+    is_format,
+)
+
+
+@inline
+def stretched(sample: int, black: int, white: int) -> int:
+    span = white - black
+    return (255 * clamp(sample - black, 0, span) + (span >> 1)) // span
 
 
 @kernel
-def luma_from_gray16(row: ConstU8, luma: U8, width: int, black: int, white: int) -> None:
-    span = white - black
+def luma_from_gray16(settings: Settings, row: ConstU8, luma: U8, width: int) -> None:
+    high = 0 if settings.pixel_format == GRAY16BE else 1
+    black = settings.black
+    white = settings.white
     for x in range(width):
-        level = clamp((row[2 * x] | row[2 * x + 1] << 8) - black, 0, span)
-        luma[x] = (255 * level + (span >> 1)) // span
+        luma[x] = stretched(row[2 * x + 1 - high] | row[2 * x + high] << 8, black, white)
 
 
 @kernel
@@ -33,6 +51,9 @@ def rgb_from_packed(pixel_format: int, row: ConstU8, rgb: U8, width: int) -> Non
         if pixel_format == BGR888:
             for channel in range(3):
                 pixel[channel] = row[3 * x + 2 - channel]
+        elif pixel_format >= RGBX8888:
+            for byte in range(3):
+                pixel[byte] = row[4 * x + (byte if pixel_format == RGBX8888 else 2 - byte)]
         else:
             word = row[2 * x + high] << 8 | row[2 * x + 1 - high]
             pixel[0] = (word >> 11) * 33 >> 2
@@ -42,31 +63,46 @@ def rgb_from_packed(pixel_format: int, row: ConstU8, rgb: U8, width: int) -> Non
 
 @inline
 def bayer_place(pixel_format: int, x: int) -> int:
-    """Of a pixel's high eight bits."""
+    """Of a pixel's high eight bits, or of all sixteen."""
+    if pixel_format >= BAYER16:
+        return 2 * x
     return x + (x >> 1 if pixel_format >= BAYER12P else x >> 2 if pixel_format >= BAYER10P else 0)
+
+
+@inline
+def bayer_sample(settings: Settings, row: ConstU8, place: int) -> int:
+    return row[place] | row[place + 1] << 8 if is_format(settings, DEEP_BAYER) else row[place]
 
 
 @kernel
 def rgb_from_bayer(
-    pixel_format: int, y: int, above: ConstU8, row: ConstU8, below: ConstU8, rgb: U8, width: int
+    settings: Settings, y: int, above: ConstU8, row: ConstU8, below: ConstU8, rgb: U8, width: int
 ) -> None:
     """Bilinear, mirrored at the ends of the row."""
+    pixel_format = settings.pixel_format
     own = 0 if y & 1 == pixel_format >> 1 & 1 else 2  # the colour that this row has beside green
     for x in range(width):
-        pixel = rgb[3 * x :]
         left = bayer_place(pixel_format, abs(x - 1))
         here = bayer_place(pixel_format, x)
         right = bayer_place(pixel_format, x + 1 if x + 1 < width else x - 1)
-        across = row[left] + row[right]
-        upright = above[here] + below[here]
+        across = bayer_sample(settings, row, left) + bayer_sample(settings, row, right)
+        upright = bayer_sample(settings, above, here) + bayer_sample(settings, below, here)
+        first = (across + 1) >> 1
+        green = bayer_sample(settings, row, here)
+        last = (upright + 1) >> 1
         if (x ^ pixel_format) & 1 == own >> 1:
-            pixel[own] = row[here]
-            pixel[1] = (across + upright + 2) >> 2
-            pixel[2 - own] = (above[left] + above[right] + below[left] + below[right] + 2) >> 2
-        else:
-            pixel[own] = (across + 1) >> 1
-            pixel[1] = row[here]
-            pixel[2 - own] = (upright + 1) >> 1
+            first = green
+            green = (across + upright + 2) >> 2
+            last = bayer_sample(settings, above, left) + bayer_sample(settings, above, right)
+            last += bayer_sample(settings, below, left) + bayer_sample(settings, below, right)
+            last = (last + 2) >> 2
+        if is_format(settings, DEEP_BAYER):
+            first = stretched(first, settings.black, settings.white)
+            green = stretched(green, settings.black, settings.white)
+            last = stretched(last, settings.black, settings.white)
+        rgb[3 * x + own] = first
+        rgb[3 * x + 1] = green
+        rgb[3 * x + 2 - own] = last
 
 
 @vector

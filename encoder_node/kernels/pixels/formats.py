@@ -13,19 +13,28 @@ GRAY16LE = 6
 BGR888 = 7
 RGB565LE = 8
 RGB565BE = 9
+RGBX8888 = 10
+BGRX8888 = 11
 # Add the place of red in the 2x2 cell: 0 for RGGB, 1 for GRBG, 2 for GBRG and 3 for BGGR.
 BAYER8 = 12
 BAYER10P = 16  # MIPI CSI-2: the high bits of four pixels, and then a byte of their low ones
 BAYER12P = 20  # the same for two pixels
-FORMAT_COUNT = 24
+BAYER16 = 24  # little-endian, and scaled like 16-bit grey
+NV21 = 28  # as NV12, with Cr first
+GRAY16BE = 29
+FORMAT_COUNT = 30
 # Of four pixels in each format's first plane.
-BYTES_OF_FOUR = Table(ConstU8, (4, 12, 4, 4, 8, 8, 8, 12, 8, 8, 0, 0, *[4] * 4, *[5] * 4, *[6] * 4))
+BYTES_OF_FOUR = Table(
+    ConstU8, (4, 12, 4, 4, 8, 8, 8, 12, 8, 8, 16, 16, *[4] * 4, *[5] * 4, *[6] * 4, *[8] * 4, 4, 8)
+)
 
-GRAYS = 1 << GRAY8 | 1 << GRAY16LE
-PLANAR = 1 << YUV420 | 1 << NV12
+GRAY16 = 1 << GRAY16LE | 1 << GRAY16BE
+GRAYS = 1 << GRAY8 | GRAY16
+PLANAR = 1 << YUV420 | 1 << NV12 | 1 << NV21
 PACKED_YUV = 1 << YUYV | 1 << UYVY
-PACKED_RGB = 1 << BGR888 | 1 << RGB565LE | 1 << RGB565BE
-BAYER = 0xFFF << BAYER8
+PACKED_RGB = 1 << BGR888 | 1 << RGB565LE | 1 << RGB565BE | 1 << RGBX8888 | 1 << BGRX8888
+DEEP_BAYER = 0xF << BAYER16
+BAYER = 0xFFFF << BAYER8
 RGB = 1 << RGB888 | PACKED_RGB | BAYER
 BUILT_FORMATS = GRAYS | PLANAR | PACKED_YUV | RGB  # fewer here make a smaller program
 

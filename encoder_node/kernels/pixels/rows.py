@@ -19,19 +19,20 @@ from encoder_node.kernels.pixels.conversion import (
 from encoder_node.kernels.pixels.formats import (
     BAYER,
     BYTES_OF_FOUR,
-    GRAY16LE,
-    NV12,
+    GRAY16,
+    NV21,
     PACKED_RGB,
     PACKED_YUV,
     PLANAR,
     RGB,
     UYVY,
+    YUV420,
     is_format,
 )
 from encoder_node.kernels.pixels.geometry import given, shrink_factor
 from encoder_node.kernels.pixels.shrinking import add_kept, add_row, add_share, put_means
 
-CONVERTED = RGB | PACKED_YUV | 1 << GRAY16LE  # the others have their luma ready
+CONVERTED = RGB | PACKED_YUV | GRAY16  # the others have their luma ready
 KEPT_PLACES = 4  # before the sums: the energy kept of luma and of chroma
 
 
@@ -147,7 +148,7 @@ def rgb_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
     if is_format(settings, BAYER):
         above = rows[abs(y - 1) * stride :]
         below = rows[(y + 1 if y + 1 < rows_now(node) else y - 1) * stride :]
-        rgb_from_bayer(settings.pixel_format, y, above, row, below, rgb, width)
+        rgb_from_bayer(settings, y, above, row, below, rgb, width)
     elif is_format(settings, PACKED_RGB):
         rgb_from_packed(settings.pixel_format, row, rgb, width)
     return rgb
@@ -159,12 +160,13 @@ def chroma_from_planes(node: Node, rows: ConstU8, stride: int, y: int, cb: U8, c
     settings = node.settings
     height = given(settings, settings.height)
     half_stride = (stride + 1) >> 1
-    apart = 2 if settings.pixel_format == NV12 else 1
+    apart = 1 if settings.pixel_format == YUV420 else 2
     back = given(settings, settings.crop_left) * (2 - apart) >> 1
     blue = rows[(height - node.row) * stride + y * apart * half_stride - back :]
     red = blue[1 if apart == 2 else ((height + 1) >> 1) * half_stride :]
-    take_every(blue, apart, cb, (given_width(node) + 1) >> 1)
-    take_every(red, apart, cr, (given_width(node) + 1) >> 1)
+    is_swapped = settings.pixel_format == NV21
+    take_every(blue, apart, cr if is_swapped else cb, (given_width(node) + 1) >> 1)
+    take_every(red, apart, cb if is_swapped else cr, (given_width(node) + 1) >> 1)
 
 
 @kernel
@@ -190,9 +192,9 @@ def convert_pair(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: U
         if colour:
             mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, (width + 1) >> 1)
             mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, (width + 1) >> 1)
-    elif is_format(settings, 1 << GRAY16LE):
-        luma_from_gray16(upper, luma, width, settings.black, settings.white)
-        luma_from_gray16(lower, luma[width:], width, settings.black, settings.white)
+    elif is_format(settings, GRAY16):
+        luma_from_gray16(settings, upper, luma, width)
+        luma_from_gray16(settings, lower, luma[width:], width)
     elif is_format(settings, PLANAR) and colour:
         chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
 

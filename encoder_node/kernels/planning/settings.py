@@ -217,6 +217,10 @@ def check_shot(node: Node) -> int:
         return BAD_LABEL
     if BUILT_LABELS == 0 and settings.taken | node.source_length | node.note_length != 0:
         return BAD_LABEL
+    if BUILT_LABELS == 0 and settings.stretch_black != settings.stretch_white:
+        return BAD_LABEL
+    if settings.stretch_exponent < -128 or settings.stretch_exponent > 127:
+        return BAD_LABEL
     if node.focus_count < 0 or node.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:
         return BAD_FOCUS
     for index in range(4 * node.focus_count * BUILT_FOCUS):

@@ -12,7 +12,7 @@ from encoder_node.kernels.format.description import (
 )
 from encoder_node.kernels.format.packets import CHECK_MASK, DESCRIPTION, checksum
 from encoder_node.kernels.stream.framing import put_integer
-from encoder_node.kernels.stream.labels import taken_bytes, text_bytes
+from encoder_node.kernels.stream.labels import repeated_bytes, text_bytes
 
 
 @inline
@@ -22,7 +22,7 @@ def is_clip(node: Node) -> bool:
 
 @inline
 def is_plain(node: Node) -> bool:
-    is_bare = node.scale == 1 and taken_bytes(node) + text_bytes(node) == 0
+    is_bare = node.scale == 1 and repeated_bytes(node) + text_bytes(node) == 0
     return is_bare and node.model.version <= PLAIN_VERSION
 
 

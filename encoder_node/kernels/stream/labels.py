@@ -1,6 +1,7 @@
-"""What a picture says of itself: when it was taken, from which file, and the user's note.
+"""What a picture says of itself: when it was taken, from which file, a note, and its stretch.
 
-The time follows every description. The texts are cut into pieces, which lead the first packets.
+The time and the stretch follow every description.
+The texts are cut into pieces, which lead the first packets.
 """
 
 from encoder_node.kernels.core.arithmetic import divide_up
@@ -14,6 +15,8 @@ from encoder_node.kernels.format.labels import (
     NOTE,
     PIECE_HEAD,
     SOURCE,
+    STRETCH,
+    STRETCH_BYTES,
     TAKEN,
     TAKEN_BYTES,
 )
@@ -27,6 +30,16 @@ def taken_bytes(node: Node) -> int:
     if BUILT_LABELS == 0 or node.settings.taken == 0:
         return 0
     return TAKEN_BYTES + node.settings.zone_known
+
+
+@inline
+def has_stretch(node: Node) -> bool:
+    return BUILT_LABELS != 0 and node.settings.stretch_black != node.settings.stretch_white
+
+
+@inline
+def repeated_bytes(node: Node) -> int:
+    return taken_bytes(node) + (STRETCH_BYTES if has_stretch(node) else 0)
 
 
 @inline
@@ -57,6 +70,16 @@ def put_taken(node: Node, lane: Lane) -> None:
         quarters = (settings.zone_minutes + 128 * MINUTES_PER_ZONE) // MINUTES_PER_ZONE
         part[TAKEN_BYTES] = quarters ^ 128
     lane.length += taken_bytes(node)
+
+
+@seldom
+def put_stretch(node: Node, lane: Lane) -> None:
+    part = lane.packet[lane.length :]
+    part[0] = STRETCH
+    put_integer(part[1:], node.settings.stretch_black, 4)
+    put_integer(part[5:], node.settings.stretch_white, 4)
+    part[9] = node.settings.stretch_exponent & 255
+    lane.length += STRETCH_BYTES
 
 
 @seldom

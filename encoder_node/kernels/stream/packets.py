@@ -21,9 +21,12 @@ from encoder_node.kernels.format.parity import PARITY_FIELDS
 from encoder_node.kernels.stream.description import describe, is_clip, size_description
 from encoder_node.kernels.stream.framing import framing_bytes, number_bytes, put_number, send_packet
 from encoder_node.kernels.stream.labels import (
+    has_stretch,
     pieces_bytes,
+    put_stretch,
     put_taken,
     put_texts,
+    repeated_bytes,
     start_texts,
     taken_bytes,
     text_bytes,
@@ -87,7 +90,7 @@ def whole_packet_bytes(node: Node) -> int:
 
 @inline
 def head_bytes(node: Node) -> int:
-    return node.description_length + taken_bytes(node)
+    return node.description_length + repeated_bytes(node)
 
 
 @seldom
@@ -229,6 +232,8 @@ def put_head(node: Node, lane: Lane) -> None:
             lane.packet[index] = node.description[index]
         if taken_bytes(node) != 0:
             put_taken(node, lane)
+        if has_stretch(node):
+            put_stretch(node, lane)
     if BUILT_LABELS != 0 and node.text_left != 0:
         put_texts(node, lane, body_room(node, lane) - count_bytes(node))
 

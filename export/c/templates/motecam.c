@@ -234,6 +234,20 @@ int32_t motecam_set_taken(motecam *encoder, uint32_t seconds)
     return status;
 }
 
+int32_t motecam_set_stretch(motecam *encoder, int32_t black, int32_t white, int32_t exponent)
+{
+    Settings *settings = &encoder->node.settings;
+    Settings before = *settings;
+    settings->stretch_black = black;
+    settings->stretch_white = white;
+    settings->stretch_exponent = exponent;
+    int32_t status = check_between_pictures(&encoder->node);
+    if (status != 0) {
+        *settings = before;
+    }
+    return status;
+}
+
 /* Counts no further than it takes to know that the text is too long. */
 static int32_t text_length(const char *text)
 {
@@ -297,7 +311,7 @@ const char *motecam_error(int32_t error)
     case MOTECAM_BAD_SCALE: return "the scale is outside the limits, or not in this scheme or build";
     case MOTECAM_BAD_CROP: return "the crop leaves the picture, or splits the format's pixels";
     case MOTECAM_BAD_FOCUS: return "the focus is outside the limits, or not in this scheme or build";
-    case MOTECAM_BAD_LABEL: return "a text or the zone is outside the limits, or not in this build";
+    case MOTECAM_BAD_LABEL: return "a label is outside the limits, or not in this build";
     case MOTECAM_BAD_EFFORT: return "the scheme has no such effort in this build";
     case MOTECAM_BUSY: return "a picture is under way";
     case MOTECAM_BAD_BLOCK: return "the scheme has no such block size";

@@ -69,7 +69,7 @@ void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length);
 
 const char *motecam_error(int32_t error);
 
-/* The next three may be called between pictures, and hold until they are called again. Each
+/* The next four may be called between pictures, and hold until they are called again. Each
  * returns 0, or an error and then changes nothing. What they point at must outlive its use. */
 
 /* Change the setting `taken`. */
@@ -77,6 +77,9 @@ int32_t motecam_set_taken(motecam *encoder, uint32_t seconds);
 
 /* The name of the picture's file, and a note: UTF-8 of up to 255 bytes each, or NULL. */
 int32_t motecam_set_texts(motecam *encoder, const char *source, const char *note);
+
+/* Change the three `stretch_` settings, so that the server can give temperatures back. */
+int32_t motecam_set_stretch(motecam *encoder, int32_t black, int32_t white, int32_t exponent);
 
 /* Give boxes a finer step. Each is four numbers: left, top, width and height, before any crop. */
 int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count);

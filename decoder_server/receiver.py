@@ -1,0 +1,144 @@
+"""The public receiver: packets in as they come, and pictures out as they are done."""
+
+import os
+import warnings
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_server.api import as_bytes
+from decoder_server.errors import DamageWarning
+from decoder_server.methods.table import AUTO, METHOD_NAMES
+from decoder_server.pictures.player import Player
+from decoder_server.stream.assembly import Assembler
+from decoder_server.stream.description import frame_of
+from decoder_server.stream.labels import note_in, source_in
+from decoder_server.stream.parsers import describe
+from decoder_server.stream.received import Received
+from decoder_server.stream.separation import separate
+from encoder_node.bundle import Bundle
+from encoder_node.errors import MotecamError
+from encoder_node.link.messages import Kind, pack_message
+from encoder_node.wire import Deframer, parse_packet
+
+MOST_OPEN = 64  # pictures that wait for packets; then the oldest is given as it is
+REMEMBERED = 256  # pictures whose late and repeated packets are recognised
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """What a `Receiver` gives."""
+
+    pixels: NDArray[np.uint8] = field(repr=False)  # height x width, or height x width x 3 (RGB)
+    values: NDArray[np.floating[Any]] | None = field(repr=False)  # in the source's units, if known
+    taken: datetime | None
+    source: str | None
+    note: str | None
+    frame: int | None  # its number in a clip
+    complete: bool  # every packet came, or parity restored it
+    loss: float  # the share of its blocks that had to be guessed
+    packets_lost: int | None  # unknown if the last one was
+    feedback: list[bytes] = field(repr=False)  # bare messages, for the encoder of a clip
+
+
+class Receiver:
+    """Collects one node's packets, in any order. Damaged and repeated ones are ignored.
+
+    A picture is given once it is whole. One that lost packets is given by `flush`, or in a clip
+    once a later frame is whole. One that cannot be decoded gives a DamageWarning instead.
+    """
+
+    def __init__(
+        self,
+        method: str = AUTO,
+        *,
+        model: str | os.PathLike[str] | None = None,
+        as_sent: bool = False,
+    ) -> None:
+        if method not in METHOD_NAMES:
+            raise MotecamError(
+                f"there is no method {method!r}; choose from {', '.join(METHOD_NAMES)}"
+            )
+        self._method, self._bundle, self._as_sent = method, Bundle(model), as_sent
+        self._deframer, self._assembler, self._player = Deframer(), Assembler(), Player()
+        self._given: OrderedDict[int, Received] = OrderedDict()
+
+    def feed(self, data: bytes) -> list[Picture]:
+        """Take the next bytes of a framed stream, as a file or a serial line has them."""
+        raws = self._deframer.feed(as_bytes(data))
+        return [picture for raw in raws for picture in self.add_packet(raw)]
+
+    def add_packet(self, packet: bytes) -> list[Picture]:
+        """Take one bare packet, as a radio gives it."""
+        if not (found := parse_packet(as_bytes(packet))):
+            return []
+        if given := self._given.get(found.key):
+            if found.raw in given.packets or (found.parity and given.complete):
+                return []
+            if not given.complete and not given.contradicts(found):
+                self._assembler.pictures[found.key] = self._given.pop(found.key)
+            elif given.includes(Received.of(found.key, [found])):
+                return []
+        picture, waiting = self._assembler.add_packet(found), self._assembler.pictures
+        if picture and picture.complete:
+            return self._give([*self._frames_before(picture), picture.key], False)
+        return self._give(list(waiting)[: max(len(waiting) - MOST_OPEN, 0)], True)
+
+    def flush(self) -> list[Picture]:
+        """Give the pictures that still lack packets, as they are. A still is given again if the
+        rest of it comes later."""
+        return self._give(list(self._assembler.pictures), True)
+
+    def _frames_before(self, picture: Received) -> list[int]:
+        frame = frame_of(picture.description or b"")
+        others = {k: frame_of(p.description or b"") for k, p in self._assembler.pictures.items()}
+        ages = {
+            k: f.since(frame) for k, f in others.items() if frame and f and f.clip == frame.clip
+        }
+        return sorted((key for key, age in ages.items() if age < 0), key=ages.__getitem__)
+
+    def _give(self, keys: list[int], is_forced: bool) -> list[Picture]:
+        pictures = []
+        for key in keys:
+            mixed = self._assembler.pictures.pop(key)
+            *parts, newest = separate(mixed, self._bundle)
+            if parts and not newest.complete and not is_forced:  # two pictures had one key
+                self._assembler.pictures[key] = newest
+            else:
+                parts.append(newest)
+                self._given[key] = newest
+            for part in parts:
+                try:
+                    pictures += self._decode(part)
+                except MotecamError as error:
+                    warnings.warn(f"a picture was skipped: {error}", DamageWarning, stacklevel=3)
+        while len(self._given) > REMEMBERED:
+            self._given.popitem(last=False)
+        return pictures
+
+    def _decode(self, picture: Received) -> list[Picture]:
+        """A frame that comes after a later one has been given is too late to show."""
+        if picture.description is None:
+            raise MotecamError("every packet that describes it was lost")
+        description = describe(picture)
+        if (self._player.frames_lost_before(description) or 0) < 0:
+            return []
+        decoded, labels = self._player.play(picture, self._method, self._bundle), picture.labels()
+        return [
+            Picture(
+                pixels=decoded.pixels(self._as_sent),
+                values=decoded.values(self._as_sent) if decoded.stretch else None,
+                taken=decoded.taken,
+                source=source_in(labels),
+                note=note_in(labels),
+                frame=description.frame and description.frame.number,
+                complete=picture.complete,
+                loss=float(decoded.share_missing),
+                packets_lost=picture.lost,
+                feedback=[pack_message(Kind.FEEDBACK, payload) for payload in decoded.feedback],
+            )
+        ]

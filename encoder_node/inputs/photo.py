@@ -1,0 +1,47 @@
+"""What every reader is asked, and what it gives."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from encoder_node.kernels.pixels.formats import GRAYS
+from encoder_node.labels import LARGEST_LEVEL
+from encoder_node.layout import Layout
+from encoder_node.levels import Levels
+
+# Given a JPEG's upright layout, the factors by which it may be read smaller, the best first.
+Reducer = Callable[[Layout, bool], list[int]]
+
+
+@dataclass(frozen=True)
+class Request:
+    levels: Levels | None = None
+    warn: Callable[[str], None] = lambda _: None
+    reducer: Reducer | None = None  # it is also told whether the JPEG is a frame of a clip
+    path: Path | None = None  # if the input is a file on a disk
+    wants_clip: bool = False
+
+
+class Photo(NamedTuple):
+    pixels: NDArray[np.uint8]
+    layout: Layout
+    taken: datetime | None = None
+    levels: Levels | None = None  # the source's samples that black and white stand for
+
+    def stretch(self) -> Levels | None:
+        """Its levels, where a decoder can give the source's units back from them."""
+        is_plain = self.layout.pixel_format.is_among(GRAYS) and not self.layout.limited_range
+        fits = self.levels and max(map(abs, self.levels)) < LARGEST_LEVEL
+        return self.levels if is_plain and fits else None
+
+
+class Film(NamedTuple):
+    photos: Iterator[Photo]
+    is_clip: bool = False
+    fps: Fraction | None = None
