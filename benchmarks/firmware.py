@@ -32,6 +32,9 @@ CASES = {
     ),
     "grey, 0.5 bpp, one pass": ("L", Options(bpp=0.5, one_pass=True), None),
     "grey, 0.05 bpp, `--scale auto`": ("L", Options(bpp=0.05, scale="auto"), None),
+    "effort 1, grey, 0.1 bpp": ("L", Options(bpp=0.1, effort=1), None),
+    "effort 1, grey, 0.5 bpp": ("L", Options(bpp=0.5, effort=1), None),
+    "effort 2, grey, 0.5 bpp": ("L", Options(bpp=0.5, effort=2), 1),
     "RGB, 0.5 bpp": ("RGB", Options(bpp=0.5), None),
     "`dpcm`, grey, 0.5 bpp": ("L", Options("dpcm", bpp=0.5), 1),
     "`uniform`, grey, 0.25 bpp": ("L", Options("uniform", bpp=0.25), 1),
@@ -61,9 +64,11 @@ def main():
         for name, (mode, options, most) in CASES.items():
             if arguments.only not in name:
                 continue
-            options = replace(options, scale=options.scale or 1)
+            options = replace(options, scale=options.scale or 1, effort=options.effort or 0)
             without = unused_features(options)
-            write_sources(Path(folder), [options.coding], [FORMATS[mode]], Bundle(), without)
+            write_sources(
+                Path(folder), [options.coding], [FORMATS[mode]], Bundle(), without, options.effort
+            )
             m4, m0 = (Firmware(Path(folder), target) for target in TARGETS)
             clips = [clip_of(frame.convert(mode), options) for frame in frames[:most]]
             jobs = [job_bytes(clip, options) for clip in clips]

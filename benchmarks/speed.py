@@ -1,10 +1,12 @@
-"""Encoding time beside libjpeg-turbo, and decoding time and memory as pictures grow."""
+"""Encoding time beside libjpeg-turbo and AVIF, and decoding time and memory as pictures grow."""
 
 import argparse
 import io
 import resource
 import time
+from bisect import bisect_left
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -14,7 +16,7 @@ from PIL import Image
 from decoder_server import decode
 from encoder_node import encode
 
-ROUNDS = 200
+RATES = 0.1, 0.25, 0.5, 1.0
 
 
 def seconds(function):
@@ -23,19 +25,24 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def jpeg(picture, quality):
+def saved(picture, quality, format="JPEG", **settings):
     file = io.BytesIO()
-    picture.save(file, "JPEG", quality=quality)
+    picture.save(file, format, quality=quality, **settings)
     return file.getvalue()
 
 
-def encoding_times(picture, bpp):
-    """Medians of alternating runs, with JPEG at the quality that is nearest in size."""
-    pixels = np.asarray(picture)
-    size = len(encode(pixels, bpp))
-    quality = min(range(1, 96), key=lambda quality: abs(len(jpeg(picture, quality)) - size))
-    jobs = lambda: encode(pixels, bpp), lambda: jpeg(picture, quality)
-    return np.median([[seconds(job) for job in jobs] for _ in range(ROUNDS)], axis=0)
+avif = partial(saved, format="AVIF", speed=6, advanced={"tune": "psnr"}, max_threads=1)
+# By effort: the peer, and the rounds that time it.
+PEERS = {0: ("libjpeg-turbo", saved, 200), 1: ("libjpeg-turbo", saved, 50), 2: ("AVIF", avif, 7)}
+
+
+def encoding_times(picture, bpp, effort):
+    """Medians of alternating runs, with the peer at the lowest quality that is as large."""
+    pixels, (_, peer, rounds) = np.asarray(picture), PEERS[effort]
+    size = len(encode(pixels, bpp, effort=effort))
+    quality = bisect_left(range(96), size, 1, key=lambda quality: len(peer(picture, quality)))
+    jobs = lambda: encode(pixels, bpp, effort=effort), lambda: peer(picture, quality)
+    return np.median([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0)
 
 
 def decoding_cost(stream, warm_up):
@@ -49,11 +56,12 @@ def main():
     parser.add_argument("--no-decoding", action="store_true")
     arguments = parser.parse_args()
     photo = Image.open(arguments.photo).convert("RGB")
-    print_head("picture", "bpp", "motecam ms", "libjpeg-turbo ms", "ratio")
-    for name, picture in ("grey", photo.convert("L")), ("colour", photo):
-        for bpp in 0.1, 0.25, 0.5, 1.0:
-            ours, peer = encoding_times(picture, bpp)
-            print_row(name, bpp, 1000 * ours, 1000 * peer, ours / peer)
+    print_head("milliseconds, and over the peer's", *(f"{bpp} bpp" for bpp in RATES))
+    for effort, (peer, *_) in PEERS.items():
+        for name, picture in ("grey", photo.convert("L")), ("colour", photo):
+            times = (encoding_times(picture, bpp, effort) for bpp in RATES)
+            cells = (f"{1000 * ours:.1f} ({ours / theirs:.2f})" for ours, theirs in times)
+            print_row(f"effort {effort}, {name}, beside {peer}", *cells)
     if arguments.no_decoding:
         return
     print_head("colour picture", "seconds", "seconds per megapixel", "peak MB")

@@ -21,6 +21,7 @@ _MPF_COUNT = re.compile(
 _ZEROS = bytes(512)  # so many do not come from an encoder whose shortest code is a coefficient
 SOI, EOI, SOS, DHT, APP1, APP2 = 0xD8, 0xD9, 0xDA, 0xC4, 0xE1, 0xE2
 FRAME_MARKERS, PROGRESSIVE = {*range(0xC0, 0xD0)} - {DHT, 0xC8, 0xCC}, 0xC2
+LUMA_AC_TABLE = 0x10
 MID_GREY = 128
 PHOTO_SUFFIXES = (".jpg", ".jpeg", ".mpo")
 
@@ -50,7 +51,7 @@ class Jpeg:
         elif marker == APP2 and body.startswith(b"MPF") and (count := _MPF_COUNT.search(body)):
             self.attachments = (count[1] or count[2])[0] - 1
         while marker == DHT and len(body) > 17:
-            self.zeros_are_flat |= body[0] >> 4 == 1 and body[17] & 15 == 0
+            self.zeros_are_flat |= body[0] == LUMA_AC_TABLE and body[17] & 15 == 0
             body = body[17 + sum(body[1:17]) :]
 
 

@@ -17,6 +17,12 @@ DECAY_SHARE = 0.6
 CHECKPOINT_SECONDS = 60
 
 
+def fast_products() -> torch.autocast:
+    """Convolutions in bfloat16, which halves their time on a CPU that has it."""
+    is_native = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+    return torch.autocast("cpu", torch.bfloat16, enabled=is_native)
+
+
 def train_network(
     network: nn.Module,
     batch_loss: Callable[[np.random.Generator], Tensor],

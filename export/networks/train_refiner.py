@@ -29,7 +29,7 @@ from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from export.fitting.samples import Collector, Trial, split
 from export.networks.crops import Crops
-from export.networks.loop import train_network
+from export.networks.loop import fast_products, train_network
 from export.networks.onnx_export import to_onnx
 from export.networks.refiner import Refiner
 
@@ -63,7 +63,8 @@ def train_refiner(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
 
 def _changes(network: Refiner, batch: dict[str, Tensor]) -> Tensor:
     """To the measurements, as decoder_server.methods.refiner makes them."""
-    pictures = network(*(batch[name] for name in INPUTS))
+    with fast_products():
+        pictures = network(*(batch[name] for name in INPUTS)).float()
     blocks = (
         functional.pixel_unshuffle(pictures, SIDE).unflatten(1, (2, AREA)).permute(0, 3, 4, 1, 2)
     )

@@ -4,6 +4,7 @@ The golden files must never be regenerated: each `.mote` was written by the firs
 scheme, and its `.png` is what method `linear` made of it then.
 """
 
+import re
 from datetime import datetime, timedelta, timezone
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.schemes import SCHEMES, VARIANTS
 from encoder_node.wire import split_pictures
 from tests.pictures import (
+    celsius,
     colour_photo,
     depth_for,
     encode_clip,
@@ -73,6 +75,27 @@ def test_the_documented_scale_and_labels_are_the_real_ones(scheme):
     documented = Picture(stream)
     assert (documented.scale, documented.taken, documented.zone) == (2, 2208988800, -210)
     assert documented.texts == {0x83: labels["source"].encode(), 0x84: b"n"}
+
+
+def test_the_documented_stretch_is_the_real_one():
+    stream = encode(celsius(), 2, levels=(-10, 45.5), packet_size=51)
+    assert_reads_as_documented(stream)
+    assert Picture(stream).stretch == pytest.approx((-10, 45.5))
+
+
+def test_the_packet_that_is_worked_by_hand():
+    page = (GOLDEN.parents[1] / "docs/format.md").read_text()
+    stream = bytes.fromhex(re.search(r"^    (07 a0 .*)", page, re.MULTILINE)[1])
+    row = 148 + 12 * np.sqrt(2) * np.cos((2 * np.arange(16) + 1) * np.pi / 32)
+    assert np.array_equal(decode(stream, "linear"), np.tile(np.rint(row), (16, 1)))
+
+
+@pytest.mark.parametrize("name", ["effort0", "effort1", "effort2", "night", "thermal"])
+def test_a_golden_stream_of_each_effort_opens_whole(name):
+    stream = (GOLDEN / f"{name}.mote").read_bytes()
+    assert_reads_as_documented(stream)
+    assert psnr(np.asarray(Image.open(GOLDEN / f"{name}.png")), decode(stream, "linear")) > 45
+    assert summary_of(stream)["stretch"] == ([-10, 45.5] if name == "thermal" else None)
 
 
 def test_the_golden_stream_of_version_2_keeps_its_size_and_its_labels():

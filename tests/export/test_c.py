@@ -57,6 +57,8 @@ int main() {
     assert(motecam_set_texts(encoder, nullptr, std::string(256, 'a').c_str()) == MOTECAM_BAD_LABEL);
     assert(motecam_set_focus(encoder, box, -1) == MOTECAM_BAD_FOCUS);
     assert(motecam_set_focus(encoder, box, 1) == 0 && motecam_set_taken(encoder, 4e9) == 0);
+    assert(motecam_set_stretch(encoder, 0, 9, 128) == MOTECAM_BAD_LABEL);
+    assert(motecam_set_stretch(encoder, -100, 455, -1) == 0);
     assert(motecam_begin(encoder, 1) == 0 && motecam_set_taken(encoder, 5) == MOTECAM_BUSY);
     while (motecam_feed(encoder, strip.data(), 40) != MOTECAM_DONE) {}
     assert(motecam_ran_out(encoder) == 0);

@@ -117,7 +117,10 @@ def test_a_clips_bytes_are_numbas(run_job, scheme):
 def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
     photo, box = colour_photo(200, 300), Box(31, 17, 201, 150)
     labels = Labels(
-        datetime(2040, 2, 3, tzinfo=timezone(-timedelta(hours=3.5))), "a/b.jpg", "é" * 40
+        datetime(2040, 2, 3, tzinfo=timezone(-timedelta(hours=3.5))),
+        "a/b.jpg",
+        "é" * 40,
+        (-10, 45.5),
     )
     choices = [{"scale": 3, "crop": box}, {"scale": 4, "packets": 9, "budget": None}]
     if SCHEMES[scheme].adapts:
