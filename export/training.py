@@ -118,7 +118,7 @@ class Training:
 
     def _sizer(self) -> Scores:
         scheme = SCHEMES[DEFAULT_SCHEME]
-        sizer = fit_sizer(self.collector, scheme, Bundle(self.folder))
+        sizer = fit_sizer(self.collector, scheme.efforts[-1], Bundle(self.folder))
         network = self.folder / f"{scheme.name}-sizing-network.onnx"
         write_output(network, graphs.network_graph(sizer.network))
         table = [*lowering.lower_network(network), sizer.usual_bits]

@@ -31,7 +31,7 @@ def library_files(
 ) -> dict[str, str]:
     """Each file's name and text. Compilers drop the code of the formats, features and higher
     efforts that are left out."""
-    mask = sum(1 << PIXEL_FORMATS[name].number for name in set(formats))
+    mask = sum({1 << PIXEL_FORMATS[name].number for name in formats})
     built = {"BUILT_FORMATS": mask, "BUILT_EFFORT": effort}
     program = Program(built | {FEATURES[name]: 0 for name in without})
     variants = [variant for scheme in schemes for variant in scheme.efforts[: effort + 1]]

@@ -13,6 +13,7 @@ from decoder_server.stream.assembly import Assembler
 from decoder_server.stream.sequence import split_stream
 from decoder_server.transforms.colour import pad_to
 from encoder_node import encode
+from encoder_node.kernels.format.heads import EFFORT_SHIFT
 from encoder_node.schemes import SCHEMES
 from encoder_node.wire import Deframer, frame, parse_packet
 from tests.pictures import colour_photo, extremes, forge, frames_of, gray_photo, parsed
@@ -116,7 +117,7 @@ def test_concatenated_pictures_stay_apart_even_when_nearly_equal():
         ({2: 0xC4}, "newer type of frame"),
         ({4: 255, 6: 255}, "outside the limits"),
         ({8: 0, 9: 0}, "--model"),
-        ({14: 0}, "not valid"),
+        ({14: 2 << EFFORT_SHIFT}, "not valid"),
     ],
 )
 def test_a_stream_that_cannot_be_read_says_why(change, cause):

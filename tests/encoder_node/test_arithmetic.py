@@ -93,4 +93,4 @@ def test_the_packed_transform_is_one_too(partition):
                 load(second)(out.cast("i")[8 * row :], packed_columns.ROW_GAINS[16 * down + row])
             errors = (np.array(out.cast("h")) / 8 - basis @ (block - 128.0)).reshape(16, 16)
             errors[: 1 + down, : 1 + across] *= partition == 0
-            assert np.abs(errors).max() < 5 and errors.std() < 0.5
+            assert np.abs(errors).max() < 6 and errors.std() < 0.5

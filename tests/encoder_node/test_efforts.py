@@ -112,10 +112,12 @@ def test_chroma_that_follows_luma_costs_almost_nothing():
     grey = gray_photo(160, 192).astype(float)
     sepia = np.dstack([grey, 0.8 * grey, 0.5 * grey]).astype(np.uint8)
     _, blue, red = parsed(encode(sepia, 1)).planes
+    unaided = parsed(encode(sepia, 1, effort=1)).planes[1:]
+    details = [np.count_nonzero(plane.values[..., 1:]) for plane in (blue, red, *unaided)]
+    assert sum(details[:2]) < sum(details[2:]) / 5
     expected = YCC_FROM_RGB @ [1, 0.8, 0.5]
     for plane, slope in (blue, expected[1] / expected[0]), (red, expected[2] / expected[0]):
         assert abs(np.median(plane.slopes) - slope) < 1 / 16
-        assert np.count_nonzero(plane.values[..., 1:]) < 2 * plane.step.size
 
 
 def test_a_black_on_white_banner_stays_without_colour():

@@ -37,7 +37,7 @@ def test_measurements_give_the_picture_that_pixels_give(motecam, scheme):
     ("values", "flags", "cause"),
     [
         (np.zeros((9, 9, 9)), "", "--scheme uniform or dpcm"),
-        (np.zeros((9, 9)), "--scheme dpcm", "block rows x block columns"),
+        (np.zeros((9, 9, 9, 9)), "--scheme dpcm", "block rows x block columns"),
         (np.zeros((9, 9, 2)), "--scheme dpcm", "needs 3 to 256"),
         (np.zeros((9, 9, 9)), "--scheme dpcm --size 100x100", "not 9x9 blocks"),
         (np.full((9, 9, 9), np.nan), "--scheme dpcm", "from 0 to 255"),

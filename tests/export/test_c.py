@@ -133,7 +133,7 @@ def test_the_linux_example_builds_with_cmake_and_encodes_frames(motecam):
     shell("cmake", "--build", "build")
     command = "build/motecam-stdin", "rgb888", "200", "160", "2000"
     pictures = list(decode_all(shell(*command, input=colour_photo().tobytes() * 2), "linear"))
-    expected = decode(encode(colour_photo(), budget=2000), "linear")
+    expected = decode(encode(colour_photo(), budget=2000, effort=0), "linear")
     assert len(pictures) == 2 and all(np.abs(p - expected.astype(int)).mean() < 1 for p in pictures)
     cut = subprocess.run(command, input=b"abc", capture_output=True)
     assert cut.returncode == 1 and b"inside a frame" in cut.stderr

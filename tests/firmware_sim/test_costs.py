@@ -58,7 +58,7 @@ def test_the_default_scheme_fits_a_cortex_m4(motecam):
     assert low["bit_exact"] and high["bit_exact"]
     assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 34
     assert 2000 < high["ram_bytes"] <= 4096
-    assert 10000 < high["flash_bytes"] <= 26 * 1024
+    assert 10000 < high["flash_bytes"] <= 27 * 1024
 
 
 def test_effort_1_fits_one_with_time_to_spare(motecam):

@@ -55,8 +55,8 @@ def test_a_folder_is_a_time_lapse_and_a_new_size_starts_a_new_file(motecam):
     for number, frame in enumerate([*FRAMES[:4], FRAMES[4][:30]]):
         Image.fromarray(frame).save(f"day 1/{number}.png")
     Path("day 1/2.jpg").write_text("half written")
-    status, _, (line,) = motecam("encode", "day 1", "-o", "./", "--bpp", 1, "--fps", "1/60")
-    assert status == 1 and "2.jpg" in line
+    status, _, lines = motecam("encode", "day 1", "-o", "./", "--bpp", 1, "--fps", "1/60")
+    assert status == 1 and sum("2.jpg" in line for line in lines) == 1
     motecam("decode", "day 1.mote", "-o", "a.y4m")
     assert [len(read_y4m(Path(f).read_bytes())[2]) for f in ("a.y4m", "a-2.y4m")] == [4, 1]
     motecam("decode", "day 1.mote", "-o", "frames/a.png")
@@ -76,7 +76,7 @@ def test_limited_range_is_stretched_for_picture_files(motecam):
     ("data", "flags", "cause"),
     [
         (y4m_file(FRAMES)[:-1], "", "ends inside frame 10"),
-        (y4m_file(FRAMES, "C444"), "", "-pix_fmt yuv420p"),
+        (y4m_file(FRAMES, "C410"), "", "-pix_fmt yuv420p"),
         (y4m_file(FRAMES).replace(b"H45", b"H44"), "", "no FRAME line"),
         (b"YUV4MPEG2 W9 H9\n", "", "no frames"),
         (b"YUV4MPEG2 W9", "", "width and a height"),

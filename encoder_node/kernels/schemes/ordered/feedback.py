@@ -38,8 +38,8 @@ NEXT_BLOCKS, NEXT_BLOCK_BITS = 8, 5  # and this many more for each of the next f
 COARSER_STEP_BITS = 24  # to say so, in each lane, and where packets are many in one more
 CUT_BYTES = 4  # to send the rest of the present block as zeros
 # Effort 2 knows each block's cost, and meets its budget by the price of a bit, which is not sent.
-EXACT_MARGIN = 5  # bytes; and one part in 2^EXACT_SHIFT of what is left
-EXACT_SHIFT = 5
+EXACT_MARGIN = 5  # bytes, and the less of these shares of what is left and of the budget
+EXACT_SHARE_OF_LEFT, EXACT_SHARE_OF_BUDGET = 16, 64
 PRICED_Q8 = 48  # octaves of bits that the price makes up for; beyond them the step is cheaper
 PRICE_GAIN = 4  # octaves of price for each of bits
 FARTHEST_Q8 = 384  # octaves from the usual price
@@ -144,7 +144,9 @@ def steer(state: Ordered) -> None:
     margin += CUT_BYTES + MARGIN_BYTES * (1 + node.lane_count)
     is_exact = is_thorough(state) and node.block_index >= state.first_rehearsed
     if is_exact:
-        margin = min(margin, EXACT_MARGIN + (left >> EXACT_SHIFT))
+        margin = EXACT_MARGIN + min(
+            left // EXACT_SHARE_OF_LEFT, node.budget // EXACT_SHARE_OF_BUDGET
+        )
     bits = 8 * (
         left - margin - min(node.packets_sent >> (0 if is_exact else 2), MARGIN_FOR_PACKETS)
     )
@@ -167,6 +169,8 @@ def steer(state: Ordered) -> None:
         # Bits fall about as fast as the step rises, so the answer lies within twice that.
         now = state.step_index
         reach = now + max(excess_q8 >> 4, -FASTEST_FALL)
+        if is_exact:  # what was rehearsed says little of a finer step, at which means grow dear
+            reach = max(reach, state.first_step_index)
         state.step_index = finest_step_within(state, bits_q8, min(reach, now), max(reach, now))
         state.predicted_left = predict_bits(state, state.step_index)
     if is_exact:
