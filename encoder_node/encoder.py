@@ -14,12 +14,14 @@ from encoder_node.bundle import Bundle, Tables
 from encoder_node.errors import MotecamError
 from encoder_node.jit.layout import layout_of
 from encoder_node.jit.loading import Function, machine_code
+from encoder_node.jpeg_reader import DAMAGE, JpegReader
 from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.statuses import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK
 from encoder_node.kernels.format.description import frame_id
 from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
-from encoder_node.kernels.planning.settings import BAD_PACKET_SIZE, BUDGET_TOO_SMALL, OK, check_shot
+from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
 from encoder_node.levels import Levels
@@ -60,6 +62,7 @@ class _State:
         self.state = layout_of(self.scheme.state)()
         self.address = ctypes.addressof(self.state)
         self.node = layout_of(Node).from_address(self.address)  # every state starts with it
+        self.reader = JpegReader(self.node) if layout.is_jpeg else None
         self.node.model.identity = model.codebook.identity
         self.node.model.version = model.codebook.version
         for name, table in model.arrays().items():
@@ -67,7 +70,10 @@ class _State:
 
     def prepare(self) -> int:
         _fill(self.node.settings, self.settings)
-        return self.code[self.scheme.prepare](self.address)
+        status = self.code[self.scheme.prepare](self.address)
+        if self.reader and status == OK:
+            self.reader.prepare()
+        return status
 
 
 def least_scale(layout: Layout, options: Options, bundle: Bundle) -> tuple[int, bool]:
@@ -120,7 +126,7 @@ class Encoder(_State):
     ) -> bytes:
         """`number` tells identical pictures apart in one stream. `closing` ends a clip. `levels`
         are for a frame of 16-bit samples."""
-        if pixels.size != self.layout.size or pixels.dtype != np.uint8:
+        if (pixels.size != self.layout.size and not self.reader) or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
         if levels and self.layout.is_deep:
@@ -194,6 +200,10 @@ class Encoder(_State):
     def _run(self, pixels: Pixels) -> None:
         first, stride, feed = pixels.ctypes.data, self.layout.stride, self._feeder()
         row = self.code[self.scheme.begin](self.address)
+        if self.reader:
+            self.reader.read(first, pixels.size, partial(feed, self.address))
+            self.warnings += [DAMAGE] * (self.node.status != OK)
+            return
         while row >= 0:
             row = feed(self.address, first + row * stride, stride)
 

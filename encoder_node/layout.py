@@ -45,6 +45,7 @@ PIXEL_FORMATS = {
     }.items()
     for place, pattern in enumerate(("rggb", "grbg", "gbrg", "bggr"))
 }
+FORMATS = PIXEL_FORMATS | {"jpeg": PixelFormat(formats.JPEG, 0)}  # which has no rows, and any size
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,11 @@ class Layout:
 
     @property
     def pixel_format(self) -> PixelFormat:
-        return PIXEL_FORMATS[self.format]
+        return FORMATS[self.format]
+
+    @property
+    def is_jpeg(self) -> bool:
+        return self.pixel_format.number == formats.JPEG
 
     @property
     def is_deep(self) -> bool:
@@ -99,7 +104,7 @@ class Layout:
 
 
 def _row_bytes(format: str, width: int) -> int:
-    _, group_bytes, group_pixels, _ = PIXEL_FORMATS[format]
+    _, group_bytes, group_pixels, _ = FORMATS[format]
     return -(-width // group_pixels) * group_bytes
 
 

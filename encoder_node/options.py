@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from encoder_node.boxes import Box
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.core import statuses
 from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO
@@ -225,7 +226,7 @@ class Options:
 
 
 def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> None:
-    if status == limits.BUDGET_TOO_SMALL:
+    if status == statuses.BUDGET_TOO_SMALL:
         width, height = settings["crop_width"], settings["crop_height"]
         bpp = math.ceil((smallest_budget + 0.01) * 8e4 / (width * height)) / 1e4
         smallest = f"{smallest_budget} bytes ({bpp} bits per pixel)"
@@ -237,22 +238,24 @@ def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> N
             f"the budget is too small for a {width}x{height} picture; the smallest that works "
             f"is {smallest}{cure}"
         )
-    if status == limits.BAD_PACKET_SIZE:
+    if status == statuses.BAD_PACKET_SIZE:
         raise MotecamError(
             f"the node's name and key take {settings['wrapping']} of a packet's "
             f"{settings['packet_size']} bytes, which leaves too few; use a shorter name"
         )
-    if status == limits.BAD_CROP:
+    if status == statuses.BAD_CROP:
         raise MotecamError(
             "the crop splits this format's pixels; give it an even corner (for 10-bit Bayer, X "
-            "a multiple of 4), and for Bayer even sides"
+            "a multiple of 4; for JPEG, multiples of 16), and for Bayer even sides"
         )
-    if status == limits.NEEDS_FRAME_BUFFER:
+    if status == statuses.BAD_BLOCK:
+        raise MotecamError("--raw jpeg needs blocks of 16 or more")
+    if status == statuses.NEEDS_FRAME_BUFFER:
         raise MotecamError(
             "this scheme plans from a probe of the whole picture; for one pass, use scheme "
             "ordered, or give a subrate and a bit depth"
         )
-    if status != limits.OK:
+    if status != statuses.OK:
         raise MotecamError(f"the encoder refused its settings, with status {status}")
 
 

@@ -8,9 +8,11 @@ from hypothesis import settings
 
 import decoder_server  # noqa: F401  (it turns off onnxruntime's telemetry)
 from encoder_node.cli import main
+from encoder_node.log import show_log
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+show_log()
 
 
 @pytest.fixture
@@ -24,6 +26,7 @@ def motecam(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             status = stop.code
         captured = capsys.readouterr()
-        return status, captured.out, captured.err.splitlines()
+        lines = [line for line in captured.err.splitlines() if "compiling the" not in line]
+        return status, captured.out, lines
 
     return run

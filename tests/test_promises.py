@@ -91,6 +91,7 @@ def test_the_c_header(motecam):
     motecam("export", "c", "-o", ".")
     now = iter(c_names(Path("motecam.h").read_text()))
     assert all(name in now for name in PUBLIC["c"])  # in order, as a struct's fields must stay
+    assert set(ADDED["c"]) <= set(c_names(Path("motecam.h").read_text()))
 
 
 def test_a_bundles_networks_keep_their_inputs():

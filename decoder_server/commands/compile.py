@@ -30,7 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     from decoder_server.stream.parsers import PARSERS
     from encoder_node.encoder import code_of
     from encoder_node.jit.cache import UNKEPT
+    from encoder_node.jpeg_reader import jpeg_code
 
+    jpeg_code()
     is_server = all(map(find_spec, SERVER_NEEDS))
     # A scheme's clips may be coded by another, which its user need not know of.
     wanted = (name for own in arguments.scheme or SCHEMES for name in (own, SCHEMES[own].video))

@@ -12,7 +12,7 @@ from encoder_node.inputs.format_names import OTHER_NAMES
 from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
-from encoder_node.layout import PIXEL_FORMATS, Layout
+from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
 from encoder_node.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
 
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 
 RAW_FORMATS = ", ".join(name for name in PIXEL_FORMATS if name[:5] != "bayer" or "rggb" in name)
-RAW_FORMATS += " (also grbg, gbrg and bggr)"
+RAW_FORMATS += " (also grbg, gbrg and bggr), or jpeg, read as firmware reads it"
 
 
 def raw_format(text: str) -> str:
-    if (name := typed.one_of(PIXEL_FORMATS, OTHER_NAMES)(text)) not in PIXEL_FORMATS:
+    if (name := typed.one_of(FORMATS, OTHER_NAMES)(text)) not in FORMATS:
         raise argparse.ArgumentTypeError(f"{text!r} is not one of {RAW_FORMATS}")
     return name
 
@@ -189,7 +189,7 @@ def add_raw_flags(parser: argparse.ArgumentParser) -> None:
     raw.add_argument(
         "--raw",
         type=raw_format,
-        choices=PIXEL_FORMATS,
+        choices=FORMATS,
         metavar="FORMAT",
         help=f"{RAW_FORMATS}; or ffmpeg's or V4L2's name for one",
     )
@@ -211,6 +211,10 @@ def _layout_from(arguments: argparse.Namespace) -> Layout | None:
     if arguments.raw is None and arguments.stride is None and not arguments.limited_range:
         return None
     size = _size_from(arguments)
+    if arguments.raw == "jpeg":
+        if arguments.stride is not None:
+            raise MotecamError("a JPEG has no rows; leave out --stride")
+        return Layout.packed("jpeg", 1, 1, arguments.limited_range)  # each says its own size
     if not arguments.raw or not size:
         raise MotecamError("raw frames need --raw and --size, as in --raw gray8 --size 640x480")
     layout = Layout.packed(arguments.raw, *size, arguments.limited_range)

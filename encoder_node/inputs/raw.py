@@ -1,15 +1,20 @@
 """Reads a sensor's frames, which follow each other with nothing between them."""
 
+import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from dataclasses import replace
+from io import BufferedIOBase
+from typing import BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.errors import MotecamError
+from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.files.reading import length_of, stop_at_cut
 from encoder_node.inputs.hints import SAMPLE_BYTES, doubt_about, what_would_fit
+from encoder_node.inputs.jpeg import jpegs_in
 from encoder_node.inputs.photo import Photo, Request
+from encoder_node.inputs.splitting import Feed
 from encoder_node.kernels.pixels.formats import GRAY16, GRAY16BE
 from encoder_node.layout import Layout
 from encoder_node.levels import Levels, levels_of
@@ -18,6 +23,9 @@ SENSOR_DEPTHS = (10, 12, 14, 16)
 
 
 def raw_photos(file: BinaryIO, layout: Layout, request: Request) -> Iterator[Photo]:
+    if layout.is_jpeg:
+        yield from _jpegs(file, layout, request)
+        return
     levels = None
     for number, frame in enumerate(_frames(file, layout)):
         if number == 0 and (doubt := doubt_about(frame, layout)):
@@ -25,6 +33,18 @@ def raw_photos(file: BinaryIO, layout: Layout, request: Request) -> Iterator[Pho
         if layout.is_deep:
             levels = _levels(frame, layout, request, levels)
         yield Photo(frame, layout, levels=levels)
+
+
+def _jpegs(file: BinaryIO, layout: Layout, request: Request) -> Iterator[Photo]:
+    """As they are, for the kernels to read."""
+    jpeg = None
+    for jpeg in jpegs_in(Feed(cast(BufferedIOBase, file)), request):
+        if len(jpeg.size) < 4:
+            raise BadPicture("the JPEG is damaged, or ends inside its header")
+        height, width = struct.unpack(">HH", jpeg.size)
+        yield Photo(np.frombuffer(jpeg.data, np.uint8), replace(layout, width=width, height=height))
+    if jpeg is None:
+        raise BadPicture("it holds no JPEG")
 
 
 def _frames(file: BinaryIO, layout: Layout) -> Iterator[NDArray[np.uint8]]:

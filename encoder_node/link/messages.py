@@ -7,12 +7,11 @@ import hmac
 from dataclasses import dataclass
 from enum import IntEnum
 
-from encoder_node.kernels.format.messages import FEEDBACK, MESSAGE
+from encoder_node.kernels.format import messages
+from encoder_node.kernels.format.messages import MESSAGE, SIGNED, TAG_BYTES
 from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.wire import checksum
 
-SIGNED = 0x80  # in the second byte
-TAG_BYTES = 8
 CHALLENGE_BYTES = 8
 
 
@@ -22,11 +21,11 @@ class Kind(IntEnum):
     STORED = 3  # the question, repeated
     LATER = 4  # the question, then why the picture is not stored yet
     NEVER = 5  # the question, then why it never will be
-    DENIED = 6  # why the node may not send; never signed
-    FEEDBACK = FEEDBACK  # what the server has of a clip's frame
-    OWN = 8  # one packet, with a name that holds for its picture alone
-    WHAT = 9  # what does the server have of a picture?
-    HAVE = 10  # the answer
+    DENIED = messages.REFUSAL  # why the node may not send; never signed
+    FEEDBACK = messages.FEEDBACK  # what the server has of a clip's frame
+    OWN = messages.OWN  # one packet, with a name that holds for its picture alone
+    WHAT = messages.WHAT  # what does the server have of a picture?
+    HAVE = messages.HAVE  # the answer
     MOVING = 11  # from the node: say while my bytes are coming in; from the server: they are
 
 

@@ -8,24 +8,20 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from encoder_node.kernels.format.messages import SUM_BYTES
+from encoder_node.kernels.format import messages
+from encoder_node.kernels.format.messages import ANSWER_HEAD, SUM_BYTES
 from encoder_node.kernels.format.packets import CHECK_BYTES
-from encoder_node.kernels.stream.repair import FOREIGN, REPAIR_WORDS, SAME, bucket_of, mark_lacking
-from encoder_node.wire import parse_packet
-
-ANSWER_HEAD = CHECK_BYTES + 2  # the key, the question's number, and the state
-MOST_SUMS = 255
-USUAL_BUCKET, FULLEST_BUCKET = 8, 16  # packets, in the mean
-MOST_REPEATS = 20  # of one answer, after which sending more is taken to be of no use
+from encoder_node.kernels.stream import repair
+from encoder_node.wire import checksum, parse_packet
 
 
 class State(IntEnum):
-    PART = 0  # the sums are of what is on the disk
-    WHOLE = 1  # and that makes a whole picture
-    LATER = 2  # with a reason in place of the sums
-    NEVER = 3
+    PART = messages.PART  # the sums are of what is on the disk
+    WHOLE = messages.WHOLE  # and that makes a whole picture
+    LATER = messages.LATER  # with a reason in place of the sums
+    NEVER = messages.NEVER
 
 
 class PictureRefused(Exception):
@@ -56,7 +52,7 @@ class Question(NamedTuple):
         """Those of this page."""
         buckets = defaultdict(list)
         for raw in packets:
-            buckets[bucket_of(_check_of(raw), self.sums * self.pages)].append(raw)
+            buckets[repair.bucket_of(_check_of(raw), self.sums * self.pages)].append(raw)
         return [buckets[self.page * self.sums + index] for index in range(self.sums)]
 
     def answer(self, state: State, packets: Iterable[bytes] = (), reason: str = "") -> bytes:
@@ -71,14 +67,16 @@ class Repair:
 
     def __init__(self, packets: list[bytes], room: int, first_number: int = 0) -> None:
         self.packets = list(dict.fromkeys(packets))
-        most = min((room - ANSWER_HEAD) // SUM_BYTES, MOST_SUMS)
-        pages = -(-len(self.packets) // (FULLEST_BUCKET * most))
-        sums = min(most, -(-len(self.packets) // (USUAL_BUCKET * pages)))
-        self.question = Question(key_of(packets), first_number & 255, sums, 0, pages)
         self.done = False
-        self._pages_had = 0
-        self._last_answers: dict[int, bytes] = {}
-        self._repeats = 0
+        self._key = key_of(packets)
+        progress = cast(Any, array("i", [0] * repair.PROGRESS_WORDS))
+        repair.start_repair(progress, len(self.packets), room)
+        progress[repair.NUMBER] = first_number & 255
+        self._progress = progress
+
+    @property
+    def question(self) -> Question:
+        return Question(self._key, *self._progress[repair.NUMBER : repair.PAGES + 1])
 
     def take(self, answer: bytes) -> list[bytes] | None:
         """The packets to send before the next question; or None if that is no answer to this one.
@@ -95,31 +93,24 @@ class Repair:
             raise ConnectionError(rest.decode(errors="replace"))
         if state > State.NEVER or len(rest) != SUM_BYTES * question.sums:
             return None
-        lacking, found = self._compare(rest)
-        self._pages_had = self._pages_had + 1 if found == SAME else 0
-        is_repeat = found != SAME and self._last_answers.get(question.page) == rest
-        self._repeats = self._repeats + 1 if is_repeat else self._repeats * (found == SAME)
-        self._last_answers[question.page] = rest
-        is_stuck = self._repeats >= MOST_REPEATS
-        # A server may have more of a picture than this copy of it has.
-        is_whole = state == State.WHOLE and (found != FOREIGN or is_stuck)
-        self.done = is_whole or self._pages_had == question.pages
-        if is_stuck and not self.done:
-            raise PictureRefused(f"it still lacks packets that were sent {MOST_REPEATS} times")
-        page = (question.page + 1) % question.pages
-        self.question = question._replace(number=(question.number + 1) & 255, page=page)
+        lacking, masks = self._compare(rest)
+        verdict = repair.note_answer(self._progress, state, masks, checksum(rest))
+        if verdict == repair.IS_STUCK:
+            times = repair.MOST_REPEATS
+            raise PictureRefused(f"it still lacks packets that were sent {times} times")
+        self.done = verdict == repair.IS_STORED
         return [] if self.done else [raw for raw in self.packets if raw in lacking]
 
     def _compare(self, sums: bytes) -> tuple[set[bytes], int]:
-        lacking, worst = set(), SAME
-        basis: Any = array("i", [0] * REPAIR_WORDS)
+        lacking, masks = set(), 0
+        basis: Any = array("i", [0] * repair.REPAIR_WORDS)
         for index, bucket in enumerate(self.question.buckets_of(self.packets)):
-            given: Any = sums[SUM_BYTES * index :]
+            given = int.from_bytes(sums[SUM_BYTES * index :][:SUM_BYTES])
             checks: Any = list(map(_check_of, bucket))
-            marks: Any = bytearray(len(bucket))
-            worst = max(worst, mark_lacking(checks, len(checks), 0, 1, given, basis, marks))
-            lacking |= {raw for raw, mark in zip(bucket, marks, strict=True) if mark}
-        return lacking, worst
+            mask = repair.find_lacking(checks, len(checks), given, basis)
+            lacking |= {raw for member, raw in enumerate(bucket) if repair.is_lacking(mask, member)}
+            masks |= mask
+        return lacking, masks
 
 
 def key_of(packets: list[bytes]) -> int:

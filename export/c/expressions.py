@@ -49,7 +49,7 @@ class Linker(Protocol):
     """Gives the C name of what a kernel uses, and sees to it that the program defines it."""
 
     def constant(self, definition: Definition) -> str: ...
-    def function(self, definition: Definition, arguments: Sequence[Any]) -> str: ...
+    def callee(self, definition: Definition, arguments: Sequence[Value]) -> str: ...
 
 
 class Expressions:
@@ -151,7 +151,7 @@ class Expressions:
             self.refuse(node, f"needs {len(wanted)} arguments")
         values = [self.typed(*pair) for pair in zip(arguments, wanted, strict=True)]
         if definition and subset.is_kernel(function):
-            name = self.linker.function(definition, [value.kind for value in values])
+            name = self.linker.callee(definition, values)
         return Value(f"{name}({', '.join(value.text for value in values)})", result)
 
 

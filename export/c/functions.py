@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from export.c import kinds
-from export.c.expressions import OPERATORS, SUM, Expressions, Linker
+from export.c.expressions import OPERATORS, SUM, UNARY, Expressions, Linker, Value
 from export.c.source import Definition, block_comment, comment_beside, comments_above
 
 INDENT = "    "
@@ -75,9 +75,12 @@ class _Function:
                 return [self._first_assignment(name, value, scope)]
             case ast.Assign([target], value):
                 text, kind = self._target(target)
-                return [f"{text} = {typed(value, kind).text};"]
+                return [f"{text} = {self._narrowed(target, typed(value, kind)).text};"]
             case ast.AugAssign(target, operator, value) if type(operator) in OPERATORS:
                 typed(target, int)
+                if self._narrow_type(target):
+                    whole = ast.copy_location(ast.BinOp(target, operator, value), statement)
+                    return self._statement(ast.Assign([target], whole), scope)
                 sign = OPERATORS[type(operator)][0]
                 return [f"{self._target(target)[0]} {sign}= {typed(value, int).text};"]
             case ast.Expr(ast.Call() as call):
@@ -118,6 +121,17 @@ class _Function:
             return f"{declaration} = {value.text};"
         self.hoisted.append(f"{declaration} = 0;")
         return f"{kinds.identifier(name)} = {value.text};"
+
+    def _narrow_type(self, target: ast.expr) -> str | None:
+        if not isinstance(target, ast.Subscript):
+            return None
+        code = self.expressions.value(target.value).kind.code
+        return None if code == "i" else kinds.ELEMENTS[code]
+
+    def _narrowed(self, target: ast.expr, value: Value) -> Value:
+        """The tests check that such a value fits. The cast only tells the compiler so."""
+        narrow = self._narrow_type(target)
+        return Value(f"({narrow}){value.within(UNARY)}", int) if narrow else value
 
     def _target(self, node: ast.expr) -> tuple[str, Any]:
         value = self.expressions.value(node)

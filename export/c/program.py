@@ -3,20 +3,27 @@
 import ast
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
 from typing import Any, get_args
 
 from encoder_node.kernels.core import sink, state, subset
 from export.c import kinds
+from export.c.expressions import Value
 from export.c.functions import INDENT, translate_function
 from export.c.source import Definition, OutsideSubset, block_comment, comment_beside, comments_above
 
 HANDWRITTEN = (sink.Sink, sink.emit, state.Settings)  # the templates define these
+PARTS = {"efforts": "coding", "formats": "format"}  # by the mark that `subset` puts on a kernel
 
 
 class Program:
-    """`overrides` gives some constants another value, by name."""
+    """`overrides` gives some constants another value, by name.
+
+    A kernel for some efforts or formats only is called through a pointer in the encoder's parts.
+    Nothing else names it, so the linker drops it from a program that does not choose them.
+    """
 
     def __init__(self, overrides: dict[str, int] | None = None) -> None:
         self._overrides = overrides or {}
@@ -25,12 +32,36 @@ class Program:
         self._constants: dict[Definition, list[str]] = {}
         self._prototypes: list[str] = []
         self._functions: list[tuple[Definition, list[str]]] = []
+        self._callees: dict[Any, dict[Any, None]] = defaultdict(dict)
+        self._callers: list[Any] = []
+        self.detached: dict[Any, str] = {}  # each with the part that points to it
 
     def add(self, kernel: Any) -> str:
         definition = Definition(sys.modules[kernel.__module__], kernel.__name__)
-        return self.function(definition, _parameters(definition))
+        return self._function(definition, _parameters(definition))
 
-    def function(self, definition: Definition, arguments: Sequence[Any]) -> str:
+    def callee(self, definition: Definition, arguments: Sequence[Value]) -> str:
+        kernel, given = definition.value, [value.kind for value in arguments]
+        self._callees[self._callers[-1]][kernel] = None
+        part = next((part for mark, part in PARTS.items() if hasattr(kernel, mark)), None)
+        if part and kinds.is_struct(given[0]):
+            self.detached[kernel] = part
+            return f"PARTS_OF({arguments[0].text}).{part}->{definition.name}"
+        return self._function(definition, given)
+
+    def detached_from(self, kernels: Iterable[Any], is_wanted: Callable[[Any], bool]) -> list[Any]:
+        """The wanted ones that `kernels` reach. It adds them all."""
+        reached = list(kernels)
+        for caller in reached:
+            if caller in self.detached or caller not in self._callees:
+                self.add(caller)
+            new = (kernel for kernel in self._callees[caller] if kernel not in reached)
+            reached += [
+                kernel for kernel in new if kernel not in self.detached or is_wanted(kernel)
+            ]
+        return [kernel for kernel in reached if kernel in self.detached]
+
+    def _function(self, definition: Definition, arguments: Sequence[Any]) -> str:
         if definition.value in HANDWRITTEN:
             return definition.name
         pairs = list(zip(_parameters(definition), arguments, strict=True))
@@ -42,7 +73,10 @@ class Program:
             bound = [given if kinds.is_generic(wanted) else wanted for wanted, given in pairs]
             for kind in filter(kinds.is_struct, bound):
                 self._add_struct(kind)
+            self._callers.append(definition.value)
+            self._callees.setdefault(definition.value, {})
             prototype, lines = translate_function(definition, name, bound, self)
+            self._callers.pop()
             self._prototypes.append(f"{prototype};")
             self._functions.append((definition, lines))
         return self._names[definition, suffix]
@@ -66,8 +100,12 @@ class Program:
             self._constants[definition] = [*above, first + beside, *rest]
         return self._names[definition, ""]
 
+    def structs(self) -> str:
+        return "\n\n".join("\n".join(lines) for lines in self._structs.values())
+
     def text(self) -> str:
-        sections = [*self._structs.values()]
+        """What follows the structs."""
+        sections = []
         constants = sorted(self._constants.items(), key=_place)
         for module in dict.fromkeys(definition.module for definition, _ in constants):
             own = [line for d, lines in constants if d.module is module for line in lines]

@@ -1,4 +1,4 @@
-"""Write the node as a C99 library, with a bundle's tables and two examples."""
+"""Write the node as a C99 library for Arduino, PlatformIO, ESP-IDF, Zephyr and CMake."""
 
 import argparse
 from pathlib import Path
@@ -8,7 +8,7 @@ from encoder_node.commands.flags import add_model_flag, raw_format
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.features import FEATURES
 from encoder_node.kernels.format.heads import MAX_EFFORT
-from encoder_node.layout import PIXEL_FORMATS
+from encoder_node.layout import FORMATS
 from encoder_node.schemes import SCHEMES
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         type=raw_format,
-        choices=PIXEL_FORMATS,
+        choices=FORMATS,
         metavar="FORMAT",
         help="the pixel formats to include, named as for encode (default: all)",
     )
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     from export.c.library import library_files
 
     schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]
-    formats = arguments.raw or list(PIXEL_FORMATS)
+    formats = arguments.raw or list(FORMATS)
     files = library_files(
         schemes, formats, Bundle(arguments.model), arguments.without, arguments.effort
     )

@@ -1,6 +1,6 @@
 """Count what encoding costs the node, by running the real kernels.
 
-As in firmware, nothing is shrunk unless --scale says so.
+As in firmware, only a JPEG is shrunk unless --scale says so.
 """
 
 import argparse
@@ -45,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from firmware_sim.costs import Job, measure_costs
 
-    arguments.scale, arguments.effort = arguments.scale or 1, arguments.effort or 0  # as in C
+    arguments.effort = arguments.effort or 0  # as in C
+    if arguments.raw != "jpeg":
+        arguments.scale = arguments.scale or 1
     source = source_from(arguments)
     try:
         with open_input(arguments.input) as file:
@@ -88,7 +90,7 @@ def _print_target(costs: dict[str, Any]) -> None:
     for function, count in list(costs["profile"].items())[:PROFILE_LINES]:
         print(f"  {count:6.1f}  {function}")
     print(
-        "RAM {ram_bytes} bytes beside the rows: state {state_bytes}, stack {stack_bytes}".format(
+        "RAM {ram_bytes} bytes beside the input: state {state_bytes}, stack {stack_bytes}".format(
             **costs
         )
     )

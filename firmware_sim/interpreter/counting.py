@@ -14,6 +14,7 @@ from firmware_sim.interpreter.machine import Machine
 # The stage that a module's kernels belong to. Any other kernel counts towards its caller.
 STAGE_OF_MODULE = {
     "rows": "input",
+    "reading": "input",
     "probe": "probe",
     "planning": "planning",
     "survey": "planning",

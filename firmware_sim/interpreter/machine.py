@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, get_args, get_origin
 
@@ -11,6 +12,8 @@ from encoder_node.bundle import Bundle
 from encoder_node.encoder import Pixels, first_id
 from encoder_node.kernels.core.subset import Four, Struct, is_kernel
 from encoder_node.kernels.pixels.formats import PLANAR
+from encoder_node.kernels.pixels.jpeg.reading import give_piece, next_jpeg_strip, start_jpeg
+from encoder_node.kernels.pixels.jpeg.state import Jpeg, prepare_jpeg
 from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.layout import Layout
@@ -69,10 +72,16 @@ class Machine:
 
         node.workspace = memoryview(bytearray(4))
         raise_for_status(scheme.prepare(state), settings, node.smallest_budget)
+        jpeg = new_struct(Jpeg)
+        if layout.is_jpeg:
+            node.workspace = memoryview(bytearray(1 << 16))
+            prepare_jpeg(jpeg, node)
         node.workspace_size = node.workspace_used
         node.workspace = memoryview(bytearray([UNWRITTEN]) * node.workspace_size)
         vars(node.settings).update(settings)
         self.load(scheme.prepare)(state)
+        if layout.is_jpeg:
+            self.load(prepare_jpeg)(jpeg, node)
         node.source, node.note = (memoryview(text_bytes(t)) for t in (labels.source, labels.note))
         node.source_length, node.note_length = len(node.source), len(node.note)
         node.focus, node.focus_count = (
@@ -81,7 +90,7 @@ class Machine:
         )
         raise_for_status(self.load(check_shot)(node), settings, node.smallest_budget)
 
-        node.sink.capacity = len(frames) * (8 * layout.size + 16384)
+        node.sink.capacity = len(frames) * (32 * layout.width * layout.height + 16384)
         node.sink.buffer = memoryview(bytearray(node.sink.capacity))
         is_planar = layout.pixel_format.is_among(PLANAR)
         reach = layout.size if is_planar else settings["block"] * layout.stride
@@ -89,11 +98,21 @@ class Machine:
             node.picture_id = first_id(np.ascontiguousarray(frames[0]), options) + number
             self.passes = 0
             row = top = self.load(scheme.begin)(state)
-            while row >= 0:
+            if layout.is_jpeg:
+                self._read_jpeg(jpeg, node, frame.data, partial(self.load(scheme.feed), state))
+            while node.row >= 0:
                 self.passes += row == top
                 strip = frame.ravel()[row * layout.stride :][:reach]
                 row = self.load(scheme.feed)(state, strip.data, layout.stride)
         return bytes(node.sink.buffer[: node.sink.length])
+
+    def _read_jpeg(self, jpeg: Any, node: Any, data: memoryview, feed: Callable[..., int]) -> None:
+        self.load(start_jpeg)(jpeg)
+        while node.row >= 0:
+            self.passes += jpeg.offset == 0
+            self.load(give_piece)(jpeg, data[jpeg.offset :], len(data) - jpeg.offset)
+            while self.load(next_jpeg_strip)(jpeg, node):
+                feed(jpeg.luma, jpeg.stride)
 
 
 def new_struct(kind: Any) -> Any:

@@ -14,10 +14,22 @@ typedef struct {
     uint8_t pixels[];
 } Job;
 
+/* Each of these two has a copy of the settings on its stack, which is gone before encoding. */
+static __attribute__((noinline)) int32_t state_size(const Job *job)
+{
+    return motecam_state_size(&job->settings);
+}
+
+static __attribute__((noinline)) int32_t init(const Job *job, motecam *encoder, int32_t size,
+                                              motecam_packet_handler *handler, void *context)
+{
+    return motecam_init(encoder, (size_t)size, &job->settings, handler, context);
+}
+
 static int32_t encode(const Job *job, motecam *encoder, int32_t size,
                       motecam_packet_handler *handler, void *context)
 {
-    int32_t status = motecam_init(encoder, (size_t)size, &job->settings, handler, context);
+    int32_t status = init(job, encoder, size, handler, context);
 #ifndef WITHOUT_LABELS
     if (status == 0 && (job->source[0] != 0 || job->note[0] != 0)) {
         status = motecam_set_texts(encoder, job->source, job->note);
@@ -30,12 +42,13 @@ static int32_t encode(const Job *job, motecam *encoder, int32_t size,
 #endif
     for (int32_t frame = 0; frame < job->frames; frame++) {
         const uint8_t *pixels = job->pixels + frame * job->frame_bytes;
-        int32_t row = motecam_begin(encoder, (uint32_t)(job->picture_id + frame));
+        int32_t row = motecam_begin(encoder, (uint32_t)job->picture_id + (uint32_t)frame);
         while (row != MOTECAM_DONE) {
-            row = motecam_feed(encoder, pixels + row * job->stride, job->stride);
+            row = job->stride != 0 ? motecam_feed(encoder, pixels + row * job->stride, job->stride)
+                                   : motecam_feed(encoder, pixels + row, job->frame_bytes - row);
         }
     }
-    return status;
+    return status == 0 && motecam_status(encoder) < 0 ? motecam_status(encoder) : status;
 }
 
 #if __STDC_HOSTED__
@@ -55,7 +68,7 @@ int main(int count, char **words)
     if (length == 0 || job == NULL || fread(job, 1, length, stdin) != length) {
         return 1;
     }
-    int32_t size = motecam_state_size(&job->settings);
+    int32_t size = state_size(job);
     motecam *encoder = size > 0 ? malloc((size_t)size) : NULL;
     int failed = encoder == NULL || encode(job, encoder, size, write_packet, stdout) != 0;
     free(encoder);
@@ -98,7 +111,7 @@ static void keep_packet(void *context, const uint8_t *packet, size_t length)
 int32_t run_job(const Job *job, motecam *encoder, int32_t size, uint8_t *output)
 {
     if (encoder == NULL) {
-        return motecam_state_size(&job->settings);
+        return state_size(job);
     }
     uint8_t *end = output;
     int32_t status = encode(job, encoder, size, keep_packet, &end);

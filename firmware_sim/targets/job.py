@@ -20,7 +20,7 @@ from encoder_node.options import Options
 from encoder_node.schemes import Scheme
 from export.c.library import library_files
 
-STRICT = ("-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic")
+STRICT = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-pedantic")
 SOURCES = ("motecam.c", "job.c")
 
 
@@ -48,7 +48,7 @@ def job_bytes(
         *(settings[name] for name in Settings.__annotations__),
         first_id(np.ascontiguousarray(frames[0]), options),
         layout.stride,
-        layout.size,
+        max(frame.size for frame in frames),
         len(frames),
         len(options.focus),
         *(value for box in options.focus for value in box),
@@ -56,5 +56,5 @@ def job_bytes(
     ]
     texts = (text_bytes(text).ljust(MAX_TEXT + 1, b"\0") for text in (labels.source, labels.note))
     return struct.pack(f"<{len(words)}i", *words) + b"".join(
-        [*texts, *(f.tobytes() for f in frames)]
+        [*texts, *(f.tobytes().ljust(max(f.size for f in frames), b"\0") for f in frames)]
     )

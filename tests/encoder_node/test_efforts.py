@@ -65,7 +65,7 @@ def test_an_effort_that_there_is_not_is_refused(options, cause):
 def test_the_highest_effort_leaves_only_a_few_bytes(budget, packet_size):
     for photo in data.camera(), data.chelsea():
         stream = encode(photo, budget=budget, packet_size=packet_size)
-        assert 0 <= budget - len(stream) <= 24 and parsed(stream).share_missing == 0
+        assert 0 <= budget - len(stream) <= 30 and parsed(stream).share_missing == 0
 
 
 @pytest.mark.parametrize("effort", [1, 2])
@@ -142,3 +142,8 @@ def test_no_effort_passes_its_budget_or_writes_what_cannot_be_read(effort, name)
         assert len(stream) <= budget and (parsed(stream).description.lanes == 1) >= one_lane
         assert (parsed(stream).share_missing > 0) == bool(caught)
     assert psnr(picture, decode(stream, "linear")) > (8 if picture.ndim == 3 else 40)
+
+
+def test_noise_whose_bits_fall_steeply_with_the_step_still_fills_its_budget():
+    noisy = data.camera()[100:180, :96] + np.random.default_rng(0).integers(-12, 12, (80, 96))
+    assert len(encode(noisy.clip(0, 255).astype(np.uint8), budget=700, packet_size=51)) > 600

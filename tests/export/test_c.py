@@ -13,6 +13,7 @@ from encoder_node.link.messages import Kind, pack_message
 from encoder_node.wire import frame, split_pictures
 from export.c.program import Program
 from firmware_sim.targets.job import STRICT
+from tests.export.building import shell
 from tests.pictures import colour_photo, gray_photo, parsed
 from tests.tools import require
 
@@ -69,17 +70,13 @@ int main() {
 """
 
 
-def shell(*words, **options):
-    return subprocess.run(words, check=True, capture_output=True, **options).stdout
-
-
 def test_the_library_is_plain_c_that_links_into_cpp(motecam):
     require("gcc", "g++", "nm")
     assert motecam("export", "c", "-o", ".", "--scheme", "ordered")[0] == 0
     source = Path("motecam.c").read_text()
     assert "Arai, Agui and Nakajima" in source and "/* the carry */" in source
     assert "gaussian" not in source and not re.search(r"\b(float|double|malloc)\b", source)
-    shell("gcc", *STRICT, "-O2", "-fno-stack-protector", "-c", "motecam.c")
+    shell("gcc", *STRICT, "-fno-stack-protector", "-c", "motecam.c")
     assert set(shell("nm", "-uj", "motecam.o").split()) <= {b"memset", b"memcpy", b"memmove"}
     Path("caller.cpp").write_text(CALLER)
     shell("g++", "-Wall", "-Wextra", "-Werror", "caller.cpp", "motecam.o", "-o", "caller")
@@ -100,8 +97,8 @@ int main(void) {
                                  .budget = 900, .frames = 25, .seconds = 1};
     int32_t length = getchar();
     if (motecam_init(encoder, sizeof memory, &settings, put, stdout) != 0) return 1;
-    if (fread(message, 1, length, stdin) != (size_t)length) return 1;
-    for (int count = 0; fread(frame, sizeof frame, 1, stdin) == 1; count++) {
+    if (fread(message, 1, (size_t)length, stdin) != (size_t)length) return 1;
+    for (uint32_t count = 0; fread(frame, sizeof frame, 1, stdin) == 1; count++) {
         if (count == 5) motecam_feedback(encoder, message, length);
         for (int32_t row = motecam_begin(encoder, count); row != MOTECAM_DONE;)
             row = motecam_feed(encoder, frame + 128 * row, 128);
@@ -128,7 +125,7 @@ def test_firmware_acts_on_whole_feedback_only(motecam):
 
 def test_the_linux_example_builds_with_cmake_and_encodes_frames(motecam):
     require("cmake", "gcc")
-    motecam("export", "c", "-o", "node")
+    motecam("export", "c", "-o", "node", "--scheme", "ordered", "--effort", 0, "--raw", "rgb888")
     shell("cmake", "-S", "node", "-B", "build", "-DCMAKE_C_FLAGS=-Wall -Wextra -Werror")
     shell("cmake", "--build", "build")
     command = "build/motecam-stdin", "rgb888", "200", "160", "2000"

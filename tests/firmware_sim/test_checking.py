@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from encoder_node.layout import PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, VARIANTS
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
+from tests.jpegs import jpeg_of
 from tests.pictures import colour_photo, depth_for, extremes
 
 MACHINE = CheckingMachine()
@@ -66,7 +68,8 @@ def test_a_clip_of_extremes_fits_32_bits(scheme, budget):
 @pytest.mark.parametrize("format", PIXEL_FORMATS)
 def test_a_pixel_format_reads_only_its_own_strip(format):
     for width, height in (2, 2), (18, 34), *[(1, 1), (7, 17)] * ("bayer" not in format):
-        layout, options = Layout.packed(format, width, height), Options(budget=300, levels=(9, 999))
+        layout = Layout.packed(format, width, height)
+        options = Options(budget=300, levels=(9, 999), effort=0)
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
         compiled = Encoder(layout, options, Bundle()).encode(frame)
         assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
@@ -77,9 +80,21 @@ def test_a_shrunken_crop_reads_only_its_own_strip(format):
     layout = Layout.packed(format, 28, 38)
     frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
     for scale, crop in (2, Box(4, 2, 24, 36)), (5, Box(8, 4, 2, 34)), (40, None):
-        options = Options(budget=300, levels=(9, 999), scale=scale, crop=crop)
+        options = Options(budget=300, levels=(9, 999), scale=scale, crop=crop, effort=0)
         compiled = Encoder(layout, options, Bundle()).encode(frame)
         assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
+
+
+@pytest.mark.parametrize("scale", [1, 2, 4, 8])
+@pytest.mark.parametrize("kind", ["4:4:4", "restarts"])
+def test_a_jpeg_with_the_largest_steps_fits_32_bits(kind, scale):
+    data = bytearray(jpeg_of(extremes(24, 40)["colour noise"], kind))
+    for table in re.finditer(rb"\xff\xdb\0\x43", data):
+        data[table.end() + 1 : table.end() + 65] = b"\xff" * 64
+    layout, options = Layout.packed("jpeg", 40, 24), Options(budget=300, scale=scale, effort=0)
+    frame = np.frombuffer(data[:-200], np.uint8)
+    compiled = Encoder(layout, options, Bundle()).encode(frame)
+    assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
 
 
 @pytest.mark.parametrize("name", ["colour noise", "text", "white", "noise under sky"])

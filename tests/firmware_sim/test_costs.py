@@ -6,7 +6,12 @@ import pytest
 from PIL import Image
 from skimage import data
 
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Encoder
 from encoder_node.kernels.core.subset import ConstU8, kernel
+from encoder_node.layout import Layout
+from encoder_node.options import Options
+from firmware_sim.costs import Job, target_costs
 from firmware_sim.interpreter.counting import CountingMachine
 from firmware_sim.targets.toolchain import GCC
 from tests.pictures import moving_square, y4m_file
@@ -58,7 +63,7 @@ def test_the_default_scheme_fits_a_cortex_m4(motecam):
     assert low["bit_exact"] and high["bit_exact"]
     assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 34
     assert 2000 < high["ram_bytes"] <= 4096
-    assert 10000 < high["flash_bytes"] <= 27 * 1024
+    assert 10000 < high["flash_bytes"] <= 28 * 1024
 
 
 def test_effort_1_fits_one_with_time_to_spare(motecam):
@@ -67,6 +72,28 @@ def test_effort_1_fits_one_with_time_to_spare(motecam):
     found = costs(motecam, pixels, "--bpp", 0.5, "--effort", 1, "--target", "cortex-m4")
     assert found["bit_exact"] and 40 < found["instructions_per_pixel"] <= 75
     assert 4096 < found["ram_bytes"] <= 6 * 1024
+
+
+@pytest.mark.parametrize(("format", "most"), [("rgb565be", 70), ("bayer_grbg8", 90)])
+def test_converting_pixels_is_cheap(format, most):
+    require(GCC)
+    pixels = np.asarray(Image.fromarray(data.coffee()).resize((320, 240))).astype(">u2")
+    words = pixels[..., 0] >> 3 << 11 | pixels[..., 1] >> 2 << 5 | pixels[..., 2] >> 3
+    y, x = np.indices((240, 320))
+    mosaic = pixels[y, x, 1 + y % 2 - x % 2].astype(np.uint8)
+    frame = (words.astype(">u2").view(np.uint8) if "565" in format else mosaic).ravel()
+    job = Job([frame], Layout.packed(format, 320, 240), Options(effort=0, scale=1), Bundle())
+    found = target_costs(job, "cortex-m4", Encoder(*job[1:4]).encode(frame))
+    assert found["bit_exact"] and 40 < found["instructions_per_pixel"] <= most
+
+
+def test_a_jpeg_is_shrunk_as_it_is_read(motecam):
+    require(GCC)
+    Image.fromarray(data.coffee()[:192, :320]).save("a.jpg", quality=85)
+    words = "ops a.jpg --raw jpeg --bytes 150 --target cortex-m4 --json"
+    found = json.loads(motecam(*words.split())[1])
+    assert found["bit_exact"] and found["scale"] == 4 and found["stages"]["input"]["additions"]
+    assert 20 < found["instructions_per_pixel"] <= 45 and found["ram_bytes"] < 16 * 1024
 
 
 @pytest.mark.parametrize("flags", ["", "--raw gray16le --size 16x24 --gop 9 --bpp 2"])

@@ -13,17 +13,27 @@ from encoder_node.boxes import Box
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.labels import Labels
-from encoder_node.layout import PIXEL_FORMATS, Layout
+from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
 from firmware_sim.targets.toolchain import GCC
+from tests.jpegs import KINDS, jpeg_of
 from tests.pictures import colour_photo, depth_for, extremes, gray_photo, moving_square
 from tests.tools import require
 
 HOSTED = {
-    "sanitizers": (["gcc", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"], []),
+    "sanitizers": (
+        [
+            "gcc",
+            "-O1",
+            "-DMOTECAM_KEEP_OPTIMISATION",
+            "-fsanitize=address,undefined",
+            "-fno-sanitize-recover=all",
+        ],
+        [],
+    ),
     "aarch64": (["aarch64-linux-gnu-gcc", "-O2", "-static"], ["qemu-aarch64"]),
     "armv7": (["arm-linux-gnueabihf-gcc", "-O2", "-static"], ["qemu-arm"]),
 }
@@ -37,7 +47,7 @@ BARE = {
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("c")
-    write_sources(folder, list(SCHEMES.values()), list(PIXEL_FORMATS), Bundle())
+    write_sources(folder, list(SCHEMES.values()), list(FORMATS), Bundle())
     return folder
 
 
@@ -127,8 +137,9 @@ def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
         choices += [{}, {"one_pass": True}, {"focus": (Box(90, 40, 50, 50), box)}]
     for choice in choices:
         options = Options(scheme, **{"budget": 500, "packet_size": 51} | choice)
-        expected = Encoder(Layout.of(photo), options, Bundle()).encode(photo, labels=labels)
-        assert run_job(job_bytes([photo], options, None, labels)) == expected, options
+        encoder = Encoder(Layout.of(photo), options, Bundle())
+        expected = encoder.encode(photo, labels=labels)  # less any that have no room
+        assert run_job(job_bytes([photo], options, None, encoder.labels)) == expected, options
 
 
 @pytest.mark.parametrize("framing", [{}, {"scale": 3, "crop": Box(4, 2, 18, 14)}])
@@ -139,3 +150,12 @@ def test_every_pixel_format_gives_numbas_bytes(run_job, framing):
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
         expected = Encoder(layout, options, Bundle()).encode(frame)
         assert run_job(job_bytes([frame], options, layout)) == expected, format
+
+
+def test_every_kind_of_jpeg_gives_numbas_bytes(run_job):
+    layout = Layout.packed("jpeg", 70, 50)
+    for kind, scale in zip(KINDS, [1, 4, 8, 2, 3, 4, 16, "auto"], strict=True):
+        frame = np.frombuffer(jpeg_of(colour_photo(50, 70), kind), np.uint8)
+        options = Options(effort=0, budget=150, scale=scale)
+        expected = Encoder(layout, options, Bundle()).encode(frame)
+        assert run_job(job_bytes([frame], options, layout)) == expected, kind

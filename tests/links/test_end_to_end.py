@@ -125,6 +125,7 @@ def test_lost_late_and_repeated_packets(run):
     with server.connect() as link:
         link.sendall(
             LossyLink(repeat=0.3, delay=0.5, junk=0.2).carry(b"".join(frames[:9] + frames[12:]))
+            + frames[-1]  # junk may hide a packet, and only this one has the count
         )
         (partial,) = decoded(1)
         assert partial["packets_lost"] >= 3 and partial["blocks_missing"] > 0

@@ -37,7 +37,7 @@ def test_every_picture_is_stored_once_unmixed_under_its_node_or_is_reported(tmp_
 
 def late_packets_start_a_picture(patch):
     patch.setattr(limits, "JOIN_SECONDS", 100)
-    patch.setattr("encoder_node.link.repair.MOST_REPEATS", 6)
+    patch.setattr("encoder_node.kernels.stream.repair.MOST_REPEATS", 6)
 
 
 def undescribed_packets_stay_in_memory(patch):

@@ -119,6 +119,7 @@ class Node(Struct):
     luma_blocks: int
     blocks: int
 
+    status: int  # of the latest picture
     row: int  # the first row of the strip that is wanted next, or -1 when the picture is done
     block_index: int
     strip: Strip
@@ -127,9 +128,12 @@ class Node(Struct):
     luma_rows: ConstU8  # the strip of luma that is ready
     luma_stride: int
     shrinker: U8  # the sums of a row of cells in each plane, and then the rows that go into them
-    rgb: U8
+    unpacked: U8  # a few rows, of a format that is converted in two steps
     luma: U8
     chroma: U8
+    cb: ConstU8  # the caller's strips of a planar format,
+    cr: ConstU8
+    chroma_stride: int  # or 0 if they lie in the whole frame
 
     description: U8
     description_length: int

@@ -119,10 +119,20 @@ def one_instruction(name: str) -> Callable[[Function], Function]:
 
 
 def only_at(*efforts: int) -> Callable[[Function], Function]:
-    """For a kernel that no other effort reaches, so that compiling one need not wait for it."""
+    """For a kernel that no other effort reaches, so that one need not compile it, or link it."""
 
     def mark(function: Function) -> Function:
         function.efforts = efforts  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def only_for(formats: int) -> Callable[[Function], Function]:
+    """The same for a mask of pixel formats. Its first argument is the node."""
+
+    def mark(function: Function) -> Function:
+        function.formats = formats  # type: ignore[attr-defined]
         return function
 
     return mark

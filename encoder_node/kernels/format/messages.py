@@ -1,7 +1,15 @@
-"""The fields of the server's messages that a node's kernels read."""
+"""The fields of the link messages that a node's kernels read and write."""
 
 MESSAGE = 0x80
-FEEDBACK = 7
+REFUSAL, FEEDBACK, OWN, WHAT, HAVE = range(6, 11)  # kinds
+SIGNED = 0x80  # beside the kind
 HEAD_BYTES = 3  # the mark, the kind, and the length of the name
-SUM_BYTES = 3  # of each bucket, in a repair
+LONGEST_NAME = 64
+TAG_BYTES = 8
 FEEDBACK_HEAD = 6  # a frame's id, and the first block; then four bits for each block
+
+# A repair's answer has the key, the question's number, a state, and then sums or a reason.
+ANSWER_HEAD = 5
+PART, WHOLE, LATER, NEVER = range(4)
+SUM_BYTES = 3
+MOST_SUMS = 255

@@ -22,23 +22,32 @@ BAYER12P = 20  # the same for two pixels
 BAYER16 = 24  # little-endian, and scaled like 16-bit grey
 NV21 = 28  # as NV12, with Cr first
 GRAY16BE = 29
-FORMAT_COUNT = 30
+JPEG = 30  # its reader gives strips of YUV420, already cropped
+FORMAT_COUNT = 31
 # Of four pixels in each format's first plane.
 BYTES_OF_FOUR = Table(
-    ConstU8, (4, 12, 4, 4, 8, 8, 8, 12, 8, 8, 16, 16, *[4] * 4, *[5] * 4, *[6] * 4, *[8] * 4, 4, 8)
+    ConstU8,
+    (4, 12, 4, 4, 8, 8, 8, 12, 8, 8, 16, 16, *[4] * 4, *[5] * 4, *[6] * 4, *[8] * 4, 4, 8, 0),
 )
 
 GRAY16 = 1 << GRAY16LE | 1 << GRAY16BE
 GRAYS = 1 << GRAY8 | GRAY16
-PLANAR = 1 << YUV420 | 1 << NV12 | 1 << NV21
+PLANAR = 1 << YUV420 | 1 << NV12 | 1 << NV21 | 1 << JPEG
 PACKED_YUV = 1 << YUYV | 1 << UYVY
-PACKED_RGB = 1 << BGR888 | 1 << RGB565LE | 1 << RGB565BE | 1 << RGBX8888 | 1 << BGRX8888
+RGB565 = 1 << RGB565LE | 1 << RGB565BE
+SHUFFLED_RGB = 1 << BGR888 | 1 << RGBX8888 | 1 << BGRX8888
 DEEP_BAYER = 0xF << BAYER16
+PACKED_BAYER = 0xFFF << BAYER10P
 BAYER = 0xFFFF << BAYER8
-RGB = 1 << RGB888 | PACKED_RGB | BAYER
+RGB = 1 << RGB888 | SHUFFLED_RGB | RGB565 | BAYER
 BUILT_FORMATS = GRAYS | PLANAR | PACKED_YUV | RGB  # fewer here make a smaller program
 
 
 @inline
 def is_format(settings: Settings, formats: int) -> bool:
     return BUILT_FORMATS & formats != 0 and formats >> settings.pixel_format & 1 != 0
+
+
+@inline
+def is_jpeg(settings: Settings) -> bool:
+    return is_format(settings, 1 << JPEG)

@@ -8,12 +8,23 @@ from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Node, Settings
 from encoder_node.kernels.core.subset import ConstU8, Table, inline, seldom
-from encoder_node.kernels.pixels.formats import BAYER, BAYER10P, PACKED_YUV, PLANAR, is_format
+from encoder_node.kernels.pixels.formats import (
+    BAYER,
+    BAYER10P,
+    BAYER12P,
+    BYTES_OF_FOUR,
+    PACKED_YUV,
+    PLANAR,
+    is_format,
+    is_jpeg,
+)
 
 SCALE_AUTO = -1
 MAX_SCALE = 192  # the top of the ladder
 # The planner's choices. Quality changes so slowly with the size that finer rungs gain nothing.
 LADDER = Table(ConstU8, (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192))
+JPEG_CELL = 16  # the side of a JPEG's largest unit
+MOST_REDUCED = 8
 FEW_BLOCKS = 4  # of luma; a picture this small is shrunk no further
 
 
@@ -28,6 +39,36 @@ def given(settings: Settings, length: int) -> int:
     return divide_up(length, settings.reduced) if BUILT_SCALE != 0 else length
 
 
+@inline
+def chroma_width(node: Node) -> int:
+    return (node.width + 1) >> 1
+
+
+@inline
+def given_width(node: Node) -> int:
+    return given(node.settings, node.settings.crop_width)
+
+
+@inline
+def given_height(node: Node) -> int:
+    return given(node.settings, node.settings.crop_height)
+
+
+@inline
+def rows_done(node: Node) -> int:
+    return node.row - given(node.settings, node.settings.crop_top)
+
+
+@inline
+def rows_now(node: Node) -> int:
+    return min(node.settings.block, given_height(node) - rows_done(node))
+
+
+@inline
+def is_last_feed(node: Node) -> bool:
+    return rows_done(node) + node.settings.block >= given_height(node)
+
+
 @seldom
 def is_crop_valid(settings: Settings) -> bool:
     """It lies inside, and starts on a whole pixel and a whole cell of the format."""
@@ -37,6 +78,8 @@ def is_crop_valid(settings: Settings) -> bool:
         return False
     if left > settings.width - settings.crop_width or top > settings.height - settings.crop_height:
         return False
+    if is_jpeg(settings):
+        return (left | top) % JPEG_CELL == 0
     across = 2 if is_format(settings, PLANAR | BAYER | PACKED_YUV) else 1
     across = 4 if is_format(settings, 15 << BAYER10P) else across
     down = 2 if is_format(settings, PLANAR | BAYER) else 1
@@ -44,6 +87,24 @@ def is_crop_valid(settings: Settings) -> bool:
     if is_format(settings, BAYER) and odd & 1 != 0:
         return False
     return left % (across * settings.reduced) == 0 and top % (down * settings.reduced) == 0
+
+
+@seldom
+def packed_stride(settings: Settings) -> int:
+    """The bytes of a row that has no padding."""
+    group = 2 if is_format(settings, PACKED_YUV | 15 << BAYER12P) else 1
+    group = 4 if is_format(settings, 15 << BAYER10P) else group
+    width = divide_up(given(settings, settings.width), group) * group
+    return width * BYTES_OF_FOUR[settings.pixel_format] >> 2
+
+
+@seldom
+def frame_bytes(settings: Settings) -> int:
+    """Of such rows. A JPEG may have any number."""
+    stride = packed_stride(settings)
+    height = given(settings, settings.height)
+    chroma = 2 * ((stride + 1) >> 1) * ((height + 1) >> 1)
+    return stride * height + (chroma if is_format(settings, PLANAR) else 0)
 
 
 @seldom
@@ -58,6 +119,20 @@ def set_scale(node: Node, scale: int) -> None:
     node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
 
 
+@inline
+def reduction_of(scale: int) -> int:
+    """The part of a scale that a JPEG's reader takes on."""
+    return min(scale & -scale, MOST_REDUCED)
+
+
+@inline
+def suits_frame(settings: Settings, scale: int) -> bool:
+    """A JPEG is shrunk as far as it can be while it is read, which saves both time and RAM."""
+    if is_jpeg(settings):
+        return reduction_of(scale) == min(scale, MOST_REDUCED)
+    return scale % settings.reduced == 0
+
+
 @seldom
 def shrink_further(node: Node) -> bool:
     """Go to the next rung that the caller's frame allows. False if nothing smaller is left."""
@@ -65,7 +140,7 @@ def shrink_further(node: Node) -> bool:
         return False
     rung = 0
     while LADDER[rung] < MAX_SCALE:
-        if LADDER[rung] > node.scale and LADDER[rung] % node.settings.reduced == 0:
+        if LADDER[rung] > node.scale and suits_frame(node.settings, LADDER[rung]):
             break
         rung += 1
     set_scale(node, LADDER[rung])

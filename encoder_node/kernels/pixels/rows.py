@@ -5,65 +5,47 @@ When shrinking, only every so many calls complete a strip.
 """
 
 from encoder_node.kernels.core.features import BUILT_SCALE
-from encoder_node.kernels.core.state import Node, Strip, carve
-from encoder_node.kernels.core.subset import U8, ConstU8, as_i32, inline, kernel, seldom
+from encoder_node.kernels.core.state import Node, Settings, Strip, carve
+from encoder_node.kernels.core.subset import U8, ConstU8, as_i32, inline, kernel, only_for, seldom
+from encoder_node.kernels.pixels.bayer import KEPT_ROWS, convert_bayer
 from encoder_node.kernels.pixels.conversion import (
-    chroma_from_rgb,
-    luma_from_gray16,
-    luma_from_rgb,
-    mean_of_every_fourth,
-    rgb_from_bayer,
-    rgb_from_packed,
+    convert_565,
+    convert_gray16,
+    convert_rgb,
+    convert_yuv,
     take_every,
 )
 from encoder_node.kernels.pixels.formats import (
     BAYER,
     BYTES_OF_FOUR,
     GRAY16,
+    NV12,
     NV21,
-    PACKED_RGB,
+    PACKED_BAYER,
     PACKED_YUV,
     PLANAR,
     RGB,
-    UYVY,
-    YUV420,
+    RGB565,
+    RGB888,
+    SHUFFLED_RGB,
     is_format,
+    is_jpeg,
 )
-from encoder_node.kernels.pixels.geometry import given, shrink_factor
+from encoder_node.kernels.pixels.geometry import (
+    chroma_width,
+    given,
+    given_height,
+    given_width,
+    is_last_feed,
+    reduction_of,
+    rows_done,
+    rows_now,
+    shrink_factor,
+)
 from encoder_node.kernels.pixels.shrinking import add_kept, add_row, add_share, put_means
 
 CONVERTED = RGB | PACKED_YUV | GRAY16  # the others have their luma ready
 KEPT_PLACES = 4  # before the sums: the energy kept of luma and of chroma
-
-
-@inline
-def chroma_width(node: Node) -> int:
-    return (node.width + 1) >> 1
-
-
-@inline
-def given_width(node: Node) -> int:
-    return given(node.settings, node.settings.crop_width)
-
-
-@inline
-def given_height(node: Node) -> int:
-    return given(node.settings, node.settings.crop_height)
-
-
-@inline
-def rows_done(node: Node) -> int:
-    return node.row - given(node.settings, node.settings.crop_top)
-
-
-@inline
-def rows_now(node: Node) -> int:
-    return min(node.settings.block, given_height(node) - rows_done(node))
-
-
-@inline
-def is_last_feed(node: Node) -> bool:
-    return rows_done(node) + node.settings.block >= given_height(node)
 
 
 @inline
@@ -75,6 +57,12 @@ def is_first_strip(node: Node) -> bool:
 def blocks_ready(node: Node) -> int:
     """In the strips that `next_strip` gives."""
     return node.columns + (node.strips_waiting - 1) * ((node.columns + 1) >> 1)
+
+
+@inline
+def first_byte(settings: Settings) -> int:
+    """Of the crop, in a row."""
+    return given(settings, settings.crop_left) * BYTES_OF_FOUR[settings.pixel_format] >> 2
 
 
 @inline
@@ -117,11 +105,14 @@ def keep_whole_strip(node: Node) -> None:
 def reserve_rows(node: Node) -> None:
     """For the largest size that may be coded."""
     settings = node.settings
+    if is_jpeg(settings):
+        settings.reduced = reduction_of(node.scale)
     shrinks = BUILT_SCALE != 0 and settings.scale != settings.reduced
     width = given_width(node)
     has_luma = shrinks or is_format(settings, CONVERTED)
     node.luma = carve(node, node.width * settings.block if has_luma else 0)
-    node.rgb = carve(node, 6 * width if is_format(settings, PACKED_RGB | BAYER) else 0)
+    unpacked = KEPT_ROWS if is_format(settings, PACKED_BAYER) else 0
+    node.unpacked = carve(node, (6 if is_format(settings, SHUFFLED_RGB) else unpacked) * width)
     node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
     lines = 3 * width + 1 if is_format(settings, CONVERTED | PLANAR) else 0
     node.shrinker = carve(node, 4 * (sum_count(node) + (lines + 3 >> 2)) if shrinks else 0)
@@ -137,66 +128,20 @@ def start_pass(node: Node) -> None:
 
 
 @kernel
-def rgb_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
-    """Bayer rows are mirrored at the ends of the strip, since the caller may have no others."""
-    settings = node.settings
-    row = rows[y * stride :]
-    if not is_format(settings, PACKED_RGB | BAYER):
-        return row
-    width = given_width(node)
-    rgb = node.rgb[3 * width * (y & 1) :]
-    if is_format(settings, BAYER):
-        above = rows[abs(y - 1) * stride :]
-        below = rows[(y + 1 if y + 1 < rows_now(node) else y - 1) * stride :]
-        rgb_from_bayer(settings, y, above, row, below, rgb, width)
-    elif is_format(settings, PACKED_RGB):
-        rgb_from_packed(settings.pixel_format, row, rgb, width)
-    return rgb
-
-
-@kernel
-def chroma_from_planes(node: Node, rows: ConstU8, stride: int, y: int, cb: U8, cr: U8) -> None:
-    """`rows` is past the crop's left edge, of which chroma has half as much."""
-    settings = node.settings
-    height = given(settings, settings.height)
-    half_stride = (stride + 1) >> 1
-    apart = 1 if settings.pixel_format == YUV420 else 2
-    back = given(settings, settings.crop_left) * (2 - apart) >> 1
-    blue = rows[(height - node.row) * stride + y * apart * half_stride - back :]
-    red = blue[1 if apart == 2 else ((height + 1) >> 1) * half_stride :]
-    is_swapped = settings.pixel_format == NV21
-    take_every(blue, apart, cr if is_swapped else cb, (given_width(node) + 1) >> 1)
-    take_every(red, apart, cb if is_swapped else cr, (given_width(node) + 1) >> 1)
-
-
-@kernel
 def convert_pair(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: U8, cr: U8) -> None:
-    """Rows y and y + 1 give two rows of luma, unless they have it ready, and one of each chroma."""
     settings = node.settings
-    width = given_width(node)
-    below = min(y + 1, rows_now(node) - 1)
     upper = rows[y * stride :]
-    lower = rows[below * stride :]
-    colour = node.planes > 1
-    if is_format(settings, RGB):
-        upper = rgb_row(node, rows, stride, y)
-        lower = rgb_row(node, rows, stride, below)
-        luma_from_rgb(upper, luma, width)
-        luma_from_rgb(lower, luma[width:], width)
-        if colour:
-            chroma_from_rgb(upper, lower, cb, cr, width)
+    lower = rows[min(y + 1, rows_now(node) - 1) * stride :]
+    if is_format(settings, 1 << RGB888 | SHUFFLED_RGB):
+        convert_rgb(node, upper, lower, luma, cb, cr)
+    elif is_format(settings, RGB565):
+        convert_565(node, upper, lower, luma, cb, cr)
+    elif is_format(settings, BAYER):
+        convert_bayer(node, rows, stride, y, luma, cb, cr)
     elif is_format(settings, PACKED_YUV):
-        first = 1 if settings.pixel_format == UYVY else 0
-        take_every(upper[first:], 2, luma, width)
-        take_every(lower[first:], 2, luma[width:], width)
-        if colour:
-            mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, (width + 1) >> 1)
-            mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, (width + 1) >> 1)
+        convert_yuv(node, upper, lower, luma, cb, cr)
     elif is_format(settings, GRAY16):
-        luma_from_gray16(settings, upper, luma, width)
-        luma_from_gray16(settings, lower, luma[width:], width)
-    elif is_format(settings, PLANAR) and colour:
-        chroma_from_planes(node, rows, stride, (node.row + y) >> 1, cb, cr)
+        convert_gray16(node, upper, lower, luma)
 
 
 @inline
@@ -236,19 +181,59 @@ def shrink_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
     luma = rows[y * stride :]
     apart = stride
     lines = node.shrinker[4 * sum_count(node) :]
-    if is_format(node.settings, CONVERTED | PLANAR):
+    if is_format(node.settings, CONVERTED):
         cb = lines[2 * width :]
         cr = cb[(width + 1) >> 1 :]
         convert_pair(node, rows, stride, y, lines, cb, cr)
         if node.planes > 1:
             shrink_row(node, 1, top >> 1, cb)
             shrink_row(node, 2, top >> 1, cr)
-    if is_format(node.settings, CONVERTED):
         luma = lines
         apart = width
     shrink_row(node, 0, top, luma)
     if y + 1 < rows_now(node):
         shrink_row(node, 0, top + 1, luma[apart:])
+
+
+@kernel
+def take_chroma_row(node: Node, plane: int, y: int, row: ConstU8, apart: int) -> None:
+    """Row y of that plane of the crop, whose samples are so far `apart`."""
+    width = (given_width(node) + 1) >> 1
+    if shrink_factor(node) == 1:
+        take_every(row, apart, chroma_row(node, plane, y), width)
+    else:
+        line = node.shrinker[4 * sum_count(node) :]
+        take_every(row, apart, line, width)
+        shrink_row(node, plane, y, line)
+
+
+@only_for(PLANAR)
+@kernel
+def take_planes(node: Node, rows: ConstU8, stride: int) -> None:
+    """A whole frame's chroma is left until it is needed, with every second strip. By then the C
+    build has seen whether the rows do lie in a whole frame."""
+    settings = node.settings
+    apart = 2 if is_format(settings, 1 << NV12 | 1 << NV21) else 1
+    first = rows_done(node) >> 1
+    cb = node.cb
+    cr = node.cr
+    chroma_stride = node.chroma_stride
+    if chroma_stride == 0:
+        if first % settings.block == 0 and not is_last_feed(node):
+            return
+        first -= first % settings.block
+        height = given(settings, settings.height)
+        chroma_stride = apart * ((stride + 1) >> 1)
+        top = first + (given(settings, settings.crop_top) >> 1)
+        cb = rows[(height - node.row) * stride + top * chroma_stride :]
+        cr = cb[0 if apart == 2 else ((height + 1) >> 1) * chroma_stride :]
+        cb = cb[1 if settings.pixel_format == NV21 else 0 :]
+        cr = cr[1 if settings.pixel_format == NV12 else 0 :]
+    left = apart * (first_byte(settings) >> 1)
+    for y in range(first, (rows_done(node) + rows_now(node) + 1) >> 1):
+        start = (y - first) * chroma_stride + left
+        take_chroma_row(node, 1, y, cb[start:], apart)
+        take_chroma_row(node, 2, y, cr[start:], apart)
 
 
 @kernel
@@ -266,16 +251,18 @@ def rewind_strips(node: Node) -> None:
 @kernel
 def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
     settings = node.settings
-    rows = rows[given(settings, settings.crop_left) * BYTES_OF_FOUR[settings.pixel_format] >> 2 :]
+    if is_format(settings, PLANAR) and node.planes > 1:
+        take_planes(node, rows, stride)
+    rows = rows[first_byte(settings) :]
     factor = shrink_factor(node)
     feeds = rows_done(node) // settings.block
     is_converted = is_format(settings, CONVERTED)
-    if factor > 1 or is_format(settings, CONVERTED | PLANAR):
+    if factor > 1 or is_converted:
         for y in range(0, rows_now(node), 2):
             if factor > 1:
                 shrink_pair(node, rows, stride, y)
             else:
-                luma = node.luma[y * node.width if is_converted else 0 :]
+                luma = node.luma[y * node.width :]
                 cb = chroma_row(node, 1, (rows_done(node) + y) >> 1)
                 cr = chroma_row(node, 2, (rows_done(node) + y) >> 1)
                 convert_pair(node, rows, stride, y, luma, cb, cr)

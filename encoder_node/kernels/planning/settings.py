@@ -8,12 +8,45 @@ from encoder_node.kernels.core.features import (
     BUILT_SCALE,
 )
 from encoder_node.kernels.core.state import Node, Settings
+from encoder_node.kernels.core.statuses import (
+    BAD_BIT_DEPTH,
+    BAD_BLOCK,
+    BAD_BUDGET,
+    BAD_CROP,
+    BAD_FOCUS,
+    BAD_FRAME_RATE,
+    BAD_GOP,
+    BAD_LABEL,
+    BAD_LEVELS,
+    BAD_LOSS,
+    BAD_PACKET_SIZE,
+    BAD_PIXEL_FORMAT,
+    BAD_SCALE,
+    BAD_SIZE,
+    BAD_SUBRATE,
+    BUDGET_TOO_SMALL,
+    NEEDS_FRAME_BUFFER,
+    OK,
+)
 from encoder_node.kernels.core.subset import inline, seldom
 from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.labels import MAX_TEXT, MINUTES_PER_ZONE, WIDEST_ZONE
 from encoder_node.kernels.format.packets import COBS_RUN, MAX_PACKET, MIN_PACKET
-from encoder_node.kernels.pixels.formats import BAYER, BUILT_FORMATS, FORMAT_COUNT, GRAYS, is_format
-from encoder_node.kernels.pixels.geometry import MAX_SCALE, SCALE_AUTO, is_crop_valid, set_scale
+from encoder_node.kernels.pixels.formats import (
+    BAYER,
+    BUILT_FORMATS,
+    FORMAT_COUNT,
+    GRAYS,
+    is_format,
+    is_jpeg,
+)
+from encoder_node.kernels.pixels.geometry import (
+    JPEG_CELL,
+    MAX_SCALE,
+    SCALE_AUTO,
+    is_crop_valid,
+    set_scale,
+)
 from encoder_node.kernels.pixels.rows import reserve_rows
 from encoder_node.kernels.stream.description import is_plain, size_description
 from encoder_node.kernels.stream.labels import pieces_bytes, text_bytes
@@ -45,29 +78,6 @@ MAX_LEVEL = 65535
 MAX_GOP = 4096
 MAX_BOXES = 256
 
-OK = 0
-BAD_SIZE = -1
-BAD_PIXEL_FORMAT = -2
-BAD_PACKET_SIZE = -3
-BAD_BUDGET = -4
-BAD_SUBRATE = -5
-BAD_BIT_DEPTH = -6
-BAD_BLOCK = -7
-BAD_SCHEME = -8
-BUDGET_TOO_SMALL = -9
-NEEDS_FRAME_BUFFER = -10
-STATE_TOO_SMALL = -11
-BAD_LOSS = -12
-BAD_LEVELS = -13
-BAD_FRAME_RATE = -14
-BAD_GOP = -15
-BAD_SCALE = -16
-BAD_CROP = -17
-BAD_FOCUS = -18
-BAD_LABEL = -19
-BUSY = -20
-BAD_EFFORT = -21
-
 
 @inline
 def is_scale_valid(settings: Settings) -> bool:
@@ -75,6 +85,8 @@ def is_scale_valid(settings: Settings) -> bool:
     if BUILT_SCALE == 0:
         return reduced == 1 and settings.scale == 1
     if reduced < 1 or reduced > 8 or reduced & (reduced - 1) != 0:
+        return False
+    if is_jpeg(settings) and reduced != 1:  # its reader does that
         return False
     if settings.scale == SCALE_AUTO:
         return True
@@ -95,6 +107,8 @@ def check_settings(settings: Settings) -> int:
         return BAD_PIXEL_FORMAT
     if is_format(settings, BAYER) and (settings.width | settings.height) & 1 != 0:
         return BAD_SIZE
+    if is_jpeg(settings) and settings.block < JPEG_CELL:
+        return BAD_BLOCK
     if settings.black < 0 or settings.white <= settings.black or settings.white > MAX_LEVEL:
         return BAD_LEVELS
     if (settings.frames | settings.seconds) >> 16 != 0 or min(
@@ -137,7 +151,7 @@ def fill_defaults(settings: Settings) -> None:
     if settings.reduced == 0:
         settings.reduced = 1
     if settings.scale == 0:
-        settings.scale = settings.reduced
+        settings.scale = SCALE_AUTO if BUILT_SCALE != 0 and is_jpeg(settings) else settings.reduced
     if settings.crop_width | settings.crop_height == 0:
         settings.crop_width = settings.width
         settings.crop_height = settings.height

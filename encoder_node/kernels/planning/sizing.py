@@ -4,6 +4,7 @@ from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import inline, seldom
+from encoder_node.kernels.pixels.formats import is_jpeg
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO, set_scale, shrink_further
 from encoder_node.kernels.pixels.rows import reserve_rows
 from encoder_node.kernels.planning.settings import budget_needed, spendable_bits
@@ -14,6 +15,7 @@ LEAST_BLOCK_BITS = 4  # what a block is taken to need for its mean alone
 FEWEST_BITS = 9
 # With this many at full size, shrinking gains too seldom to be worth a pass over the picture.
 AMPLE_BITS = 40
+JPEG_BITS = 20  # for a JPEG, which has no survey; more takes a smaller size, in less time and RAM
 LARGEST_REHEARSED = 1 << 21  # bytes of budget, which any picture fits unshrunk
 SURVEY = 0  # in place of a number of bits: each picture will choose its own size
 
@@ -50,6 +52,7 @@ def reserve_size(node: Node, block_bits: int) -> int:
     """
     settings = node.settings
     least = least_payload(node)
+    block_bits = JPEG_BITS if is_jpeg(settings) else block_bits
     if chooses_each_size(node):
         share_budget(node)
         is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)

@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.sink import emit
 from encoder_node.kernels.core.state import Node
-from encoder_node.kernels.core.subset import U8, inline, kernel
+from encoder_node.kernels.core.subset import U8, ConstU8, inline, kernel, seldom
 from encoder_node.kernels.format.packets import (
     CHECK_BYTES,
     COBS_RUN,
@@ -18,6 +18,15 @@ def put_integer(target: U8, value: int, length: int) -> None:
     """Big-endian."""
     for index in range(length):
         target[index] = (value >> (8 * (length - 1 - index))) & 255
+
+
+@seldom
+def integer_at(source: ConstU8, length: int) -> int:
+    """Of up to 31 bits."""
+    value = 0
+    for index in range(length):
+        value = (value & 0x7FFFFF) << 8 | source[index]
+    return value
 
 
 @inline

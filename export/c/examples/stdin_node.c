@@ -35,11 +35,18 @@ static void write_packet(void *file, const uint8_t *packet, size_t length)
 
 int main(int count, char **words)
 {
+    int32_t format = -1;
+#ifdef MOTECAM_GRAY8
+    format = count > 1 && strcmp(words[1], "gray8") == 0 ? MOTECAM_GRAY8 : format;
+#endif
+#ifdef MOTECAM_RGB888
+    format = count > 1 && strcmp(words[1], "rgb888") == 0 ? MOTECAM_RGB888 : format;
+#endif
     if (count < 5 || count > 7 || (strcmp(words[1], "gray8") && strcmp(words[1], "rgb888"))) {
         fail("usage: motecam-stdin gray8|rgb888 WIDTH HEIGHT BYTES [PACKET_SIZE [SCHEME_NUMBER]]");
     }
     motecam_settings settings = {
-        .pixel_format = strcmp(words[1], "gray8") == 0 ? MOTECAM_GRAY8 : MOTECAM_RGB888,
+        .pixel_format = format,
         .width = number(words[2]),
         .height = number(words[3]),
         .budget = number(words[4]),
@@ -55,7 +62,7 @@ int main(int count, char **words)
     if (state_size < 0) {
         fail(motecam_error(state_size));
     }
-    int32_t stride = settings.width * (settings.pixel_format == MOTECAM_GRAY8 ? 1 : 3);
+    int32_t stride = settings.width * (strcmp(words[1], "gray8") == 0 ? 1 : 3);
     size_t frame_size = (size_t)stride * (size_t)settings.height;
     motecam *encoder = malloc((size_t)state_size);
     uint8_t *frame = malloc(frame_size);

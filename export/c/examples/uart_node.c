@@ -1,5 +1,6 @@
 /* A bare-metal node with no frame buffer. Rows come from the camera, and packets go to a UART.
- * It runs as it is on QEMU's mps2-an386; for a board, replace the first four functions.
+ * It runs as it is on QEMU's mps2-an386. No board has run it; for one, replace the first four
+ * functions.
  *
  *     arm-none-eabi-gcc -mcpu=cortex-m4 -O2 -nostartfiles -I. -T examples/mps2.ld \
  *         motecam.c examples/uart_node.c -o node.elf
@@ -49,7 +50,7 @@ static void run_node(void)
 {
     static const motecam_settings settings = {
         .width = WIDTH, .height = HEIGHT, .budget = 4800, .packet_size = 222, .one_pass = 1};
-    static void *state[1024];
+    static void *state[MOTECAM_WORDS(MOTECAM_STATE_BYTES(WIDTH, HEIGHT, MOTECAM_GRAY8, 1, 0))];
     static uint8_t strip[STRIP_ROWS][WIDTH];
     motecam *encoder = (motecam *)state;
 

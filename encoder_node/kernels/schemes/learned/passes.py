@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
 from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i32, kernel
 from encoder_node.kernels.format.learned import (
     FIRST_DEPTH,
@@ -11,7 +12,7 @@ from encoder_node.kernels.format.learned import (
     SIDE_ROWS,
 )
 from encoder_node.kernels.format.matrices import generate_matrix
-from encoder_node.kernels.planning.settings import BAD_BIT_DEPTH, OK, check_budget
+from encoder_node.kernels.planning.settings import check_budget
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED, sum_rows
 from encoder_node.kernels.schemes.compressive.passes import (
     begin_compressive,

@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import (
     I16,
     I32,
@@ -26,7 +27,7 @@ from encoder_node.kernels.format.multiscale import (
 )
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.network import SIGNAL_BYTES
-from encoder_node.kernels.planning.settings import OK, check_budget, configure
+from encoder_node.kernels.planning.settings import check_budget, configure
 from encoder_node.kernels.schemes.compressive.passes import begin_plan, is_ready_to_write
 from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.kernels.schemes.multiscale.coding import RANGE, put_multiscale

@@ -54,6 +54,7 @@ def energy_in_rows(state: Ordered, found_q12: int) -> int:
     return total
 
 
+@only_at(1, 2)
 @kernel
 def energy_in_diagonals(state: Ordered, found_q12: int) -> int:
     """A trial searches one partition, so the coefficients are still its own."""

@@ -1,7 +1,7 @@
 """What efforts 1 and 2 need beyond effort 0: their memory, and their way through a block."""
 
 from encoder_node.kernels.core.state import carve
-from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, seldom
+from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
 from encoder_node.kernels.format.diagonals import (
     GRID_BYTES,
     RICH_INPUTS,
@@ -15,7 +15,7 @@ from encoder_node.kernels.format.heads import PAST_BYTES, start_past
 from encoder_node.kernels.format.partitions import PARTITIONS
 from encoder_node.kernels.format.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
-from encoder_node.kernels.pixels.rows import chroma_width
+from encoder_node.kernels.pixels.geometry import chroma_width
 from encoder_node.kernels.schemes.ordered.diagonal_coding import (
     floor_count,
     past_of_lane,
@@ -39,6 +39,7 @@ from encoder_node.kernels.schemes.ordered.trellis import (
 )
 
 
+@only_at(1, 2)
 @seldom
 def reserve_diagonals(state: Ordered) -> None:
     """For the largest size that may be coded."""
@@ -72,6 +73,7 @@ def reserve_diagonals(state: Ordered) -> None:
         state.guided = carve(node, 2 * AREA)
 
 
+@only_at(1, 2)
 @seldom
 def begin_diagonals(state: Ordered) -> None:
     """Before each picture."""
@@ -86,6 +88,7 @@ def begin_diagonals(state: Ordered) -> None:
             state.decided[block] = UNDECIDED
 
 
+@only_at(1, 2)
 @seldom
 def start_diagonals(state: Ordered) -> None:
     """Before each pass that codes."""
@@ -94,6 +97,7 @@ def start_diagonals(state: Ordered) -> None:
         start_past(state.pasts[index], 0, state.floors, 0)
 
 
+@only_at(1, 2)
 @kernel
 def send_by_diagonals(
     state: Ordered, pixels: ConstU8, stride: int, column: int, lane: int, is_smooth: bool

@@ -40,6 +40,9 @@ CUT_BYTES = 4  # to send the rest of the present block as zeros
 # Effort 2 knows each block's cost, and meets its budget by the price of a bit, which is not sent.
 EXACT_MARGIN = 5  # bytes, and the less of these shares of what is left and of the budget
 EXACT_SHARE_OF_LEFT, EXACT_SHARE_OF_BUDGET = 16, 64
+# In this last part of the budget it takes no finer step than it planned. The rehearsal says little
+# of what that would cost, and no later block could make up for it.
+LAST_SHARE = 4
 PRICED_Q8 = 48  # octaves of bits that the price makes up for; beyond them the step is cheaper
 PRICE_GAIN = 4  # octaves of price for each of bits
 FARTHEST_Q8 = 384  # octaves from the usual price
@@ -169,7 +172,7 @@ def steer(state: Ordered) -> None:
         # Bits fall about as fast as the step rises, so the answer lies within twice that.
         now = state.step_index
         reach = now + max(excess_q8 >> 4, -FASTEST_FALL)
-        if is_exact:  # what was rehearsed says little of a finer step, at which means grow dear
+        if is_exact and left < node.budget // LAST_SHARE:
             reach = max(reach, state.first_step_index)
         state.step_index = finest_step_within(state, bits_q8, min(reach, now), max(reach, now))
         state.predicted_left = predict_bits(state, state.step_index)

@@ -6,12 +6,14 @@ and the strips below are taken to be like the previous picture's.
 
 from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
 from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
 from encoder_node.kernels.format.description import COMMON_BYTES
 from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.kernels.format.ordered import PARAMETER_BYTES
 from encoder_node.kernels.format.packets import checksum
 from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.pixels.formats import is_jpeg
 from encoder_node.kernels.pixels.geometry import set_scale
 from encoder_node.kernels.pixels.rows import (
     advance,
@@ -21,7 +23,7 @@ from encoder_node.kernels.pixels.rows import (
     take_rows,
 )
 from encoder_node.kernels.planning.network import SIGNAL_BYTES
-from encoder_node.kernels.planning.settings import OK, check_budget, configure_stream, planes_of
+from encoder_node.kernels.planning.settings import check_budget, configure_stream, planes_of
 from encoder_node.kernels.planning.sizing import (
     LARGEST_REHEARSED,
     SURVEY,
@@ -90,8 +92,12 @@ def is_one_pass(state: Ordered) -> bool:
 
 @inline
 def rehearses_all(state: Ordered) -> bool:
-    """The rate model fits a shrunken picture's few bits badly, and effort 2 fits exactly."""
-    return (BUILT_SCALE != 0 and state.node.settings.scale != 1) or is_thorough(state)
+    """The rate model fits a shrunken picture's few bits badly, and effort 2 fits exactly. But each
+    pass over a JPEG must read all of it again."""
+    settings = state.node.settings
+    return (BUILT_SCALE != 0 and settings.scale != 1 and not is_jpeg(settings)) or is_thorough(
+        state
+    )
 
 
 @seldom

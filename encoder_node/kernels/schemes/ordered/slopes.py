@@ -10,7 +10,7 @@ from encoder_node.kernels.format.heads import SLOPE_BITS, STEEPEST_SLOPE, Past, 
 from encoder_node.kernels.format.partitions import WHOLE
 from encoder_node.kernels.format.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
-from encoder_node.kernels.pixels.rows import chroma_width
+from encoder_node.kernels.pixels.geometry import chroma_width
 from encoder_node.kernels.schemes.ordered.searching import take_columns, take_partition
 from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.schemes.ordered.trellis import level_bits_q8

@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import floor_log2
 from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
 from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.ordered_video import KEY_STILLNESS, LOST, UNKNOWN
@@ -22,7 +23,7 @@ from encoder_node.kernels.planning.clip import (
     reserve_clip,
 )
 from encoder_node.kernels.planning.correction import next_attempt
-from encoder_node.kernels.planning.settings import OK, check_budget, configure_stream
+from encoder_node.kernels.planning.settings import check_budget, configure_stream
 from encoder_node.kernels.planning.sizing import reserve_size
 from encoder_node.kernels.schemes.ordered.passes import reserve_coder
 from encoder_node.kernels.schemes.ordered.planning import zone_of

@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up, exp2_q8, log2_q8
 from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
 from encoder_node.kernels.format.description import FRAME_MASK, KEY_FRAME
 from encoder_node.kernels.format.rrcvs import AREA, PARAMETER_BYTES, QP_CLASSES, generate_shuffle
@@ -21,7 +22,7 @@ from encoder_node.kernels.planning.clip import (
     reserve_clip,
 )
 from encoder_node.kernels.planning.correction import next_attempt
-from encoder_node.kernels.planning.settings import BAD_BIT_DEPTH, OK, check_budget, configure
+from encoder_node.kernels.planning.settings import check_budget, configure
 from encoder_node.kernels.schemes.rrcvs.coding import put_frame
 from encoder_node.kernels.schemes.rrcvs.sampling import measure_strip
 from encoder_node.kernels.schemes.rrcvs.state import Rrcvs

@@ -1,0 +1,6 @@
+if(CONFIG_MOTECAM)
+  zephyr_library()
+  zephyr_library_sources(${CMAKE_CURRENT_LIST_DIR}/../motecam.c)
+  zephyr_library_compile_options(-O2)
+  zephyr_include_directories(${CMAKE_CURRENT_LIST_DIR}/..)
+endif()

@@ -1,0 +1,4 @@
+name: motecam
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

@@ -1,0 +1,25 @@
+"""Exports the C library, and builds programs with it."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from encoder_node.cli import main
+
+SOURCES = Path(__file__).parent / "c"
+MANUAL = Path(__file__).parents[2] / "docs" / "firmware.md"
+
+
+def shell(*words, **options):
+    done = subprocess.run([str(word) for word in words], capture_output=True, **options)
+    assert done.returncode == 0, (done.stdout + done.stderr).decode(errors="replace")[-3000:]
+    return done.stdout
+
+
+def export(folder, *flags):
+    assert main(["export", "c", "-o", str(folder), *flags]) == 0
+    return folder
+
+
+def snippets():
+    return re.findall(r"```c\n(.*?)```", MANUAL.read_text(), re.DOTALL)
