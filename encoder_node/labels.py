@@ -4,13 +4,22 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from typing import NamedTuple
 
 from encoder_node.errors import MotecamError
-from encoder_node.kernels.format.labels import MAX_TEXT, MINUTES_PER_ZONE
+from encoder_node.kernels.format.labels import IS_DETAIL, MAX_TEXT, MINUTES_PER_ZONE
 
 EPOCH = datetime(1970, 1, 1)
 DIGITS, LEAST_EXPONENT, LARGEST_LEVEL = 9, -128, 1e135  # of a stretch
 SECONDS = range(1, 1 << 32)  # that a stream can hold
+
+
+class Detail(NamedTuple):
+    """A picture that answers a request belongs at this place in the one with that key."""
+
+    key: int
+    left: int
+    top: int
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,7 @@ class Labels:
     source: str | None = None
     note: str | None = None
     stretch: tuple[float, float] | None = None  # what black and white stand for
+    detail: Detail | None = None
 
     def __post_init__(self) -> None:
         if self.taken is not None and not isinstance(self.taken, datetime):
@@ -33,7 +43,13 @@ class Labels:
 
     def settings(self) -> dict[str, int]:
         """Their fields in kernels.core.state.Settings."""
-        return self._time_settings() | _stretch_settings(*self.stretch or (0, 0))
+        key, left, top = self.detail or (0, 0, 0)
+        detail = {
+            "detail_of": key | IS_DETAIL * bool(self.detail),
+            "detail_left": left,
+            "detail_top": top,
+        }
+        return self._time_settings() | _stretch_settings(*self.stretch or (0, 0)) | detail
 
     def _time_settings(self) -> dict[str, int]:
         taken = self.taken

@@ -11,6 +11,8 @@ from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import Role, kind_of
 from encoder_node.kernels.format.description import COMMON_BYTES
 from encoder_node.kernels.format.labels import (
+    DETAIL,
+    DETAIL_BYTES,
     FINAL_PIECE,
     NOTE,
     PIECE_HEAD,
@@ -38,7 +40,12 @@ from encoder_node.kernels.stream.framing import framing_bytes
 MESSAGE_ROOM = 128  # for a link message around the largest packet
 MAX_FRAME = MAX_PACKET + framing_bytes(MAX_PACKET) + MESSAGE_ROOM
 MAX_RESCUES = 8  # starts tried in a damaged frame; each is a chance of a false packet
-LABELS = (TAKEN, TAKEN_IN_ZONE, SOURCE, NOTE, STRETCH)
+LABELS = {
+    TAKEN: TAKEN_BYTES,
+    TAKEN_IN_ZONE: TAKEN_BYTES + 1,
+    STRETCH: STRETCH_BYTES,
+}  # their lengths
+LABELS |= {DETAIL: DETAIL_BYTES, SOURCE: PIECE_HEAD, NOTE: PIECE_HEAD}
 NOT_A_STREAM = "not a motecam stream, or none of its packets is whole"
 
 
@@ -103,9 +110,9 @@ def parse_content(raw: bytes, key: int, number: int | None, content: bytes) -> P
             return None
     labels = []
     while rest and rest[0] in LABELS:
-        length = STRETCH_BYTES if rest[0] == STRETCH else TAKEN_BYTES + (rest[0] == TAKEN_IN_ZONE)
+        length = LABELS[rest[0]]
         if rest[0] in (SOURCE, NOTE):
-            length = PIECE_HEAD + (int.from_bytes(rest[2:3]) & ~FINAL_PIECE)
+            length += int.from_bytes(rest[2:3]) & ~FINAL_PIECE
         if length > len(rest):
             return None
         labels.append(rest[:length])

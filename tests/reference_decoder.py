@@ -290,8 +290,11 @@ class Picture:
                 self.planes[plane][place] += slope / 16 * (half[place] - half[place].mean())
 
     def labels(self, rest):
-        while rest and rest[0] in (0x81, 0x82, 0x83, 0x84, 0x86):
-            if rest[0] == 0x86:
+        while rest and rest[0] in (0x81, 0x82, 0x83, 0x84, 0x86, 0x87):
+            if rest[0] == 0x87:
+                self.detail = int.from_bytes(rest[1:4]), *struct.unpack(">HH", rest[4:8])
+                rest = rest[8:]
+            elif rest[0] == 0x86:
                 *ends, exponent = struct.unpack(">iib", rest[1:10])
                 self.stretch, rest = [end * 10.0**exponent for end in ends], rest[10:]
             elif rest[0] <= 0x82:

@@ -5,15 +5,12 @@ a clip if OUT names a picture file. A .tif or .npy file has a thermal picture in
 """
 
 import argparse
-from pathlib import Path
 
 from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from encoder_node import typed
 from encoder_node.commands.flags import add_model_flag
-from encoder_node.errors import MotecamError
 from encoder_node.files.batches import is_folder, pair_outputs
-from encoder_node.files.listing import list_folder
 
 EXTRA = "server"
 SMALLEST_POOLED_BATCH = 8  # starting processes takes longer than decoding fewer pictures
@@ -37,7 +34,10 @@ def add_size_flag(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="IN", help=".mote files, folders of them, or -"
+        "inputs",
+        nargs="+",
+        metavar="IN",
+        help=".mote files, exported packets, folders of them, or -",
     )
     parser.add_argument(
         "-o", dest="output", required=True, metavar="OUT", help="a file, a folder/ or -"
@@ -48,24 +48,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pool_flags(parser)
 
 
-def _streams_in(folder: Path) -> list[Path]:
-    listing = list_folder(folder, {".mote"})
-    if listing.errors:
-        raise listing.errors[0]
-    if not listing.files:
-        raise MotecamError(f"{folder} has no .mote files")
-    return listing.files
-
-
 def run(arguments: argparse.Namespace) -> int:
+    from decoder_server.commands.inputs import Inputs
     from decoder_server.jobs.batch import Batch
     from encoder_node.bundle import Bundle
 
-    pairs = pair_outputs(arguments.inputs, arguments.output, ".png", _streams_in)
+    inputs = Inputs(arguments.inputs)
+    pairs = pair_outputs(inputs.names, arguments.output, ".png", inputs.streams_in)
     bundle = Bundle(arguments.model)
     jobs = job_count(arguments.jobs)
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
         jobs = 1
     with open_pool(jobs, arguments.scheduler) as pool:
         named = not is_folder(arguments.output)
-        return Batch(pool, arguments.method, bundle, named, arguments.as_sent).run(pairs)
+        return Batch(pool, arguments.method, bundle, named, arguments.as_sent, inputs.files_of).run(
+            pairs
+        )

@@ -3,27 +3,33 @@
 import argparse
 import json
 
-from encoder_node.commands.flags import add_model_flag
+from encoder_node.commands.flags import add_link_flag, add_model_flag
 from encoder_node.errors import MotecamError
-from encoder_node.files.reading import open_input, read_chunks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a .mote file, or -")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="a .mote file, exported packets, or -"
+    )
     parser.add_argument("--json", action="store_true")
+    add_link_flag(parser, "also say how many messages and how much airtime it takes")
     add_model_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from decoder_server.commands.inputs import Inputs
     from decoder_server.stream.summary import in_words, summarise_stream
+    from decoder_server.uplinks.files import chunks_in
     from encoder_node.bundle import Bundle
+    from encoder_node.link.presets import PRESETS
 
     bundle = Bundle(arguments.model)
     try:
-        with open_input(arguments.file) as file:
-            whole = summarise_stream(read_chunks(file), bundle)
+        inputs = Inputs(arguments.files)
+        files = [file for name in inputs.names for file in inputs.files_of(name)]
+        whole = summarise_stream(chunks_in(files), bundle, PRESETS.get(arguments.link))
     except MotecamError as error:
-        raise MotecamError(f"{arguments.file}: {error}") from None
+        raise MotecamError(f"{arguments.files[0]}: {error}") from None
     if arguments.json:
         print(json.dumps(whole, indent=1))
         return

@@ -2,8 +2,9 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import closing
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -15,11 +16,12 @@ from decoder_server.pictures.y4m import y4m_frame, y4m_header
 from decoder_server.stream.parsers import describe
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import Sequence
+from decoder_server.uplinks.files import chunks_in
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
 from encoder_node.files.progress import with_progress
-from encoder_node.files.reading import STANDARD, open_input, read_chunks
+from encoder_node.files.reading import STANDARD
 from encoder_node.files.writing import open_output, write_output
 
 CLIP_SUFFIX = ".y4m"
@@ -39,8 +41,15 @@ class Batch:
     """With `named`, the user chose the outputs' suffixes. Otherwise a clip becomes Y4M."""
 
     def __init__(
-        self, pool: Executor, method: str, bundle: Bundle, named: bool, as_sent: bool
+        self,
+        pool: Executor,
+        method: str,
+        bundle: Bundle,
+        named: bool,
+        as_sent: bool,
+        files_of: Callable[[str], list[str]],
     ) -> None:
+        self.files_of = files_of
         self.pool = pool
         self.method = method
         self.bundle = bundle
@@ -67,8 +76,8 @@ class Batch:
             names = ", ".join([*FORMATS, CLIP_SUFFIX])
             raise MotecamError(f"cannot write {suffix}; use one of {names}")
         format = FORMATS.get(suffix, "PNG")
-        with open_input(source) as file:
-            sequence = Sequence(read_chunks(file), self.bundle)
+        with closing(chunks_in(self.files_of(source))) as chunks:
+            sequence = Sequence(chunks, self.bundle)
             rest = iter(sequence)
             first = next(rest)
             pictures, is_clip = chain([first], rest), describe(first).frame is not None

@@ -9,10 +9,11 @@ from contextlib import AbstractContextManager, ExitStack
 
 from decoder_server.jobs.pool import NO_WORKERS, lacks_workers
 from decoder_server.methods.table import AUTO, FASTEST
-from decoder_server.service import limits
+from decoder_server.service import details, limits
 from decoder_server.service.clips import Clips, Latest, frame_in
-from decoder_server.service.folder import Folder, follows, time_of
+from decoder_server.service.folder import Folder, Record, follows, time_of
 from decoder_server.service.nodes import Node
+from decoder_server.service.notices import Notices
 from decoder_server.service.status import Status
 from decoder_server.service.worker import Outcome, Past, decode_stream
 from decoder_server.stream.description import Frame
@@ -32,7 +33,9 @@ class Backlog:
         method: str,
         bundle: Bundle,
         as_sent: bool,
+        notices: Notices,
     ) -> None:
+        self.notices = notices
         self.folder = folder
         self.status = status
         self.method = method
@@ -93,20 +96,43 @@ class Backlog:
             "received": time_of(name).isoformat(),
             "bytes": len(stream),
         } | record
+        record |= self.folder.note(node.name, name, ".heard") or {}
         if "error" in record:
             self.status.note("decoding", f"cannot decode {file}: {record['error']}")
         async with node.storing:
             if file.stat().st_size != len(stream):
                 return  # late packets have joined it, and it is in the backlog again
-            await asyncio.to_thread(self.folder.store_decoded, node.name, name, png, record)
+            shown = await asyncio.to_thread(self._store, node.name, png, record)
+        self.notices.offer(node, name)
         self.status.recovered("disk")
-        if (
+        if shown and (
             node.latest is None
-            or name == node.last_name
-            or name == node.latest["name"]
-            or follows(name, node.latest["name"])
+            or shown["name"] in (node.last_name, node.latest["name"])
+            or follows(shown["name"], node.latest["name"])
         ):
-            node.latest = record
+            node.latest = shown
+
+    def _store(self, node: str, png: bytes | None, record: Record) -> Record | None:
+        """Gives the record to show, which for a detail is that of its first picture."""
+        folder, name = self.folder, record["name"]
+        first = details.first_picture_of(folder, node, record) if record.get("detail") else None
+        if first:
+            record["detail"]["of"] = first
+            known = details.details_of(folder, node, first)
+            folder.keep_note(node, first, ".details", sorted({*known, name}), durable=True)
+        self.notices.promise(node, name)
+        folder.store_decoded(node, name, png, record)
+        shown = folder.record(node, first) if first else record
+        if (
+            shown
+            and "error" not in shown
+            and (names := details.details_of(folder, node, shown["name"]))
+        ):
+            details.lay_over(folder, node, shown, names)
+            shown["details"] = names
+            shown["detail_bytes"] = sum(len(folder.stream(node, own)) for own in names)
+            folder.store_decoded(node, shown["name"], None, shown)
+        return shown
 
     async def _decode_in_turn(self, node: Node, name: str) -> tuple[bytes, Outcome]:
         async with node.decoding:

@@ -16,9 +16,15 @@ class Credentials:
     """`keys` and `tls` change in place, so that open links see the new ones."""
 
     def __init__(
-        self, keys: Path | None, token: Path | None, certificate: Path | None, tls_key: Path | None
+        self,
+        keys: Path | None,
+        token: Path | None,
+        certificate: Path | None,
+        tls_key: Path | None,
+        uplink_token: Path | None,
     ) -> None:
-        self._files = keys, token, certificate, tls_key
+        self._files = keys, token, certificate, tls_key, uplink_token
+        self.uplink_token: bytes | None = None
         self.keys: Keys | None = {} if keys else None
         self.token: bytes | None = None
         self.tls = _new_context() if certificate else None
@@ -35,16 +41,19 @@ class Credentials:
 
     def _load(self) -> None:
         """Changes nothing unless every file is sound."""
-        keys_file, token_file, certificate, tls_key = self._files
+        keys_file, token_file, certificate, tls_key, uplink_file = self._files
         keys = read_keys(keys_file) if keys_file else {}
         token = read_token(token_file) if token_file else None
+        uplink_token = read_token(uplink_file) if uplink_file else None
+        if token and token == uplink_token:
+            raise MotecamError("--uplink-token must differ from --token, which can read pictures")
         if certificate and self.tls:
             for context in _new_context(), self.tls:
                 _load_chain(context, certificate, tls_key)
         if self.keys is not None:
             self.keys.clear()
             self.keys |= keys
-        self.token = token
+        self.token, self.uplink_token = token, uplink_token
 
 
 def _new_context() -> ssl.SSLContext:

@@ -3,6 +3,8 @@
 A picture is `<node>/<time>-<key>`: `.part` while packets arrive, `.mote` once they are safe,
 `.png` once decoded, and last `.json`, which says that nothing is left to do. `.again` is the order
 in which packets came, where some came twice; `.waiting/<source>` has those with no description.
+`.heard` is what the network said of its latest packet, and `.details` names the pictures that were
+asked for of it, which `.detailed.png` lays over it.
 """
 
 import json
@@ -46,6 +48,7 @@ class Folder:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._lock = lock_folder(root)
+        self._unflushed: set[Path] = set()
         marker = root / FORMAT_FILE
         if not marker.exists():
             write_output(marker, FOLDER_FORMAT, durable=True)
@@ -89,7 +92,8 @@ class Folder:
             self.drop_journals(node, name, ".again")
         decoded = set(self.names(node, ".json", least_size=1))
         undecoded = [n for n in stored if n not in decoded or records.get(n, {}) is None]
-        latest = next((records[name] for name in recent[::-1] if records[name]), None)
+        shown = (records[name] for name in recent[::-1])
+        latest = next((record for record in shown if record and not record.get("detail")), None)
         last_name = max((name for name in stored + partial if name < horizon), default=None)
         sources = set(filter(NODE_NAME.fullmatch, self._text(node, SOURCES_FILE).split()))
         return Past(stored, partial, undecoded, remembered, sources, last_name, latest)
@@ -112,7 +116,9 @@ class Folder:
         file = self.root / WAITING_FOLDER / source
         if frames:
             write_output(file, frames)
+            self._unflushed.add(file)
         else:
+            self._unflushed.discard(file)
             file.unlink(missing_ok=True)
 
     def path(self, node: str, name: str, suffix: str) -> Path:
@@ -125,6 +131,29 @@ class Folder:
             sync_folder(self.root)
         with self.path(node, name, ".part").open("ab") as file:
             file.write(b"\0" + frames)
+        self._unflushed.add(self.path(node, name, ".part"))
+
+    def flush(self) -> None:
+        """Make the journals and the waiting packets safe from a loss of power."""
+        files, self._unflushed = self._unflushed, set()
+        try:
+            for path in [*files, *{file.parent for file in list(files)}]:
+                with suppress(FileNotFoundError):  # it has been stored since
+                    sync_folder(path)
+        except OSError:
+            self._unflushed |= files
+            raise
+
+    def note(self, node: str, name: str, suffix: str) -> Any:
+        """What `keep_note` wrote, or None."""
+        with suppress(ValueError):
+            return json.loads(self.read(node, name, suffix))
+        return None
+
+    def keep_note(
+        self, node: str, name: str, suffix: str, note: object, durable: bool = False
+    ) -> None:
+        write_output(self.path(node, name, suffix), json.dumps(note).encode(), durable)
 
     def read(self, node: str, name: str, suffix: str) -> bytes:
         with suppress(FileNotFoundError):
@@ -149,6 +178,7 @@ class Folder:
     def drop_journals(self, node: str, name: str, *suffixes: str) -> None:
         for suffix in suffixes or (".part", ".again"):
             self.path(node, name, suffix).unlink(missing_ok=True)
+            self._unflushed.discard(self.path(node, name, suffix))
 
     def store_decoded(self, node: str, name: str, png: bytes | None, record: Record) -> None:
         if png is not None:

@@ -15,12 +15,15 @@ from typing import NamedTuple
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder, key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
+from decoder_server.service.requests import Requests
 from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
 from decoder_server.service.storing import Sorted, all_that_came, may_begin_again, store_sorted
 from decoder_server.service.waiting import Waiting
 from decoder_server.stream.description import frame_of, parse_description
+from decoder_server.stream.labels import detail_in
 from decoder_server.stream.received import Received
+from decoder_server.uplinks.uplink import Reception
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.link.repair import State
@@ -65,6 +68,8 @@ class Intake:
         self.clock = clock
         self._roster = Roster(folder)
         self.nodes = self._roster.nodes
+        self.requests = Requests(folder, status)
+        self._flushing = asyncio.Lock()
         self.waiting = Waiting(folder, status, timeout)
         self._memory = 0
         status.unsaved.set_function(lambda: len(self._unsaved()))
@@ -89,13 +94,14 @@ class Intake:
                 if key_of(picture) not in node.unfinished:
                     self._reopen(node, picture)
 
-    def receive(self, origin: Origin, raw: bytes) -> None:
+    def receive(self, origin: Origin, raw: bytes) -> Node | None:
+        """Gives the node that it is from."""
         packet = parse_packet(raw)
         if packet is None:
-            return
+            return None
         node = self._roster.node_for(origin, packet.key)
         node.link, node.last_heard = origin.link, time.time()
-        if self._memory > limits.UNFINISHED_BYTES:
+        if self.is_full:
             self.status.note("memory", "too many unfinished pictures; dropping packets")
             node.overflowed = True
         elif packet.key not in node.refusals:
@@ -104,9 +110,28 @@ class Intake:
             entry, arrived = self._entry_for(node, origin, packet)
             if entry:
                 node.reply, node.largest = origin.reply, max(node.largest, origin.size)
-                self._extend(node, entry, arrived)
+                self._extend(node, entry, arrived, origin.reception)
             if origin.source and entry:
                 self._roster.bind(origin.source, packet.key, node)
+        return node
+
+    @property
+    def is_full(self) -> bool:
+        return self._memory > limits.UNFINISHED_BYTES
+
+    async def is_on_disk(self, node: Node) -> bool:
+        """Whether all that has come from it is, once this returns. Many callers share a flush."""
+        for entry in [entry for entry in node.unfinished.values() if not entry.journaled]:
+            await asyncio.shield(self.settle(node, entry))
+        async with self._flushing:
+            self.waiting.save()
+            try:
+                await asyncio.to_thread(self.folder.flush)
+            except OSError as error:
+                self.status.disk_trouble(error)
+                return False
+        entries = node.unfinished.values()
+        return all(entry.journaled for entry in entries) and not self.waiting.is_failing
 
     async def holding(self, origin: Origin, key: int) -> Holding:
         """Stores what has come of that picture first. Reasons are short, to fit any link."""
@@ -253,7 +278,9 @@ class Intake:
         self._count(entry)
         return entry
 
-    def _extend(self, node: Node, entry: Unfinished, arrived: list[Packet]) -> None:
+    def _extend(
+        self, node: Node, entry: Unfinished, arrived: list[Packet], reception: Reception | None
+    ) -> None:
         picture = entry.picture
         known, logged = len(picture.packets), len(picture.arrivals)
         for packet in arrived:
@@ -261,9 +288,13 @@ class Intake:
         try:
             if new := picture.arrivals[logged:]:
                 self.folder.journal(node.name, entry.name, b"".join(frame(p.raw) for p in new))
+            if reception and len(picture.packets) > known:
+                self.folder.keep_note(node.name, entry.name, ".heard", reception._asdict())
         except OSError as error:
             entry.journaled = False
             self.status.disk_trouble(error)  # the packets stay in memory; storing tries again
+        if not known and (detail := detail_in(picture.labels())):
+            self.requests.note_answer(node.name, detail, entry.name)
         self._count(entry)
         entry.deadline = self.clock() + self.timeout
         if entry.cost > limits.PICTURE_BYTES:

@@ -208,7 +208,7 @@ class Listeners:
 
 def _write_tcp(writer: asyncio.StreamWriter, message: bytes) -> None:
     if writer.is_closing():
-        return
+        raise ConnectionError
     if writer.transport.get_write_buffer_size() < limits.UNREAD_FEEDBACK_BYTES:
         writer.write(frame(message))
 
@@ -219,8 +219,9 @@ def _write_datagram(port: socket.socket, place: Any, message: bytes) -> None:
 
 def _write_serial(port: Any, message: bytes) -> None:
     """Never waits. The leading zero ends a message that a full buffer cut short."""
-    if port.is_open:
-        os.write(port.fileno(), b"\0" + frame(message))
+    if not port.is_open:
+        raise ConnectionError
+    os.write(port.fileno(), b"\0" + frame(message))
 
 
 def _read_what_is_there(port: Any) -> bytes:

@@ -34,6 +34,7 @@ class Node:
     storing: asyncio.Lock = field(default_factory=asyncio.Lock)
     decoding: asyncio.Lock = field(default_factory=asyncio.Lock)  # keeps a clip's frames in order
     reply: Callable[[bytes], None] | None = None  # sends feedback the way the last packet came
+    speak: Callable[[int, bytes], bool] | None = None  # sends a message at once, on an open link
     largest: int = 0  # datagram of its latest picture
     last_name: str | None = None
     pictures: int = 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
 from decoder_server.service.nodes import Node
+from decoder_server.uplinks.uplink import Reception
 from encoder_node.errors import MotecamError
 
 
@@ -18,6 +19,7 @@ class Origin(NamedTuple):
     is_sure: bool = True  # of the name
     reply: Callable[[bytes], None] | None = None
     size: int = 0  # of the datagram
+    reception: Reception | None = None
 
     @property
     def room(self) -> str:

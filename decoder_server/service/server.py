@@ -14,16 +14,24 @@ from aiohttp import web
 
 from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
+from decoder_server.service.allowance import Allowance
+from decoder_server.service.asking import Asking
 from decoder_server.service.backlog import Backlog
 from decoder_server.service.credentials import Credentials
 from decoder_server.service.folder import Folder
+from decoder_server.service.gateway import Gateway
+from decoder_server.service.guard import Guard
 from decoder_server.service.intake import Intake, SizeLimit
 from decoder_server.service.listeners import Listeners
+from decoder_server.service.mqtt import Subscriber
+from decoder_server.service.notices import Notices
 from decoder_server.service.status import Status
 from decoder_server.service.web import Site
+from decoder_server.service.webhooks import Webhooks
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
-from encoder_node.link.address import Address
+from encoder_node.link.address import MQTT_PORTS, Address
+from encoder_node.link.mqtt import Login
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,10 @@ class Configuration:
     bundle: Bundle
     jobs: int
     scheduler: str | None
+    login: Login
+    f_port: int | None
+    downlinks: int
+    notify: list[str]
 
 
 async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) -> None:
@@ -56,11 +68,9 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
     async with AsyncExitStack() as stack:
         status = Status()
         folder = stack.enter_context(closing(Folder(settings.folder)))
-        backlog = stack.enter_context(
-            closing(
-                Backlog(folder, status, pool, settings.method, settings.bundle, settings.as_sent)
-            )
-        )
+        notices = Notices(folder, status, settings.notify)
+        decoding = pool, settings.method, settings.bundle, settings.as_sent
+        backlog = stack.enter_context(closing(Backlog(folder, status, *decoding, notices)))
         most = settings.max_pixels or limits.DEFAULT_PIXELS
         size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
         intake = Intake(folder, status, settings.timeout, size_limit, settings.bundle, backlog.add)
@@ -69,13 +79,30 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         credentials = settings.credentials
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, credentials.reload, status)
         listeners = Listeners(intake, credentials.keys, credentials.tls, settings.feedback)
-        lines = []
+        gateway, allowance = (
+            Gateway(intake, credentials.keys),
+            Allowance(intake, settings.downlinks),
+        )
+        lines, subscribers = [], []
         try:
             for address in settings.links:
-                lines.append(f"listening on {await listeners.listen(address, stack)}")
+                if address.kind in MQTT_PORTS:
+                    address = replace(address, f_port=address.f_port or settings.f_port)
+                    subscribers.append(Subscriber(address, settings.login, gateway, allowance))
+                    await subscribers[-1].start(stack)
+                else:
+                    address = await listeners.listen(address, stack)
+                lines.append(f"listening on {address}")
             if settings.page:
                 address = settings.page
-                site = Site(intake, backlog, credentials, address.is_local())
+                guard = Guard(credentials, address.is_local(), status)
+                site = web.Application(middlewares=[guard.middleware])
+                for part in (
+                    Site(intake, backlog),
+                    Asking(intake),
+                    Webhooks(gateway, settings.f_port),
+                ):
+                    site.add_routes(part.routes())
                 lines.append(f"page at {await _start_site(site, address, credentials.tls, stack)}/")
         except OSError as error:
             raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
@@ -85,6 +112,8 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
             intake.run(),
             stop.wait(),
             backlog.watch_workers(),
+            *(subscriber.run() for subscriber in subscribers),
+            *(queue.run(settings.login) for queue in notices.queues),
             *(backlog.run() for _ in range(settings.jobs)),
         ]
         done, running = await asyncio.wait(
@@ -97,9 +126,9 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
 
 
 async def _start_site(
-    site: Site, address: Address, tls: ssl.SSLContext | None, stack: AsyncExitStack
+    site: web.Application, address: Address, tls: ssl.SSLContext | None, stack: AsyncExitStack
 ) -> Address:
-    runner = web.AppRunner(site.application(), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(site, access_log=None, shutdown_timeout=1)
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
     await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()

@@ -4,9 +4,12 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 from decoder_server.service.intake import Intake
+from decoder_server.service.nodes import Node
 from decoder_server.service.roster import Origin
+from decoder_server.uplinks.uplink import Reception
 from decoder_server.video.feedback import cut_feedback
 from encoder_node.kernels.format.messages import SUM_BYTES
 from encoder_node.kernels.format.packets import CHECK_BYTES, MIN_PACKET
@@ -18,7 +21,22 @@ from encoder_node.wire import parse_packet
 
 Keys = dict[str, bytes]
 VERDICTS = {State.WHOLE: Kind.STORED, State.LATER: Kind.LATER, State.NEVER: Kind.NEVER}
-SERVERS_OWN = (*VERDICTS.values(), Kind.DENIED, Kind.FEEDBACK, Kind.HAVE)  # a radio may echo them
+SERVERS_OWN = (
+    *VERDICTS.values(),
+    Kind.DENIED,
+    Kind.FEEDBACK,
+    Kind.HAVE,
+    Kind.MORE,
+)  # may be echoed
+REQUEST_PATIENCE = 10  # seconds, before a request goes again on a link that costs nothing
+
+
+class WayBack(NamedTuple):
+    """How requests reach a node."""
+
+    send: Callable[[bytes], bool]  # false if it cannot just now
+    patience: float  # seconds, before one goes again
+    stays_open: bool  # it can be used at any time, for nothing
 
 
 class Denied(Exception):
@@ -41,7 +59,14 @@ class Session:
         source: str,
         keys: Keys | None,
         send: Callable[[bytes], None] | None,
+        way_back: WayBack | None = None,
+        reception: Reception | None = None,
     ) -> None:
+        self.way_back = way_back or (
+            WayBack(partial(_sends, send), REQUEST_PATIENCE, True) if send else None
+        )
+        self.reception = reception
+        self.node: Node | None = None  # the latest that a packet was from
         self.intake = intake
         self.link = link
         self.source = source
@@ -69,7 +94,14 @@ class Session:
         self.proven = True
         if message is None or message.kind in (Kind.CARRY, Kind.OWN):
             packet = message.payload if message else raw
-            self.intake.receive(self._origin(message, packet, size or len(raw)), packet)
+            self.node = self.intake.receive(self._origin(message, packet, size or len(raw)), packet)
+            self._pass_requests(self.node)
+        elif message.kind == Kind.UNMET:
+            self.intake.requests.note_refusal(self._name_in(message), message.payload)
+        elif message.kind == Kind.WHAT or (message.kind == Kind.HELLO and not message.payload):
+            self._pass_requests(self.intake.nodes.get(self._name_in(message)))
+            if message.kind == Kind.HELLO and self.send:  # it is not worth a downlink
+                _sends(self.send, self.pack(Kind.HELLO, b"\0", self._name_in(message)))
         self.listens |= message is not None and message.kind == Kind.MOVING
         return message if message and message.kind in (Kind.ASK, Kind.WHAT) else None
 
@@ -93,6 +125,19 @@ class Session:
         name = name or self._said or self.source
         return pack_message(kind, payload, name, self.keys.get(name) if self.keys else None)
 
+    def _pass_requests(self, node: Node | None) -> None:
+        if not (node and (way := self.way_back)):
+            return
+
+        def speak(kind: int, payload: bytes) -> bool:
+            # Where several nodes listen, a name keeps the others from declining it.
+            is_named = self.link in SHARED_LINKS and node.name != self.source and self.keys is None
+            key = self.keys.get(node.name) if self.keys else None
+            return way.send(pack_message(Kind(kind), payload, node.name, key, is_named))
+
+        node.speak = speak if way.stays_open else None
+        self.intake.requests.pass_on(node.name, speak, way.patience)
+
     def _check(self, message: Message | None) -> None:
         name = self._name_in(message)
         if not NODE_NAME.fullmatch(name):
@@ -111,12 +156,12 @@ class Session:
         name = self._name_in(message)
         reply = partial(self._feed_back, name) if self.send else None
         if self.link not in SHARED_LINKS or self.keys is not None:
-            return Origin(self.link, name, reply=reply, size=size)
+            return Origin(self.link, name, reply=reply, size=size, reception=self.reception)
         # A description with no name is its sender's own, unless a restart has lost the name.
         packet = parse_packet(raw)
         is_known = self._said is not None or self.link != "serial"
         is_sure = bool((message and message.name) or (is_known and packet and packet.description))
-        return Origin(self.link, name, self.source, is_sure, reply, size)
+        return Origin(self.link, name, self.source, is_sure, reply, size, self.reception)
 
     def _room(self, name: str, largest: int) -> int:
         """For a payload, in a datagram no larger than the link has been seen to carry."""
@@ -131,3 +176,11 @@ class Session:
         with suppress(OSError):  # the node does without
             for part in payloads:
                 self.send(self.pack(Kind.FEEDBACK, part, name))
+
+
+def _sends(send: Callable[[bytes], None], message: bytes) -> bool:
+    try:
+        send(message)
+    except OSError:
+        return False
+    return True

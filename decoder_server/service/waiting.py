@@ -34,6 +34,7 @@ class Waiting:
         self.status = status
         self.timeout = timeout
         self.unsaved: set[str] = set()  # sources whose rooms differ from their files
+        self.is_failing = False  # to write them
         self._rooms: OrderedDict[str, _Room] = OrderedDict()
         self._memory = 0
         status.waiting.set_function(self.count)
@@ -97,8 +98,9 @@ class Waiting:
                 self.folder.keep_waiting(source, b"".join(g.picture.stream() for g in groups))
             except OSError as error:
                 self.status.disk_trouble(error)
-                return
+                break
             self.unsaved.remove(source)
+        self.is_failing = bool(self.unsaved)
 
     def _drop_one(self, source: str) -> None:
         """Noise goes first: two packets with one key are not chance."""

@@ -1,81 +1,40 @@
 """The page, the JSON API, the health route and the metrics."""
 
 import asyncio
-import base64
-import hmac
-import ipaddress
-from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from decoder_server.service.backlog import Backlog
-from decoder_server.service.credentials import Credentials
 from decoder_server.service.folder import PICTURE_NAME, Record, time_of
+from decoder_server.service.guard import HEADERS
 from decoder_server.service.intake import Intake
 from decoder_server.service.nodes import Node
 
 PAGE = Path(__file__).parent / "page"
 DEFAULT_HISTORY, LONGEST_HISTORY = 24, 500
-HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
-}
 
 
 class Site:
-    def __init__(
-        self, intake: Intake, backlog: Backlog, credentials: Credentials, local: bool
-    ) -> None:
+    def __init__(self, intake: Intake, backlog: Backlog) -> None:
         self.intake = intake
         self.backlog = backlog
-        self.credentials = credentials
-        self.local = local
 
-    @property
-    def token(self) -> bytes | None:
-        return self.credentials.token
-
-    def application(self) -> web.Application:
-        application = web.Application(middlewares=[self._guard])
-        application.add_routes(
-            [
-                web.get("/", self._page),
-                web.get(r"/{file:page\.(js|css)}", self._page),
-                web.get("/health", self._health),
-                web.get("/metrics", self._metrics),
-                web.get("/api/nodes", self._nodes),
-                web.get("/api/nodes/{node}/pictures", self._pictures),
-                web.get("/api/nodes/{node}/stream.mote", self._stream),
-                web.get("/pictures/{node}/{name}.{suffix:(png|mote)}", self._download),
-            ]
-        )
-        return application
-
-    @web.middleware
-    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path != "/health" and self.token and not self._has_token(request):
-            asking = {"WWW-Authenticate": 'Basic realm="motecam: the token is the password"'}
-            raise web.HTTPUnauthorized(headers=asking, text="give the token as the password\n")
-        if self.local and not self.token and not _names_this_machine(request):
-            # Otherwise any web site could read the pictures, by pointing its own name here.
-            raise web.HTTPForbidden(text="open the page as localhost, or start with --token\n")
-        response = await handler(request)
-        response.headers.update(HEADERS)
-        return response
-
-    def _has_token(self, request: web.Request) -> bool:
-        scheme, _, given = request.headers.get("Authorization", "").strip().partition(" ")
-        token = (given.strip() or scheme).encode(errors="replace")
-        if scheme.lower() == "basic":
-            with suppress(ValueError):
-                token = base64.b64decode(token).partition(b":")[2]
-        elif given and scheme.lower() != "bearer":
-            return False
-        return hmac.compare_digest(token, self.token or b"")
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/", self._page),
+            web.get(r"/{file:[a-z]+\.(js|css)}", self._page),
+            web.get("/health", self._health),
+            web.get("/metrics", self._metrics),
+            web.get("/api/nodes", self._nodes),
+            web.get("/api/nodes/{node}/pictures", self._pictures),
+            web.get("/api/nodes/{node}/stream.mote", self._stream),
+            web.get(
+                r"/pictures/{node}/{name:[^/.]+\.[^/.]+}.{suffix:(png|mote|detailed\.png)}",
+                self._download,
+            ),
+        ]
 
     async def _page(self, request: web.Request) -> web.StreamResponse:
         return web.FileResponse(PAGE / request.match_info.get("file", "page.html"))
@@ -158,16 +117,10 @@ class Site:
         )
 
     def _node(self, request: web.Request) -> Node:
-        if request.match_info["node"] not in self.intake.nodes:
-            raise web.HTTPNotFound(text="no such node\n")
-        return self.intake.nodes[request.match_info["node"]]
+        return node_in(request, self.intake)
 
 
-def _names_this_machine(request: web.Request) -> bool:
-    try:
-        return (
-            request.url.host == "localhost"
-            or ipaddress.ip_address(request.url.host or "").is_loopback
-        )
-    except ValueError:
-        return False
+def node_in(request: web.Request, intake: Intake) -> Node:
+    if request.match_info["node"] not in intake.nodes:
+        raise web.HTTPNotFound(text="no such node\n")
+    return intake.nodes[request.match_info["node"]]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 
 from encoder_node.kernels.format.labels import (
+    DETAIL,
     FINAL_PIECE,
     MAX_TEXT,
     MINUTES_PER_ZONE,
@@ -17,7 +18,7 @@ from encoder_node.kernels.format.labels import (
     TAKEN_IN_ZONE,
     WIDEST_ZONE,
 )
-from encoder_node.labels import EPOCH
+from encoder_node.labels import EPOCH, Detail
 
 
 def taken_in(parts: Iterable[bytes]) -> datetime | None:
@@ -36,6 +37,13 @@ def stretch_in(parts: Iterable[bytes]) -> tuple[float, float] | None:
         if part[0] == STRETCH:
             black, white, exponent = struct.unpack_from(">iib", part, 1)
             return float(f"{black}e{exponent}"), float(f"{white}e{exponent}")
+    return None
+
+
+def detail_in(parts: Iterable[bytes]) -> Detail | None:
+    for part in parts:
+        if part[0] == DETAIL:
+            return Detail(int.from_bytes(part[1:4]), *struct.unpack_from(">HH", part, 4))
     return None
 
 

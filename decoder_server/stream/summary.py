@@ -5,12 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 from decoder_server.stream.claims import check_memory
-from decoder_server.stream.labels import note_in, source_in, stretch_in, taken_in
+from decoder_server.stream.labels import detail_in, note_in, source_in, stretch_in, taken_in
 from decoder_server.stream.parsers import PARSERS, describe, parse_picture
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import Sequence
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
+from encoder_node.link.presets import Preset, cost_in_words
 
 
 def summarise(picture: Received) -> dict[str, Any]:
@@ -33,6 +34,7 @@ def summarise(picture: Received) -> dict[str, Any]:
         "source": source_in(labels),
         "note": note_in(labels),
         "stretch": (stretch := stretch_in(labels)) and list(stretch),
+        "detail": (detail := detail_in(labels)) and detail._asdict() | {"key": f"{detail.key:06x}"},
         "colour": description.planes == 3 or description.is_neutral,
         "block": description.block,
         "frame": frame and {"clip": frame.clip, "number": frame.number, "key": frame.is_key},
@@ -48,9 +50,16 @@ def summarise(picture: Received) -> dict[str, Any]:
     }
 
 
-def summarise_stream(chunks: Iterable[bytes], bundle: Bundle) -> dict[str, Any]:
+def summarise_stream(
+    chunks: Iterable[bytes], bundle: Bundle, link: Preset | None = None
+) -> dict[str, Any]:
     sequence = Sequence(chunks, bundle)
-    pictures = [summarise(p) | {"blocks_unsent": share_unsent(p, bundle)} for p in sequence]
+    pictures = [
+        summarise(p)
+        | {"blocks_unsent": share_unsent(p, bundle)}
+        | (link.cost_of(p.packets) if link else {})
+        for p in sequence
+    ]
     return {
         "bytes": sequence.size,
         "unreadable_pictures": sequence.unreadable,
@@ -92,6 +101,10 @@ def in_words(summary: dict[str, Any]) -> str:
     remarks += [f"{name} {summary[name]!r}" for name in ("source", "note") if summary[name]]
     if summary["stretch"]:
         remarks.append("black to white is {:.9g} to {:.9g}".format(*summary["stretch"]))
+    if summary["detail"]:
+        remarks.append("a detail of picture {key}, at +{left}+{top}".format(**summary["detail"]))
+    if "airtime_seconds" in summary:
+        remarks.append(cost_in_words(summary))
     if summary.get("blocks_unsent"):
         remarks.append(unsent_in_words(summary["blocks_unsent"]))
     return (

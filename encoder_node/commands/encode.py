@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.files import bare
 from encoder_node.files.batches import pair_outputs, refuse_pictures, run_batch
 from encoder_node.files.progress import with_progress
 from encoder_node.files.reading import STANDARD
@@ -24,6 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="give each file of a folder a stream of its own, in folders that mirror it",
     )
+    parser.add_argument(
+        "--bare",
+        choices=bare.SUFFIXES,
+        help="for a modem: write each packet as a line of hex, or as a file of its own",
+    )
     add_encode_flags(parser)
     add_raw_flags(parser)
 
@@ -37,8 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
         folders.update(dict.fromkeys(map(str, files), folder))
         return files
 
+    form = arguments.bare or ("hex" if arguments.output.lower().endswith(".hex") else "")
+    suffix = bare.SUFFIXES.get(form, ".mote")
     pairs = pair_outputs(
-        arguments.inputs, arguments.output, ".mote", files_of if arguments.stills else None
+        arguments.inputs, arguments.output, suffix, files_of if arguments.stills else None
     )
     source.patient = arguments.output != STANDARD
 
@@ -47,6 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         if target != STANDARD:
             source.restart()
         streams = source.streams(name, folders.get(name))
+        if form == "files":
+            return bare.write_packet_files(target, streams)
+        streams = map(bare.hex_lines, streams) if form else streams
         first = next(streams)
         with open_output(target) as write:
             write(first)

@@ -3,6 +3,7 @@
 import argparse
 import re
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from encoder_node import typed
@@ -13,6 +14,7 @@ from encoder_node.kernels.format.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
 from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
+from encoder_node.link.presets import PRESETS
 from encoder_node.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
 from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
 
@@ -34,6 +36,26 @@ def add_model_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="DIR", help="a bundle from motecam train")
 
 
+def add_link_flag(parser: argparse.ArgumentParser, effect: str) -> None:
+    parser.add_argument(
+        "--link",
+        type=typed.one_of(PRESETS),
+        choices=PRESETS,
+        metavar="NAME",
+        help=f"{effect}; one of {', '.join(PRESETS)}",
+    )
+
+
+def add_broker_flags(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--mqtt-login",
+        type=Path,
+        metavar="FILE",
+        help="the broker's user and password (default: MOTECAM_MQTT_USER, MOTECAM_MQTT_PASSWORD)",
+    )
+    parser.add_argument("--tls-ca", type=Path, metavar="FILE", help="a certificate to trust")
+
+
 def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     budget = parser.add_mutually_exclusive_group()
     budget.add_argument(
@@ -51,6 +73,7 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     budget.add_argument(
         "--packets", type=typed.whole_number, metavar="N", help="budget in packets, parity included"
     )
+    add_link_flag(parser, "sets the packet size, and in send the pace")
     add_coding_flags(parser)
     _add_region_flags(parser)
     _add_label_flags(parser)
@@ -181,6 +204,11 @@ def options_from(arguments: argparse.Namespace) -> Options:
     names = (field.name for field in fields(Options))
     given = {name: getattr(arguments, name) for name in names if name in arguments}
     given["focus"] = tuple(given.get("focus", ()))
+    if name := getattr(arguments, "link", None):
+        most = PRESETS[name].packet_size
+        given["packet_size"] = given["packet_size"] or most
+        if given["packet_size"] > most:
+            raise MotecamError(f"{name} carries {most} bytes at a time; leave out --packet-size")
     return Options(**given)
 
 

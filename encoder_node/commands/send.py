@@ -1,4 +1,4 @@
-"""Encode pictures and send them to a server, over serial, TCP or UDP.
+"""Encode pictures and send them to a server, over serial, TCP, UDP or MQTT.
 
 SOURCE is picture, video or .mote files, one folder to watch, or - for standard input. A clip in a
 file plays at its frame rate, so that the server's feedback comes in time.
@@ -12,13 +12,19 @@ import math
 import random
 import threading
 import zlib
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from encoder_node import typed
-from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.commands.flags import (
+    add_broker_flags,
+    add_encode_flags,
+    add_raw_flags,
+    source_from,
+)
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.batches import run_batch
 from encoder_node.files.reading import STANDARD, read_input
@@ -35,13 +41,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="SOURCE")
     link = parser.add_argument_group("the link")
     link.add_argument(
-        "--to", required=True, metavar="URL", help="tcp://, tls://, udp:// or serial://"
+        "--to",
+        required=True,
+        metavar="URL",
+        help="tcp://, tls://, udp://, serial://, mqtt:// or mqtts://",
     )
     link.add_argument(
         "--node", metavar="NAME", help="(default: the server names it by its address)"
     )
     link.add_argument("--keys", type=Path, metavar="FILE", help="holds this node's name and key")
-    link.add_argument("--tls-ca", type=Path, metavar="FILE", help="a certificate to trust")
+    add_broker_flags(link)
     link.add_argument(
         "--link-kbps",
         type=typed.real_number,
@@ -67,7 +76,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link.add_argument(
         "--confirm",
         action="store_true",
-        help="on serial and UDP: ask what the server lacks, and send that, until it has all",
+        help="on serial, UDP and MQTT: ask what the server lacks, and send that, until it has all",
+    )
+    link.add_argument(
+        "--request-bytes",
+        type=typed.whole_number,
+        default=10_000,
+        metavar="N",
+        help="the most in a day for the server's requests for more (default %(default)s)",
     )
     link.add_argument("--once", action="store_true", help="send what a folder holds, and stop")
     add_encode_flags(parser)
@@ -75,11 +91,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from encoder_node.link.originals import Originals
     from encoder_node.link.spool import Spool, default_spool
     from encoder_node.link.transmitter import Transmitter
 
-    route = _route(arguments)
     source = source_from(arguments, random.getrandbits(31), sending=True)
+    route = _route(arguments, source.options.packet_size)
     source.options = replace(source.options, wrapping=route.wrapping)
     folders = [Path(name).resolve() for name in arguments.inputs if Path(name).is_dir()]
     if folders and len(arguments.inputs) > 1:
@@ -88,39 +105,50 @@ def run(arguments: argparse.Namespace) -> int:
         spool = Spool(arguments.spool, arguments.spool_bytes)
     else:
         spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
+    folder = folders[0] if folders else None
+    originals = Originals(spool.folder, folder, arguments.request_bytes, source.detail)
     statuses = []
+
+    def spool_input(name: str) -> None:
+        for number, stream in enumerate(source.streams(name, folder)):
+            if number == 0 and not source.is_in_clip and Path(name).is_file():
+                originals.note(stream, name, source.options.crop)
+            spool.add(stream, live=name == STANDARD)
 
     def fill() -> None:
         try:
-            if folders:
-                statuses.append(_spool_folder(folders[0], source, spool, arguments.once))
+            if folder:
+                statuses.append(_spool_folder(folder, source, spool, spool_input, arguments.once))
             else:
-                statuses.append(_spool_files(arguments.inputs, source, spool))
+                statuses.append(_spool_files(arguments.inputs, spool, spool_input))
         except OSError as error:
             log.warning(explain(error))
         finally:
             spool.finish()
 
     with closing(spool):
-        transmitter = Transmitter(route, spool, arguments.give_up)
+        transmitter = Transmitter(route, spool, arguments.give_up, originals)
         source.feedback, source.paced = transmitter.feedback, not folders
         threading.Thread(target=fill, daemon=True).start()
         transmitter.run()
     return int(statuses != [0] or transmitter.refused > 0)
 
 
-def _spool_files(names: list[str], source: "Source", spool: "Spool") -> int:
+def _spool_files(names: list[str], spool: "Spool", spool_input: Callable[[str], None]) -> int:
     from encoder_node.wire import split_pictures
 
     def encode(name: str, _: str) -> None:
-        is_stream = Path(name).suffix.lower() == ".mote"
-        for stream in split_pictures(read_input(name)) if is_stream else source.streams(name):
-            spool.add(stream, live=name == STANDARD)
+        if Path(name).suffix.lower() != ".mote":
+            return spool_input(name)
+        for stream in split_pictures(read_input(name)):
+            spool.add(stream, live=False)
 
     return run_batch(((name, "") for name in names), encode) | (spool.unwritten > 0)
 
 
-def _spool_folder(folder: Path, source: "Source", spool: "Spool", once: bool) -> int:
+def _spool_folder(
+    folder: Path, source: "Source", spool: "Spool", spool_input: Callable[[str], None], once: bool
+) -> int:
     from encoder_node.link.ledger import Ledger, Stamp
     from encoder_node.link.watching import Watcher
 
@@ -128,8 +156,7 @@ def _spool_folder(folder: Path, source: "Source", spool: "Spool", once: bool) ->
         # A file that is spooled twice, around a power cut, is then one picture to the server.
         source.number = zlib.crc32(ascii((str(Path(name).relative_to(folder)), stamp)).encode())
         try:
-            for stream in source.streams(name, folder):
-                spool.add(stream, live=False)
+            spool_input(name)
         except OSError:
             source.restart()  # a clip must not build on a frame that was never sent
             raise
@@ -137,8 +164,10 @@ def _spool_folder(folder: Path, source: "Source", spool: "Spool", once: bool) ->
     return Watcher(folder, Ledger(spool.folder / "seen.jsonl"), encode, source.suffixes).run(once)
 
 
-def _route(arguments: argparse.Namespace) -> "Route":
-    from encoder_node.link.address import check_name, parse_address
+def _route(arguments: argparse.Namespace, packet_size: int | None) -> "Route":
+    from encoder_node.link.address import MQTT_PORTS, check_name, parse_address
+    from encoder_node.link.mqtt import NO_LOGIN, check_plain_topic, read_login
+    from encoder_node.link.presets import PRESETS
     from encoder_node.link.route import SHARED_LINKS, Route
     from encoder_node.link.secrets import read_keys
 
@@ -152,6 +181,9 @@ def _route(arguments: argparse.Namespace) -> "Route":
         if node not in keys:
             raise MotecamError(f"give --node one of the names in {arguments.keys}")
         key = keys[node]
-    limit = arguments.packet_size if address.kind in SHARED_LINKS else None
+    check_plain_topic(address)
+    is_mqtt = address.kind in MQTT_PORTS
+    login = read_login(arguments.mqtt_login, arguments.tls_ca) if is_mqtt else NO_LOGIN
+    limit = packet_size if address.kind in SHARED_LINKS else None
     link = arguments.link_kbps, arguments.tls_ca, limit, arguments.confirm
-    return Route(address, node and check_name(node), key, *link)
+    return Route(address, node and check_name(node), key, *link, PRESETS.get(arguments.link), login)

@@ -25,21 +25,26 @@ def pair_outputs(
     inputs: list[str],
     output: str,
     suffix: str,
-    files_of: Callable[[Path], list[Path]] | None = None,
+    files_of: Callable[[Path], list[Path] | None] | None = None,
 ) -> list[Pair]:
     """Each input with its output. With `files_of`, a folder stands for its files, and its
-    subfolders are mirrored."""
-    folders = [
-        Path(name) for name in inputs if files_of and name != STANDARD and Path(name).is_dir()
-    ]
+    subfolders are mirrored; or for itself, if that gives None."""
+    folders = {
+        name: files
+        for name in inputs
+        if files_of
+        and name != STANDARD
+        and Path(name).is_dir()
+        and (files := files_of(Path(name))) is not None
+    }
     if output != STANDARD and not is_folder(output) and (len(inputs) > 1 or folders):
         many = f"{len(inputs)} inputs need" if len(inputs) > 1 else "a folder's files need"
         raise MotecamError(f"{many} a folder; write -o {output}/")
     stems: list[tuple[str, str]] = []
     for name in inputs:
-        if files_of and Path(name) in folders:
+        if name in folders:
             top = _stem(name) if len(inputs) > 1 else ""
-            stems += _mirrored(files_of(Path(name)), Path(name), Path(top))
+            stems += _mirrored(folders[name], Path(name), Path(top))
         else:
             stems.append((name, _stem(name)))
     if not is_folder(output):

@@ -19,6 +19,10 @@ def read_text(file: Path) -> str:
         data = opened.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
         raise MotecamError(f"{file} is larger than the limit of {LARGEST_FILE} bytes")
+    return decode_text(data)
+
+
+def decode_text(data: bytes) -> str:
     return "".join(f"{line}\n" for line in _INVISIBLE.sub("", _decoded(data)).splitlines())
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from encoder_node.labels import Labels, can_carry, ending_of
+from encoder_node.labels import Detail, Labels, can_carry, ending_of
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Labeller:
     note: str | None = None
     taken: datetime | None = None  # these two take the place of a file's own
     source: str | None = None
+    detail: Detail | None = None
 
     def __post_init__(self) -> None:
         Labels(note=self.note)  # refuses a long one before any file is read
@@ -34,7 +35,7 @@ class Labeller:
         if self.names and ending_of(name) != name:
             warnings.append("its path is too long to carry whole, and keeps its end")
         source = ending_of(name) if self.names else self.source
-        return Labels(taken if self.times else None, source, self.note), warnings
+        return Labels(taken if self.times else None, source, self.note, None, self.detail), warnings
 
     def of_live_frame(self, taken: datetime | None = None) -> Labels:
         """A board with no clock may think that it is 1970."""

@@ -8,8 +8,9 @@ from datetime import datetime
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
+from encoder_node.boxes import Box
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.errors import MotecamError, explain
@@ -27,7 +28,7 @@ from encoder_node.inputs.photo import Film, Photo, Request
 from encoder_node.inputs.raw import raw_photos
 from encoder_node.inputs.readers import read_film
 from encoder_node.inputs.reduction import reduction_for
-from encoder_node.labels import Labels, can_carry
+from encoder_node.labels import Detail, Labels, can_carry
 from encoder_node.layout import Layout
 from encoder_node.options import DEFAULT_FPS, Options
 
@@ -96,6 +97,21 @@ class Source:
                     frames = _at_pace(frames, fps)
                 ends = is_sequence and (is_stored or self.patient)
                 yield from self._encode(name, frames, fps, ends)
+
+    @property
+    def is_in_clip(self) -> bool:
+        return bool(self._camera and self._camera.options.fps)
+
+    def detail(self, name: str, box: Box | None, budget: int, detail: Detail, number: int) -> bytes:
+        """Of a still. It shares no encoder with `streams`, so another thread may call it."""
+        plain: dict[str, Any] = dict.fromkeys(
+            ["bpp", "kbps", "packets", "scale", "subrate", "bit_depth"]
+        )
+        options = replace(self.options, **plain, budget=budget, crop=box, focus=(), open_loop=False)
+        labeller = Labeller(times=False, detail=detail)
+        return next(
+            Source(options, self.bundle, self.raw, self.size, labeller, number).streams(name)
+        )
 
     def files_of(self, folder: Path, tolerant: bool = False) -> list[Path]:
         """It says what it leaves out. A folder with nothing raises an error, unless `tolerant`."""

@@ -10,15 +10,14 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from encoder_node.errors import MotecamError
-from encoder_node.files.texts import read_text
 from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.link.address import open_serial
 from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, parse_message
 from encoder_node.link.repair import PictureRefused, Repair, key_of
 from encoder_node.link.route import Route
+from encoder_node.link.tls import client_context
 from encoder_node.wire import Deframer, frame
 
 TIMEOUT_SECONDS = 60  # in which nothing moves
@@ -32,6 +31,9 @@ SHORTEST_WAIT, LONGEST_WAIT = 0.25, 600  # seconds, before asking again
 WAIT_GROWTH = 1.5  # after each silence; more suits a slow link sooner, and retries later
 ASKS_PER_ATTEMPT = 8  # with no answer, after which the link is reported as down
 DENIAL_SECONDS = 0.25  # that a link's first picture waits, in case the server objects
+GREETING_SECONDS = 2
+FEW_LACKING = 4  # packets, or a twentieth of them, which a link with few downlinks sends blind,
+BLIND_COPIES = 3  # so many times
 log = logging.getLogger(__name__)
 
 
@@ -46,17 +48,35 @@ class Channel:
         self._answers: deque[Message] = deque(maxlen=MOST_HEARD)
         self._denial: str | None = None
         self.feedback: deque[bytes] = deque(maxlen=MOST_HEARD)
+        self.requests: deque[bytes] = deque(maxlen=MOST_HEARD)
 
     def send(self, packets: list[bytes], resume: bool = False) -> None:
         """With `resume`, the server may have some of them already."""
         raise NotImplementedError
 
+    def tell(self, kind: Kind, payload: bytes) -> None:
+        """Send a message that is not a packet."""
+        raise NotImplementedError
+
+    def greet(self) -> None:
+        """Be heard, so that the server passes on its requests."""
+        self.tell(Kind.HELLO, b"")
+        any(answer.kind == Kind.HELLO for answer in self.answers_within(GREETING_SECONDS))
+
+    def linger_seconds(self) -> float:
+        """After the last picture, in which a request may yet come."""
+        return 0
+
     def paced(self, data: bytes) -> None:
-        now = time.monotonic()
+        preset, now = self.route.pace, time.monotonic()
         if self._free_at > now:
-            time.sleep(self._free_at - now)
-        self._free_at = max(self._free_at, now) + len(data) * self._seconds_per_byte
+            self.rest(self._free_at - now)
+        seconds = preset.seconds_for(len(data)) if preset else len(data) * self._seconds_per_byte
+        self._free_at = max(self._free_at, now) + seconds * (data != b"\0" or not preset)
         self.write(data)
+
+    def rest(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     def listen(self) -> None:
         """Collect what the server has said, without waiting."""
@@ -67,10 +87,11 @@ class Channel:
             for message in filter(None, map(parse_message, self.messages_in(data))):
                 if message.kind == Kind.DENIED:
                     self._denial = _words(message.payload)
-                elif message.kind != Kind.FEEDBACK:
+                elif message.kind not in (Kind.FEEDBACK, Kind.MORE):
                     self._answers.append(message)
-                elif self.route.is_answer(message):
-                    self.feedback.append(message.payload)
+                elif self.route.is_answer(message) and message.name in ("", self.route.node):
+                    heard = self.feedback if message.kind == Kind.FEEDBACK else self.requests
+                    heard.append(message.payload)
 
     def answers_within(self, seconds: float) -> Iterator[Message]:
         deadline = time.monotonic() + seconds
@@ -108,6 +129,7 @@ class SharedChannel(Channel):
     """A link that may lose anything. With `confirm`, `send` returns once the server has all."""
 
     waits: dict[Route, float] = {}  # noqa: RUF012  (how long answers take outlasts a channel)
+    shortest_wait = SHORTEST_WAIT
 
     def __init__(self, route: Route, default_kbps: float) -> None:
         super().__init__(route, default_kbps)
@@ -117,8 +139,20 @@ class SharedChannel(Channel):
         if not (resume and self.route.confirm):
             self._send_packets(packets)
         repair = Repair(packets, self.route.answer_room, random.getrandbits(8))
+        answers, few = 0, max(FEW_LACKING, len(packets) // 20)
         while self.route.confirm and not repair.done:
-            self._send_packets(self._ask(repair))
+            lacking, answers = self._ask(repair), answers + 1
+            is_last = answers > 1 and repair.question.pages == 1 and len(lacking) <= few
+            if self.route.has_few_downlinks and is_last:
+                return self._send_packets(lacking * BLIND_COPIES)
+            self._send_packets(lacking)
+
+    def tell(self, kind: Kind, payload: bytes) -> None:
+        for datagram in self.route.telling(kind, payload):
+            self.transmit(datagram)
+
+    def linger_seconds(self) -> float:
+        return DENIAL_SECONDS
 
     def transmit(self, datagram: bytes) -> None:
         raise NotImplementedError
@@ -138,9 +172,8 @@ class SharedChannel(Channel):
     def _ask(self, repair: Repair) -> list[bytes]:
         started = time.monotonic()
         for attempt in range(ASKS_PER_ATTEMPT):
-            for datagram in self.route.asking(repair.question.pack()):
-                self.transmit(datagram)
-            wait = self.waits.get(self.route, SHORTEST_WAIT)
+            self.tell(Kind.WHAT, repair.question.pack())
+            wait = self.waits.get(self.route, self.shortest_wait)
             asked = max(self._free_at, time.monotonic())
             for message in self.answers_within(asked - time.monotonic() + wait):
                 is_ours = message.kind == Kind.HAVE and self.route.is_answer(message)
@@ -148,7 +181,7 @@ class SharedChannel(Channel):
                     # After several askings, it may have been the last one that was answered.
                     taken = time.monotonic() - (asked if attempt else started)
                     self.waits[self.route] = min(
-                        max(2 * taken, wait / 2, SHORTEST_WAIT), LONGEST_WAIT
+                        max(2 * taken, wait / 2, self.shortest_wait), LONGEST_WAIT
                     )
                     return lacking
             self.waits[self.route] = min(WAIT_GROWTH * wait, LONGEST_WAIT)
@@ -228,7 +261,7 @@ class TcpChannel(Channel):
     def __init__(self, route: Route) -> None:
         super().__init__(route)
         address = route.address
-        context = _tls_context(route.authority) if address.kind == "tls" else None
+        context = client_context(route.authority) if address.kind == "tls" else None
         self._socket = socket.create_connection((address.host, address.port), TIMEOUT_SECONDS)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
@@ -252,6 +285,9 @@ class TcpChannel(Channel):
             if answer.payload.startswith(question) and answer.kind != Kind.HAVE:
                 return self._check_stored(answer, _words(answer.payload[len(question) :]))
         raise TimeoutError(f"nothing has moved for {TIMEOUT_SECONDS} seconds")
+
+    def tell(self, kind: Kind, payload: bytes) -> None:
+        self.paced(b"\0" + frame(self.route.message(kind, payload, True)))
 
     def _lacking(self, packets: list[bytes]) -> list[bytes]:
         """All of them, if the server is too old to know the question."""
@@ -304,17 +340,6 @@ class TcpChannel(Channel):
 
     def close(self) -> None:
         self._socket.close()
-
-
-CHANNELS = {"serial": SerialChannel, "udp": UdpChannel, "tcp": TcpChannel, "tls": TcpChannel}
-
-
-def _tls_context(authority: Path | None) -> ssl.SSLContext:
-    try:
-        text = authority and read_text(authority).encode("ascii", "ignore").decode()
-        return ssl.create_default_context(cadata=None if authority is None else text or " ")
-    except (OSError, ValueError):
-        raise MotecamError(f"{authority} is not a readable PEM certificate") from None
 
 
 def _words(payload: bytes) -> str:

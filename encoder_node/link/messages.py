@@ -27,6 +27,9 @@ class Kind(IntEnum):
     WHAT = messages.WHAT  # what does the server have of a picture?
     HAVE = messages.HAVE  # the answer
     MOVING = 11  # from the node: say while my bytes are coming in; from the server: they are
+    MORE = messages.MORE  # a request for more of a picture
+    UNMET = messages.UNMET  # why the node does not meet one
+    HELLO = 14  # from the node: is there any request? From the server: no more
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,15 @@ from pathlib import Path
 
 from encoder_node.kernels.format.packets import MIN_PACKET
 from encoder_node.kernels.planning.settings import LEAST_WRAPPED
-from encoder_node.link.address import Address
+from encoder_node.link.address import MQTT_PORTS, Address
 from encoder_node.link.messages import Kind, Message, pack_message
+from encoder_node.link.mqtt import NO_LOGIN, Login
 from encoder_node.link.pieces import cut
+from encoder_node.link.presets import Preset
 from encoder_node.wire import parse_packet
 
-SHARED_LINKS = ("udp", "serial")  # they lose things, and several nodes may speak on one
+# They lose things, and several nodes may speak on one.
+SHARED_LINKS = "udp", "serial", "webhook", *MQTT_PORTS
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,16 @@ class Route:
     authority: Path | None = None  # a certificate to trust for TLS
     limit: int | None = None  # of a datagram's bytes
     confirm: bool = False
+    preset: Preset | None = None
+    login: Login = NO_LOGIN
+
+    @property
+    def pace(self) -> Preset | None:
+        return None if self.kbps else self.preset
+
+    @property
+    def has_few_downlinks(self) -> bool:
+        return self.preset is not None or self.address.kind in MQTT_PORTS
 
     def message(self, kind: Kind, payload: bytes, say_name: bool = False) -> bytes:
         return pack_message(kind, payload, self.node, self.key, say_name)
@@ -50,5 +63,5 @@ class Route:
             raw = self.message(Kind.OWN, raw, True)
         return cut(raw, self.limit)
 
-    def asking(self, question: bytes) -> list[bytes]:
-        return cut(self.message(Kind.WHAT, question, True), self.limit)
+    def telling(self, kind: Kind, payload: bytes) -> list[bytes]:
+        return cut(self.message(kind, payload, True), self.limit)

@@ -29,19 +29,20 @@ class Spool:
         self._size = sum(size for _, size in self._waiting)
         self._numbers = itertools.count(int(files[-1].stem) + 1 if files else 0)
         self._changed = threading.Condition()
-        self._closed = False
+        self.is_finished = False
         self.unwritten = 0  # live frames that the disk refused
         self._is_failing = False
 
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def add(self, stream: bytes, live: bool) -> None:
-        """When full, a live source drops the oldest picture. Any other waits for room."""
-        if len(stream) > self.most_bytes:
+    def add(self, stream: bytes, live: bool, waits: bool = True) -> None:
+        """When full, a live source drops the oldest picture. Any other waits for room, unless it is
+        the thread that makes room."""
+        if len(stream) > self.most_bytes and waits:
             raise MotecamError(f"its {len(stream)} bytes exceed the spool; raise --spool-bytes")
         with self._changed:
-            while self._size + len(stream) > self.most_bytes:
+            while self._size + len(stream) > self.most_bytes and waits:
                 if live:
                     log.warning("the spool is full; dropped its oldest picture")
                     self.forget(self._waiting[0][0])
@@ -67,13 +68,18 @@ class Spool:
     def finish(self) -> None:
         """Nothing more will be added."""
         with self._changed:
-            self._closed = True
+            self.is_finished = True
             self._changed.notify_all()
+
+    def is_idle_for(self, seconds: float) -> bool:
+        """Whether no picture waits or comes meanwhile, although one still may."""
+        with self._changed:
+            return not self._changed.wait_for(lambda: self._waiting or self.is_finished, seconds)
 
     def oldest(self) -> tuple[Path, bytes] | None:
         """Waits for a picture. None once the spool is finished and empty."""
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._closed)
+            self._changed.wait_for(lambda: self._waiting or self.is_finished)
             return (
                 (self._waiting[0][0], self._waiting[0][0].read_bytes()) if self._waiting else None
             )

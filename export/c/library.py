@@ -21,8 +21,9 @@ from encoder_node.kernels.pixels.jpeg import state as jpeg_state
 from encoder_node.kernels.planning import settings
 from encoder_node.kernels.schemes.ordered import history
 from encoder_node.kernels.stream import messages as message_kernels
-from encoder_node.kernels.stream import outbox
+from encoder_node.kernels.stream import outbox, requests
 from encoder_node.layout import FORMATS
+from encoder_node.link.requests import Unmet
 from encoder_node.schemes import Scheme
 from export.c.parts import c_name, indented, model_text, part_fields
 from export.c.program import Program, struct_lines
@@ -41,6 +42,7 @@ USED_BY_HAND = (
     messages,
     message_kernels,
     outbox,
+    requests,
 )
 STAGES = "EMPTY", "SENDING", "ASKING", "SENT", "STORED", "REFUSED", "DAMAGED"
 
@@ -107,6 +109,7 @@ def _header_fields(schemes: list[Scheme], formats: dict[str, int]) -> dict[str, 
             f"{_defines({f'OUTBOX_{n}': getattr(outbox, n)})} /* {_comment_on(outbox, n)} */"
             for n in STAGES
         ),
+        "reasons": _defines({reason.name: reason.value for reason in Unmet}),
         "settings": "\n".join(struct_lines(state.Settings, "motecam_settings")),
         "scale_auto": str(geometry.SCALE_AUTO),
         "jpeg": str(pixel_formats.JPEG),

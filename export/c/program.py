@@ -9,12 +9,13 @@ from types import ModuleType
 from typing import Any, get_args
 
 from encoder_node.kernels.core import sink, state, subset
+from encoder_node.kernels.stream import requests
 from export.c import kinds
 from export.c.expressions import Value
 from export.c.functions import INDENT, translate_function
 from export.c.source import Definition, OutsideSubset, block_comment, comment_beside, comments_above
 
-HANDWRITTEN = (sink.Sink, sink.emit, state.Settings)  # the templates define these
+HANDWRITTEN = (sink.Sink, sink.emit, state.Settings, requests.Request)  # in the templates
 PARTS = {"efforts": "coding", "formats": "format"}  # by the mark that `subset` puts on a kernel
 
 

@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from decoder_server import decode, decode_all
+from decoder_server import decode, decode_all, info
 from decoder_server.evaluation.quality import psnr
+from encoder_node.boxes import Box
 from encoder_node.kernels.core import statuses
-from encoder_node.link.messages import Kind, parse_message
-from encoder_node.wire import frame
+from encoder_node.link.messages import Kind, pack_message, parse_message
+from encoder_node.link.requests import Request, Unmet
+from encoder_node.wire import Deframer, frame
 from firmware_sim.targets.job import STRICT
 from tests.export.building import SOURCES, export, shell, snippets
 from tests.jpegs import KINDS, jpeg_of
@@ -102,10 +104,14 @@ def test_the_interface(build):
     scene[48:] = 90  # which no forecast expects
     photo = np.asarray(Image.fromarray(scene).convert("YCbCr"))
     planes = photo[..., 0], photo[::2, ::2, 1], photo[::2, ::2, 2]
-    stream = shell(*build(SOURCES / "interface.c"), input=b"".join(p.tobytes() for p in planes))
-    qualities = [psnr(scene, p) for p in decode_all(stream, "linear")]
-    in_strips, cold, warm = qualities
-    assert in_strips > 28 and warm > cold + 0.3
+    request = Request(0xABCDEF, 40000, 500, Box(32, 16, 64, 48))
+    given = b"".join(p.tobytes() for p in planes) + pack_message(Kind.MORE, request.pack())
+    stream = shell(*build(SOURCES / "interface.c"), input=given)
+    *pictures, detail = decode_all(stream, "linear")
+    in_strips, cold, warm = (psnr(scene, picture) for picture in pictures)
+    assert in_strips > 28 and warm > cold + 0.3 and psnr(scene[16:64, 32:96], detail) > 28
+    assert info(stream)["pictures"][-1]["detail"] == {"key": "abcdef", "left": 32, "top": 16}
+    assert request.reason_in(parse_message([*Deframer().feed(stream)][-1]).payload) == Unmet.GONE
 
 
 def test_an_earlier_outbox_and_history_are_read(build):

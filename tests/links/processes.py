@@ -71,14 +71,23 @@ class Server(Process):
         link.connect(("127.0.0.1", urlsplit(self.urls[kind]).port))
         return link
 
-    def get(self, path, **headers):
+    def get(self, path, data=None, method=None, **headers):
+        request = Request(self.urls["http"] + path, data, headers, method=method)
         try:
-            with build_opener(ProxyHandler({})).open(
-                Request(self.urls["http"] + path, headers=headers)
-            ) as answer:
+            with build_opener(ProxyHandler({})).open(request) as answer:
                 return answer.status, answer.read()
         except HTTPError as error:
             return error.code, error.read()
+
+    def json(self, path, given=None):
+        status, text = self.get(path, given and json.dumps(given).encode())
+        assert status < 300, text
+        return json.loads(text)
+
+    def problems(self):
+        return {
+            problem["cause"]: problem["count"] for problem in self.json("api/nodes")["problems"]
+        }
 
 
 class Processes:

@@ -22,7 +22,7 @@ from encoder_node import MotecamError
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.link.address import parse_address
-from encoder_node.link.messages import parse_message
+from encoder_node.link.messages import Kind, parse_message
 from encoder_node.link.repair import Repair
 from encoder_node.link.route import Route
 from encoder_node.options import Options
@@ -237,7 +237,7 @@ class World:
             assert self.server.now < 200 * HOUR, "a picture was never confirmed"
             if repair is None or self._happens(0.1):  # a reboot, which only the spool survives
                 repair = Repair(list(sent.packets), route.answer_room, self.random.getrandbits(8))
-            (question,) = route.asking(repair.question.pack())
+            (question,) = route.telling(Kind.WHAT, repair.question.pack())
             self._carry(question, lambda question=question: ask(question))
             yield 120
             while answers and not repair.done:

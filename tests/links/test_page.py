@@ -1,9 +1,6 @@
-import os
-import shutil
 from datetime import datetime
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from encoder_node import encode
@@ -11,26 +8,6 @@ from encoder_node.link.messages import Kind, pack_message
 from encoder_node.wire import frame
 from tests.links.processes import wait_for
 from tests.pictures import colour_photo, encode_clip, extremes, frames_of, gray_photo, moving_square
-from tests.tools import require
-
-QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-QUIET += " disable-component-update"
-
-
-@pytest.fixture
-def browser(tmp_path):
-    require("chromium", "chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in [
-        "headless",
-        f"user-data-dir={tmp_path}/profile",
-        *QUIET.split(),
-        *["no-sandbox"] * (os.geteuid() == 0),
-    ]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 def test_labels_stay_text_and_unsent_blocks_are_shown(run, browser):

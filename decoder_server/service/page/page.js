@@ -1,6 +1,8 @@
 // Shows every node's latest picture or, at #node=NAME, one node's history. Text from the
 // server only ever goes into textContent.
 
+import { askForMore, refreshRequests } from "./ask.js";
+
 const POLL_MILLISECONDS = 1000;
 const CLIP_FRAMES = 500;
 const byId = (id) => document.getElementById(id);
@@ -40,7 +42,8 @@ function describePlan(picture) {
 }
 
 // Late packets improve a picture in place, so its size is part of its address.
-const pngOf = (node, picture) => `pictures/${encodeURIComponent(node)}/${picture.name}.png?bytes=${picture.bytes}`;
+const pngOf = (node, picture) => `pictures/${encodeURIComponent(node)}/${picture.name}`
+  + `${picture.details ? ".detailed" : ""}.png?bytes=${picture.bytes + (picture.detail_bytes ?? 0)}`;
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 function fillCard(card, { node, picture, title, subtitle, target }) {
@@ -59,6 +62,8 @@ function fillCard(card, { node, picture, title, subtitle, target }) {
   part(".files").hidden = !picture;
   part("dl").hidden = !picture?.plan;
   part(".png").href = png;
+  part(".more").hidden = !decoded || Boolean(picture.frame || picture.detail);
+  part(".more").onclick = () => askForMore(node, picture, png);
   part(".mote").href = `${stem}.mote`;
   if (decoded && part("img").getAttribute("src") !== png) {
     Object.assign(part("img"), { loading: "lazy", alt: `Picture from ${node}`, src: png });
@@ -71,6 +76,10 @@ function fillCard(card, { node, picture, title, subtitle, target }) {
     write(".source", picture.source ?? "");
     write(".note", picture.note ?? "");
     write(".loss", describeLoss(picture));
+    write(".signal", [[picture.rssi, "dBm"], [picture.snr, "dB over the noise"]]
+      .filter(([value]) => value != null).map((parts) => parts.join(" ")).join(", "));
+    write(".detail", picture.detail ? "asked for, of an earlier picture"
+      : picture.details ? `${plural(picture.detail_bytes, "more byte")} laid over it` : "");
     write(".plan", describePlan(picture));
     part(".loss").classList.toggle("damaged", !picture.complete || Boolean(unsentOf(picture)));
   }
@@ -159,6 +168,7 @@ async function refresh() {
     if (hash !== location.hash) return;
     showCards(history ? history.pictures.map((p) => historyCard(node, p)) : server.nodes.map(nodeCard));
     showClip(node, before, history);
+    refreshRequests();
     showTroubles(server.troubles);
     showProblems(server.problems);
     const waiting = server.backlog ? `, ${server.backlog} waiting to be decoded` : "";

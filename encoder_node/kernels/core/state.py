@@ -42,6 +42,9 @@ class Settings(Struct):
     stretch_black: int  # a label: what a grey picture's 0 and 255 stand for in the sensor's units,
     stretch_white: int  # as these two times 10 to the power of the next; none if they are equal
     stretch_exponent: int  # from -128 to 127
+    detail_of: int  # a label, for the answer to a request: these three are copied from it
+    detail_left: int
+    detail_top: int
 
 
 class Model(Struct):

@@ -2,6 +2,7 @@
 
 MESSAGE = 0x80
 REFUSAL, FEEDBACK, OWN, WHAT, HAVE = range(6, 11)  # kinds
+MORE, UNMET = 12, 13
 SIGNED = 0x80  # beside the kind
 HEAD_BYTES = 3  # the mark, the kind, and the length of the name
 LONGEST_NAME = 64
@@ -13,3 +14,8 @@ ANSWER_HEAD = 5
 PART, WHOLE, LATER, NEVER = range(4)
 SUM_BYTES = 3
 MOST_SUMS = 255
+
+# A request has a key, its own number, a budget and perhaps a box. A node that does not meet it
+# sends the first two back, with a reason.
+NUMBERED_BYTES, REQUEST_BYTES, BOX_BYTES = 5, 8, 8
+GONE, OVER_LIMIT, UNSUITABLE = range(1, 4)

@@ -68,31 +68,37 @@ def luma_from_bayer(
         filter_row(above, row, below, luma, width, own, False)
 
 
+@kernel
+def cell_means(luma: ConstU8, width: int, means: U8) -> None:
+    below = luma[width:]
+    for cell in range(width >> 1):
+        total = luma[2 * cell] + luma[2 * cell + 1] + below[2 * cell] + below[2 * cell + 1]
+        means[cell] = (total + 2) >> 2
+
+
 @inline
-def chroma_of(near: int, far: int, luma: ConstU8, width: int, gain: int) -> int:
-    """The colour's mean in a cell, less the luma's."""
-    difference_q4 = 3 * near + far - 4 * (luma[0] + luma[1] + luma[width] + luma[width + 1])
-    return clamp((gain * difference_q4 + (257 << 15)) >> 16, 0, 255)
+def chroma_of(near: int, far: int, luma: int, gain: int) -> int:
+    return clamp((gain * (3 * near + far - 16 * luma) + (257 << 15)) >> 16, 0, 255)
 
 
 @kernel
 def chroma_from_bayer(
-    own: ConstU8, beyond: ConstU8, luma: ConstU8, target: U8, width: int, column: int, gain: int
+    own: ConstU8, beyond: ConstU8, means: ConstU8, cells: U8, count: int, column: int, gain: int
 ) -> None:
-    """Of the colour in that `column` of each cell of the `own` row. Its samples in the next cells
-    weigh a third as much, as do those in the row `beyond` the cell's other one."""
+    """Each cell's chroma, from its mean luma and the colour in that `column` of its `own` row.
+    That colour weighs a third as much in the next cells, and in the row `beyond` the cell."""
     before = 3 * own[column] + beyond[column]
     if column != 0:
-        for cell in range(width >> 1):
+        for cell in range(count):
             here = 3 * own[2 * cell + 1] + beyond[2 * cell + 1]
-            target[cell] = chroma_of(here, before, luma[2 * cell :], width, gain)
+            cells[cell] = chroma_of(here, before, means[cell], gain)
             before = here
     else:
-        for done in range((width >> 1) - 1):
+        for done in range(count - 1):
             here = 3 * own[2 * done + 2] + beyond[2 * done + 2]
-            target[done] = chroma_of(before, here, luma[2 * done :], width, gain)
+            cells[done] = chroma_of(before, here, means[done], gain)
             before = here
-        target[(width >> 1) - 1] = chroma_of(before, before, luma[width - 2 :], width, gain)
+        cells[count - 1] = chroma_of(before, before, means[count - 1], gain)
 
 
 @kernel
@@ -133,7 +139,7 @@ def convert_bayer(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: 
         second = cb if pattern < 2 else cr
         gain = CR_GAIN_Q12 if pattern < 2 else CB_GAIN_Q12
         column = 1 if pattern == 1 or pattern == 2 else 0
-        chroma_from_bayer(upper, below, luma, first, width, column, gain)
-        chroma_from_bayer(
-            lower, above, luma, second, width, 1 - column, CB_GAIN_Q12 + CR_GAIN_Q12 - gain
-        )
+        cell_means(luma, width, second)
+        chroma_from_bayer(upper, below, second, first, width >> 1, column, gain)
+        gain = CB_GAIN_Q12 + CR_GAIN_Q12 - gain
+        chroma_from_bayer(lower, above, second, second, width >> 1, 1 - column, gain)

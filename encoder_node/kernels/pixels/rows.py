@@ -6,7 +6,16 @@ When shrinking, only every so many calls complete a strip.
 
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Node, Settings, Strip, carve
-from encoder_node.kernels.core.subset import U8, ConstU8, as_i32, inline, kernel, only_for, seldom
+from encoder_node.kernels.core.subset import (
+    U8,
+    ConstU8,
+    as_i32,
+    inline,
+    kernel,
+    only_for,
+    seldom,
+    unrolled,
+)
 from encoder_node.kernels.pixels.bayer import KEPT_ROWS, convert_bayer
 from encoder_node.kernels.pixels.conversion import (
     convert_565,
@@ -308,7 +317,10 @@ def gather_block(strip: Strip, left: int, side: int, block: U8) -> None:
     for y in range(side):
         source = strip.pixels[min(y, strip.height - 1) * strip.stride + left :]
         target = block[y * side :]
-        for x in range(width):
+        for x in range(0, width - 3, 4):
+            for offset in unrolled(4):
+                target[x + offset] = source[x + offset]
+        for x in range(width & ~3, width):
             target[x] = source[x]
         last = source[width - 1]
         for x in range(width, side):

@@ -233,6 +233,10 @@ def check_shot(node: Node) -> int:
         return BAD_LABEL
     if BUILT_LABELS == 0 and settings.stretch_black != settings.stretch_white:
         return BAD_LABEL
+    if (settings.detail_of != 0 and (BUILT_LABELS == 0 or settings.detail_of >> 24 != 1)) or (
+        settings.detail_left | settings.detail_top
+    ) >> 16 != 0:
+        return BAD_LABEL
     if settings.stretch_exponent < -128 or settings.stretch_exponent > 127:
         return BAD_LABEL
     if node.focus_count < 0 or node.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:

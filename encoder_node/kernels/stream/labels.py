@@ -1,6 +1,6 @@
 """What a picture says of itself: when it was taken, from which file, a note, and its stretch.
 
-The time and the stretch follow every description.
+The time, the stretch and a detail's place follow every description.
 The texts are cut into pieces, which lead the first packets.
 """
 
@@ -9,6 +9,8 @@ from encoder_node.kernels.core.features import BUILT_LABELS
 from encoder_node.kernels.core.state import Lane, Node
 from encoder_node.kernels.core.subset import ConstU8, inline, seldom
 from encoder_node.kernels.format.labels import (
+    DETAIL,
+    DETAIL_BYTES,
     FINAL_PIECE,
     MAX_PIECE,
     MINUTES_PER_ZONE,
@@ -38,8 +40,14 @@ def has_stretch(node: Node) -> bool:
 
 
 @inline
+def is_detail(node: Node) -> bool:
+    return BUILT_LABELS != 0 and node.settings.detail_of != 0
+
+
+@inline
 def repeated_bytes(node: Node) -> int:
-    return taken_bytes(node) + (STRETCH_BYTES if has_stretch(node) else 0)
+    stretch = STRETCH_BYTES if has_stretch(node) else 0
+    return taken_bytes(node) + stretch + (DETAIL_BYTES if is_detail(node) else 0)
 
 
 @inline
@@ -80,6 +88,16 @@ def put_stretch(node: Node, lane: Lane) -> None:
     put_integer(part[5:], node.settings.stretch_white, 4)
     part[9] = node.settings.stretch_exponent & 255
     lane.length += STRETCH_BYTES
+
+
+@seldom
+def put_detail(node: Node, lane: Lane) -> None:
+    part = lane.packet[lane.length :]
+    part[0] = DETAIL
+    put_integer(part[1:], node.settings.detail_of, 3)
+    put_integer(part[4:], node.settings.detail_left, 2)
+    put_integer(part[6:], node.settings.detail_top, 2)
+    lane.length += DETAIL_BYTES
 
 
 @seldom

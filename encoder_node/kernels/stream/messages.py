@@ -12,6 +12,7 @@ class Sender(Struct):
     name_length: int
     signs: int
     questions: int  # that may go unanswered in a row; 0 asks none
+    answers: int  # for each page, after which it asks no more; 0 is no limit
 
 
 @inline

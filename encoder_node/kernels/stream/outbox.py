@@ -179,7 +179,9 @@ def pop_outbox(outbox: Outbox, sender: Sender) -> None:
     else:
         fields[UNANSWERED] = min(fields[UNANSWERED], sender.questions - 1) + 1
     if first_waiting(outbox) == fields[END]:
-        fields[STAGE] = ASKING if fields[UNANSWERED] < sender.questions else SENT
+        is_answered = sender.answers != 0 and fields[NUMBER] // fields[PAGES] >= sender.answers
+        asks = fields[UNANSWERED] < sender.questions and not is_answered
+        fields[STAGE] = ASKING if asks else SENT
     save_outbox(outbox)
 
 

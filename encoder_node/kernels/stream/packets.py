@@ -22,7 +22,9 @@ from encoder_node.kernels.stream.description import describe, is_clip, size_desc
 from encoder_node.kernels.stream.framing import framing_bytes, number_bytes, put_number, send_packet
 from encoder_node.kernels.stream.labels import (
     has_stretch,
+    is_detail,
     pieces_bytes,
+    put_detail,
     put_stretch,
     put_taken,
     put_texts,
@@ -234,6 +236,8 @@ def put_head(node: Node, lane: Lane) -> None:
             put_taken(node, lane)
         if has_stretch(node):
             put_stretch(node, lane)
+        if is_detail(node):
+            put_detail(node, lane)
     if BUILT_LABELS != 0 and node.text_left != 0:
         put_texts(node, lane, body_room(node, lane) - count_bytes(node))
 

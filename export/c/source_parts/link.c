@@ -12,6 +12,7 @@ static int32_t read_link(const motecam_link *link, Sender *sender)
     sender->name_length = text_length(name);
     sender->signs = link != NULL && link->sign != NULL;
     sender->questions = link != NULL ? max_i32(link->questions, 0) : 0;
+    sender->answers = link != NULL ? max_i32(link->answers, 0) : 0;
     int32_t fits = sender->name_length <= LONGEST_NAME && sender->name_length >= sender->signs;
     return fits ? 0 : MOTECAM_BAD_NAME;
 }
@@ -91,4 +92,27 @@ void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length)
         length = NODE_OF(encoder)->settings.bare ? length : unstuff(message, length);
         motecam_feedback_from(encoder, NULL, message, (size_t)length);
     }
+}
+
+int32_t motecam_key(const motecam *encoder)
+{
+    return refusal_of(encoder) != 0 ? refusal_of(encoder) : node_in(encoder)->key;
+}
+
+int32_t motecam_read_request(const motecam_link *link, const uint8_t *message, size_t length,
+                             motecam_request *request)
+{
+    int32_t payload = open_message(link, message, length, MORE);
+    return payload > 0 && read_request(message + payload_start(message), payload, request);
+}
+
+int32_t motecam_decline(const motecam_link *link, const motecam_request *request, int32_t reason,
+                        uint8_t *message, size_t room)
+{
+    Sender sender;
+    uint8_t refusal[NUMBERED_BYTES + 1];
+    int32_t status = read_link(link, &sender);
+    put_refusal(request->key, request->number, reason, refusal);
+    status = status != 0 ? status : put_message(&sender, UNMET, refusal, sizeof refusal, message, capped(room));
+    return sign_message(link, message, status);
 }

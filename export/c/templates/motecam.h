@@ -138,6 +138,7 @@ typedef struct {
     motecam_signer *sign; /* for a server that has keys; it needs a name */
     void *context;
     int32_t questions; /* an outbox asks what was lost, until so many in a row go unanswered */
+    int32_t answers;   /* if not 0, it also stops asking after so many answers, to save downlinks */
 } motecam_link;
 
 /* For the setting `wrapping`: the bytes that this link adds to a packet. Or an error. */
@@ -155,6 +156,29 @@ void motecam_feedback_from(motecam *encoder, const motecam_link *link, const uin
  * Each returns the new length; the first, or an error; the second, or 0 for a damaged frame. */
 int32_t motecam_frame(uint8_t *message, size_t length, size_t room);
 int32_t motecam_unframe(uint8_t *bytes, size_t length);
+
+/* A server's request for more of a picture. To meet it, encode that picture's original again with
+ * this budget, with the box as the crop, and with the three `detail_` settings copied from here.
+ * A crop that is moved to suit the format must move `detail_left` and `detail_top` as well. */
+typedef struct {
+    int32_t key;    /* the picture's, as motecam_key() gave it */
+    int32_t number; /* a request that comes again has the same */
+    int32_t budget;
+    int32_t left, top, width, height; /* all 0 for the whole picture */
+    int32_t detail_of, detail_left, detail_top;
+} motecam_request;
+
+/* The key of the latest picture, by which a request names it. */
+int32_t motecam_key(const motecam *encoder);
+
+/* 1 if that message is a request from the link's server; or else 0. */
+int32_t motecam_read_request(const motecam_link *link, const uint8_t *message, size_t length,
+                             motecam_request *request);
+
+/* Write the message that declines one. Returns its length, or an error. */
+$reasons
+int32_t motecam_decline(const motecam_link *link, const motecam_request *request, int32_t reason,
+                        uint8_t *message, size_t room);
 
 /* ======== The outbox: one picture's packets, in the caller's bytes. They hold no pointer and need
  * no alignment, so they can lie in RTC memory or flash while the node sleeps. */

@@ -55,6 +55,7 @@ static int32_t try_input(const uint8_t *data, size_t size)
     motecam_restore_history(encoder, copy, size);
     motecam_outbox_hear(outboxes, OUTBOX, NULL, copy, size);
     motecam_outbox_peek(copy, size, NULL, message, sizeof message);
+    motecam_read_request(NULL, copy, size, &(motecam_request){0});
     motecam_feedback(encoder, copy, (int32_t)size);
     free(copy), free(encoder), free(outboxes);
     return statuses[0];

@@ -137,6 +137,28 @@ static void an_outbox_loses_nothing_in_silence(void)
     assert(motecam_outbox_stage(outbox, size) == MOTECAM_OUTBOX_EMPTY);
 }
 
+/* The request follows the frame. Its answer is the fourth picture, and its refusal comes last. */
+static void a_request_is_read(void)
+{
+    static Stream detail;
+    uint8_t message[51];
+    motecam_request request;
+    size_t length = fread(message, 1, sizeof message, stdin);
+    assert(!motecam_read_request(NULL, message, length - 1, &request));
+    assert(motecam_read_request(NULL, message, length, &request));
+    motecam_settings settings = usual;
+    settings.budget = request.budget, settings.detail_of = request.detail_of;
+    settings.crop_left = request.left, settings.crop_top = request.top;
+    settings.crop_width = request.width, settings.crop_height = request.height;
+    settings.detail_left = request.detail_left, settings.detail_top = request.detail_top;
+    start(&settings, &detail);
+    encode(9);
+    assert(motecam_key(encoder) >= 0 && motecam_key(encoder) != request.key);
+    fwrite(detail.bytes, 1, detail.length, stdout);
+    length = (size_t)motecam_decline(NULL, &request, MOTECAM_GONE, message, sizeof message);
+    fwrite(message, 1, (size_t)motecam_frame(message, length, sizeof message), stdout);
+}
+
 int main(void)
 {
     assert(fread(frame, sizeof frame, 1, stdin) == 1);
@@ -144,5 +166,6 @@ int main(void)
     planes_come_in_strips();
     a_history_survives_sleep();
     an_outbox_loses_nothing_in_silence();
+    a_request_is_read();
     return 0;
 }

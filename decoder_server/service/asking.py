@@ -1,0 +1,77 @@
+"""The routes by which an operator asks a node for more of a picture."""
+
+from typing import Any
+
+from aiohttp import web
+
+from decoder_server.service.folder import PICTURE_NAME
+from decoder_server.service.intake import Intake
+from decoder_server.service.web import node_in
+from encoder_node.boxes import Box, box_from
+from encoder_node.errors import MotecamError, explain
+from encoder_node.link.requests import LARGEST_BUDGET
+
+FEWEST_BYTES = 64
+FORM = 'post JSON like {"picture": NAME, "bytes": 2000, "box": "320x460+960+860"}'
+
+
+class Asking:
+    def __init__(self, intake: Intake) -> None:
+        self.intake = intake
+        self.requests = intake.requests
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/nodes/{node}/requests", self._list),
+            web.post("/api/nodes/{node}/requests", self._add),
+            web.delete(r"/api/nodes/{node}/requests/{number:[0-9]{1,5}}", self._withdraw),
+        ]
+
+    async def _list(self, request: web.Request) -> web.Response:
+        return web.json_response(
+            {"requests": self.requests.of(node_in(request, self.intake).name)[::-1]}
+        )
+
+    async def _add(self, request: web.Request) -> web.Response:
+        node = node_in(request, self.intake)
+        try:
+            given = await request.json()
+        except (ValueError, RecursionError):
+            given = None
+        try:
+            entry = self.requests.add(node.name, *self._read(node.name, given))
+        except MotecamError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n") from None
+        except OSError as error:
+            raise web.HTTPServiceUnavailable(text=f"{explain(error)}\n") from None
+        if node.speak:  # the node may be long gone, so this is not one of the tries
+            self.requests.pass_on(node.name, node.speak, float("inf"), counts=False)
+        return web.json_response(entry, status=201)
+
+    async def _withdraw(self, request: web.Request) -> web.Response:
+        node = node_in(request, self.intake)
+        if not self.requests.withdraw(node.name, int(request.match_info["number"])):
+            raise web.HTTPNotFound(text="no such request is open\n")
+        return web.Response(status=204)
+
+    def _read(self, node: str, given: Any) -> tuple[str, int, Box | None]:
+        if not isinstance(given, dict) or not given.keys() <= {"picture", "bytes", "box"}:
+            raise MotecamError(FORM)
+        name, budget = given.get("picture"), given.get("bytes")
+        if type(budget) is not int or not FEWEST_BYTES <= budget <= LARGEST_BUDGET:
+            raise MotecamError(
+                f"bytes must be a whole number from {FEWEST_BYTES} to {LARGEST_BUDGET}"
+            )
+        is_name = isinstance(name, str) and PICTURE_NAME.fullmatch(name)
+        record = self.intake.folder.record(node, str(name)) if is_name else None
+        if not record or "width" not in record:
+            raise MotecamError(f"{node} has no such picture, or it is not decoded yet")
+        if record["frame"] or record.get("detail"):
+            raise MotecamError(
+                "more can be asked of a still, but not of a detail or a clip's frame"
+            )
+        box = None if given.get("box") is None else box_from(given["box"])
+        width, height = record["width"], record["height"]
+        if box and (box.left + box.width > width or box.top + box.height > height):
+            raise MotecamError(f"the box {box} leaves the {width}x{height} picture")
+        return str(name), budget, box

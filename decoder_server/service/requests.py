@@ -1,0 +1,109 @@
+"""The operator's requests for more of a picture. Each waits on disk until its node has answered."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+
+from decoder_server.service import limits
+from decoder_server.service.folder import Folder, key_of
+from decoder_server.service.status import Status
+from encoder_node.boxes import Box, box_from
+from encoder_node.errors import MotecamError
+from encoder_node.labels import Detail
+from encoder_node.link.messages import Kind
+from encoder_node.link.requests import Request
+
+FILE = ".requests"
+OPEN = "waiting", "sent"
+PATIENCE_GROWTH = 3  # after each sending that brought no answer
+Entry = dict[str, Any]  # as the API gives it
+Speak = Callable[[int, bytes], bool]  # sends a kind of message, or says that it cannot now
+
+
+class Requests:
+    def __init__(self, folder: Folder, status: Status) -> None:
+        self.folder = folder
+        self.status = status
+        self._open = {node for node in folder.nodes() if self._open_of(self.of(node))}
+
+    def of(self, node: str) -> list[Entry]:
+        """Oldest first."""
+        entries = self.folder.note(node, FILE, "")
+        return entries if isinstance(entries, list) else []
+
+    def add(self, node: str, picture: str, budget: int, box: Box | None) -> Entry:
+        entries = self.of(node)
+        if len(self._open_of(entries)) >= limits.OPEN_REQUESTS:
+            raise MotecamError(f"{node} has {limits.OPEN_REQUESTS} open requests; withdraw one")
+        # Not a count, which would start again in a new folder, where the node remembers the old.
+        number = (entries[-1]["number"] + 1 if entries else secrets.randbits(16)) & 0xFFFF
+        entry = {"number": number, "picture": picture, "bytes": budget, "box": box and str(box)}
+        entry |= {"state": "waiting", "made": time.time(), "sent": None, "tries": 0, "detail": None}
+        older = entries[: -limits.KEPT_REQUESTS]
+        self._keep(node, [*self._open_of(older), *entries[len(older) :], entry])
+        return entry
+
+    def withdraw(self, node: str, number: int) -> bool:
+        entries = self.of(node)
+        for entry in self._open_of(entries):
+            if entry["number"] == number:
+                entry["state"] = "withdrawn"
+                self._keep(node, entries)
+                return True
+        return False
+
+    def pass_on(self, node: str, speak: Speak, patience: float, counts: bool = True) -> None:
+        """The node has been heard. One that was sent `patience` seconds ago goes again."""
+        if node not in self._open:
+            return
+        entries, now, changed = self.of(node), time.time(), False
+        for entry in self._open_of(entries):
+            wait = patience * PATIENCE_GROWTH ** (entry["tries"] - 1)
+            if entry["tries"] and 0 <= now - entry["sent"] < wait:
+                continue
+            if entry["tries"] >= limits.REQUEST_TRIES:
+                entry["state"] = "unanswered"
+            elif speak(Kind.MORE, _request_of(entry).pack()):
+                entry |= {"state": "sent", "sent": now, "tries": entry["tries"] + counts}
+            else:
+                continue
+            changed = True
+        if changed:
+            self._try_to_keep(node, entries)
+
+    def note_answer(self, node: str, detail: Detail, name: str) -> None:
+        entries = self.of(node)
+        for entry in entries:
+            request = _request_of(entry)
+            is_own = (request.key, *(request.box or (0, 0))[:2]) == detail
+            if is_own and entry["state"] in (*OPEN, "unanswered"):
+                entry |= {"state": "answered", "detail": name}
+                return self._try_to_keep(node, entries)
+
+    def note_refusal(self, node: str, refusal: bytes) -> None:
+        entries = self.of(node) if node in self._open else []
+        for entry in self._open_of(entries):
+            if reason := _request_of(entry).reason_in(refusal):
+                entry["state"] = reason.name.lower()
+                words = reason.name.lower().replace("_", " ")
+                self.status.note("request", f"{node} sends no more of {entry['picture']}: {words}")
+                self._try_to_keep(node, entries)
+
+    def _open_of(self, entries: list[Entry]) -> list[Entry]:
+        return [entry for entry in entries if entry["state"] in OPEN]
+
+    def _keep(self, node: str, entries: list[Entry]) -> None:
+        self.folder.keep_note(node, FILE, "", entries, durable=True)
+        (self._open.add if self._open_of(entries) else self._open.discard)(node)
+
+    def _try_to_keep(self, node: str, entries: list[Entry]) -> None:
+        try:
+            self._keep(node, entries)
+        except OSError as error:
+            self.status.disk_trouble(error)
+
+
+def _request_of(entry: Entry) -> Request:
+    box = box_from(entry["box"]) if entry["box"] else None
+    return Request(key_of(entry["picture"]), entry["number"], entry["bytes"], box)

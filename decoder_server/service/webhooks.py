@@ -1,0 +1,95 @@
+"""The routes to which services post their uplinks."""
+
+from urllib.parse import parse_qsl
+
+from aiohttp import web
+
+from decoder_server.service.gateway import Gateway, NotKept
+from decoder_server.service.guard import UPLINKS
+from decoder_server.service.sessions import REQUEST_PATIENCE, Denied, WayBack
+from decoder_server.uplinks.table import SERVICES, event_in
+from decoder_server.uplinks.uplink import LARGEST_MESSAGE, BadUplink, Oversized, Uplink
+from encoder_node.link.address import NODE_NAME
+
+
+class Webhooks:
+    def __init__(self, gateway: Gateway, f_port: int | None) -> None:
+        self.gateway = gateway
+        self.f_port = f_port
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.post(UPLINKS + "raw/{node}", self._post),
+            web.post(UPLINKS + f"{{service:{'|'.join(SERVICES)}}}", self._post),
+        ]
+
+    async def _post(self, request: web.Request) -> web.Response:
+        try:
+            return await self._take(request, await _body_of(request))
+        except (BadUplink, Denied) as refusal:
+            self.gateway.count(refusal, f"from {request.remote}")
+            status = (
+                413
+                if isinstance(refusal, Oversized)
+                else 403
+                if isinstance(refusal, Denied)
+                else 400
+            )
+            return web.Response(status=status, text=f"{refusal}\n")
+        except NotKept:
+            raise web.HTTPServiceUnavailable(
+                text="it could not be stored; send it again\n"
+            ) from None
+
+    async def _take(self, request: web.Request, body: bytes) -> web.Response:
+        """The answer to bare bytes is a message for the node, if there is one."""
+        uplink, f_port = _uplink_in(request, body), self._port_wanted(request)
+        if uplink is None or (f_port and uplink.f_port not in (None, f_port)):
+            self.gateway.ignore()
+            return web.Response(text="ignored\n")
+        said: list[bytes] = []
+        is_bare = "node" in request.match_info
+
+        def say(message: bytes) -> bool:
+            said.extend([message] * (not said))
+            return said[0] is message
+
+        taken = self.gateway.take(
+            "webhook", uplink, WayBack(say, REQUEST_PATIENCE, False) if is_bare else None
+        )
+        if not await self.gateway.is_safe(taken):
+            raise NotKept
+        if is_bare and taken.question and (answer := await taken.session.answer(taken.question)):
+            say(answer)
+        return web.Response(body=b"".join(said)) if is_bare else web.Response(text="stored\n")
+
+    def _port_wanted(self, request: web.Request) -> int | None:
+        given = request.query.get("f_port")
+        if given is not None and given not in map(str, range(1, 256)):
+            raise BadUplink("f_port in the address must be from 1 to 255")
+        return int(given) if given else self.f_port
+
+
+async def _body_of(request: web.Request) -> bytes:
+    body = bytearray()
+    while (request.content_length or 0) <= LARGEST_MESSAGE >= len(body):
+        try:
+            if not (chunk := await request.content.read(1 << 16)):
+                return bytes(body)
+        except web.RequestPayloadError:
+            raise BadUplink("its body cannot be read") from None
+        body += chunk
+    raise Oversized(f"it has more than the limit of {LARGEST_MESSAGE} bytes")
+
+
+def _uplink_in(request: web.Request, body: bytes) -> Uplink | None:
+    if (node := request.match_info.get("node")) is not None:
+        return Uplink(node if NODE_NAME.fullmatch(node) else None, body)
+    if request.query.get("event", "up") != "up":  # as ChirpStack marks the others
+        return None
+    service = SERVICES[request.match_info["service"]]
+    is_form = request.content_type.endswith("form-urlencoded") and body.lstrip()[:1] != b"{"
+    event = dict(parse_qsl(body.decode("latin-1"), True)) if is_form else event_in(body)
+    if event.keys().isdisjoint(service.marks):
+        raise BadUplink(f"it is no event of {request.match_info['service']}")
+    return service.read(event)

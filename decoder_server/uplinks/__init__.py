@@ -1,0 +1,1 @@
+"""The messages in which LoRaWAN and satellite services hand packets over."""
