@@ -46,7 +46,7 @@ BASELINE, EXTENDED, PROGRESSIVE, DHT, SOS, DQT, DRI, ADOBE = (
 )
 ADOBE_BYTES = 12
 NAMED_RED = 0x52
-MORE = 1  # beside a status: the part needs more bytes
+WANTS_MORE = 1  # beside a status: the part needs more bytes
 
 
 @inline
@@ -68,7 +68,7 @@ def take_steps(jpeg: Jpeg) -> int:
     if table >= STEP_TABLES:
         return BAD_JPEG
     if needs(jpeg, 129 if is_wide else 65):
-        return MORE
+        return WANTS_MORE
     for index in range(64):
         step = number_at(data, 1 + 2 * index) if is_wide else data[1 + index]
         if step > 255:
@@ -82,13 +82,13 @@ def take_steps(jpeg: Jpeg) -> int:
 def take_code(jpeg: Jpeg) -> int:
     data = jpeg.buffer
     if needs(jpeg, max(1 + LONGEST_CODE, jpeg.needed)):
-        return MORE
+        return WANTS_MORE
     if data[0] & 0xEE != 0:
         return UNUSUAL_JPEG if data[0] & 0xEC == 0 else BAD_JPEG
     if symbol_count(data[1:]) > 256:
         return BAD_JPEG
     if needs(jpeg, 1 + LONGEST_CODE + symbol_count(data[1:])):
-        return MORE
+        return WANTS_MORE
     return OK if build_code(jpeg.codes[data[0] >> 3 | data[0] & 1], data[1:]) else BAD_JPEG
 
 
@@ -96,12 +96,12 @@ def take_code(jpeg: Jpeg) -> int:
 def take_frame(jpeg: Jpeg, node: Node) -> int:
     data = jpeg.buffer
     if needs(jpeg, max(6, jpeg.needed)):
-        return MORE
+        return WANTS_MORE
     count = data[5]
     if data[0] != 8 or (count != 1 and count != 3):
         return UNUSUAL_JPEG
     if needs(jpeg, 6 + 3 * count):
-        return MORE
+        return WANTS_MORE
     if number_at(data, 1) != node.settings.height or number_at(data, 3) != node.settings.width:
         return JPEG_OF_OTHER_SIZE
     luma = jpeg.components[0]
@@ -145,7 +145,7 @@ def take_scan(jpeg: Jpeg, node: Node) -> int:
     if data[0] != count or (is_rgb and count > 1):
         return UNUSUAL_JPEG
     if needs(jpeg, 4 + 2 * count):
-        return MORE
+        return WANTS_MORE
     for plane in range(count):
         component = jpeg.components[plane]
         tables = data[2 + 2 * plane]
@@ -178,12 +178,12 @@ def take_part(jpeg: Jpeg, node: Node) -> int:
         return take_scan(jpeg, node)
     if jpeg.marker == DRI:
         if needs(jpeg, 2):
-            return MORE
+            return WANTS_MORE
         jpeg.interval = number_at(jpeg.buffer, 0)
         return OK
     if jpeg.marker == ADOBE:
         if needs(jpeg, ADOBE_BYTES):
-            return MORE
+            return WANTS_MORE
         is_adobe = number_at(jpeg.buffer, 0) == 0x4164  # "Ad"
         jpeg.is_rgb = 1 if is_adobe and jpeg.buffer[ADOBE_BYTES - 1] == 0 else 0
         return OK
@@ -236,7 +236,7 @@ def take_segment_byte(jpeg: Jpeg, node: Node, byte: int) -> int:
     jpeg.filled += 1
     has_length = jpeg.segment_left >= 0
     jpeg.segment_left -= 1 if has_length else 0
-    status = MORE
+    status = WANTS_MORE
     if jpeg.filled == jpeg.needed and has_length:
         status = take_part(jpeg, node)
     elif jpeg.filled == jpeg.needed:
@@ -249,7 +249,7 @@ def take_segment_byte(jpeg: Jpeg, node: Node, byte: int) -> int:
         jpeg.needed = 1
         if jpeg.segment_left == 0:
             jpeg.stage = IN_SCAN if jpeg.marker == SOS else SEEKING
-    return BAD_JPEG if status == MORE and jpeg.segment_left == 0 else min(status, OK)
+    return BAD_JPEG if status == WANTS_MORE and jpeg.segment_left == 0 else min(status, OK)
 
 
 @seldom
