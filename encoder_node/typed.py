@@ -11,7 +11,18 @@ _NUMBER = re.compile(
 )
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
 _SIZE = re.compile(r"\s*([0-9]{1,9})\s*[xX×*хХ]\s*([0-9]{1,9})\s*")  # noqa: RUF001
-MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+MULTIPLES = {
+    "": 1,
+    "k": 10**3,
+    "m": 10**6,
+    "g": 10**9,
+    "t": 10**12,
+    "ki": 2**10,
+    "mi": 2**20,
+    "gi": 2**30,
+}
+SECONDS = {"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day": 86400, "w week": 604800}
+SECONDS |= {"mo month": 31 * 86400, "y yr year": 366 * 86400}
 LONGEST = 60  # characters
 
 
@@ -23,6 +34,18 @@ def whole_number(text: str) -> int:
     if not multiple or (value * multiple).denominator != 1 or (multiple == 1 and "." in text):
         raise _unreadable(text, "3000 or 3k")
     return int(value * multiple)
+
+
+def duration(text: str) -> float:
+    """In seconds. It needs a unit, and a bare m is none, since it may be minutes or months."""
+    value, unit = _split(text, "90d or 12h")
+    for names, seconds in SECONDS.items():
+        is_named = unit in names.split() or (
+            len(unit) > 2 and unit.removesuffix("s") in names.split()
+        )
+        if is_named and 0 < value < 1e12:
+            return float(value * seconds)
+    raise _unreadable(text, "90d or 12h")
 
 
 def real_number(text: str) -> float:

@@ -47,6 +47,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-feedback", action="store_true", help="speak only when asked, as on a half-duplex line"
     )
+    keeping = parser.add_argument_group("with neither of these, nothing is deleted")
+    keeping.add_argument(
+        "--keep-pictures",
+        type=typed.whole_number,
+        metavar="SIZE",
+        help="such as 5GB; beyond it, the least used PNGs are deleted, and decoded again on demand",
+    )
+    keeping.add_argument(
+        "--keep-streams",
+        type=typed.duration,
+        metavar="AGE",
+        help="such as 90d; older pictures are deleted for good",
+    )
     services = parser.add_argument_group("for LoRaWAN and satellite services, and other programs")
     add_broker_flags(services)
     services.add_argument(
@@ -107,6 +120,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise MotecamError("give --listen URL, or for webhooks --http HOST:PORT")
     if arguments.f_port not in (None, *range(1, 256)) or arguments.downlinks < 0:
         raise MotecamError("--f-port must be from 1 to 255, and --downlinks at least 0")
+    if (arguments.keep_pictures or 0) < 0:
+        raise MotecamError("--keep-pictures must be 0 or more")
     login = read_login(arguments.mqtt_login, arguments.tls_ca)
     for url in arguments.notify:
         check_url(url)
@@ -145,6 +160,8 @@ def run(arguments: argparse.Namespace) -> None:
         f_port=arguments.f_port,
         downlinks=0 if arguments.no_feedback else arguments.downlinks,
         notify=arguments.notify,
+        keep_pictures=arguments.keep_pictures,
+        keep_streams=arguments.keep_streams,
     )
     show_log(TIMED)
     try:

@@ -78,6 +78,7 @@ class Player:
             unsent,
             taken_in(labels),
             stretch_in(labels),
+            ~parsed.planes[0].whole,
         )
 
 

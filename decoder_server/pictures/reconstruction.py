@@ -30,6 +30,7 @@ class Decoded:
     share_unsent: float | None = 0  # unknown if packets are missing too
     taken: datetime | None = None
     stretch: tuple[float, float] | None = None  # what black and white stand for
+    gaps: NDArray[np.bool_] | None = None  # the blocks of luma that did not come whole
 
     def picture(self, as_sent: bool = False) -> Image.Image:
         description = self.description

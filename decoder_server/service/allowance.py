@@ -30,7 +30,7 @@ class Allowance:
         times.append(now)
         status.downlinks.inc()
         try:
-            if device in self.intake.nodes:
+            if self.intake.known(device):
                 folder.keep_note(device, FILE, "", times)
         except OSError as error:
             status.disk_trouble(error)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
+from decoder_server.service.index import queries
 from decoder_server.stream.assembly import chunks_of
 from decoder_server.stream.description import Frame, frame_of
 from encoder_node.wire import packets_in
@@ -41,10 +42,9 @@ class Clips:
         """Those that this frame builds on, oldest first."""
         if frame.is_key:
             return []
-        names = [other for other in self.folder.names(node, ".mote") if other < name]
         found: dict[int, bytes] = {}
         size = 0
-        for other in names[: -limits.REPLAYED_FRAMES - 1 : -1]:
+        for other in queries.names_before(self.folder.index, node, name, limits.REPLAYED_FRAMES):
             stream = self.folder.stream(node, other)
             earlier = frame_in(stream)
             if earlier and earlier.clip == frame.clip and earlier.since(frame) < 0:

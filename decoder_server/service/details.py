@@ -4,42 +4,36 @@ import io
 
 from PIL import Image
 
-from decoder_server.service.folder import Folder, Record, key_of
-from encoder_node.files.writing import write_output
-
-DETAILED = ".detailed.png"
+from decoder_server.service.folder import DETAILED, Folder, Record
+from decoder_server.service.index import queries
 
 
 def first_picture_of(folder: Folder, node: str, record: Record) -> str | None:
     """The latest before a detail that has the key that it names."""
-    key = int(record["detail"]["key"], 16)
-    names = (
-        n for n in folder.names(node, ".mote")[::-1] if n < record["name"] and key_of(n) == key
+    return queries.latest_with_key(
+        folder.index, node, int(record["detail"]["key"], 16), record["name"]
     )
-    return next(names, None)
 
 
 def details_of(folder: Folder, node: str, name: str) -> list[str]:
     return folder.note(node, name, ".details") or []
 
 
-def lay_over(folder: Folder, node: str, first: Record, names: list[str]) -> None:
+def lay_over(first: Record, png: bytes, details: list[tuple[Record, bytes]]) -> dict[str, bytes]:
     """Finer ones go on top. One that lacks packets is left out, since its gaps were guessed."""
-    records = (folder.record(node, name) for name in names)
-    details = [r for r in records if r and r.get("complete") and "error" not in r]
-    with Image.open(folder.path(node, first["name"], ".png")) as opened:
+    with Image.open(io.BytesIO(png)) as opened:
         exif = opened.getexif()
         picture = _fitted(opened, first)
-    for detail in sorted(details, key=lambda record: record["bpp"]):
-        if detail["bpp"] > first["bpp"] or not first["complete"]:
-            with Image.open(folder.path(node, detail["name"], ".png")) as part:
+    for detail, own in sorted(details, key=lambda pair: pair[0]["bpp"]):
+        if detail["complete"] and (detail["bpp"] > first["bpp"] or not first["complete"]):
+            with Image.open(io.BytesIO(own)) as part:
                 picture = picture.convert("RGB") if part.mode == "RGB" else picture
                 picture.paste(
                     _fitted(part, detail), (detail["detail"]["left"], detail["detail"]["top"])
                 )
     file = io.BytesIO()
     picture.save(file, "PNG", compress_level=3, exif=exif)
-    write_output(folder.path(node, first["name"], DETAILED), file.getvalue())
+    return {DETAILED: file.getvalue()}
 
 
 def _fitted(picture: Image.Image, record: Record) -> Image.Image:

@@ -1,47 +1,44 @@
-"""The server's folder, which is its only database.
+"""The server's folder. Whatever changes a picture's files brings the index up to date.
 
-A picture is `<node>/<time>-<key>`: `.part` while packets arrive, `.mote` once they are safe,
-`.png` once decoded, and last `.json`, which says that nothing is left to do. `.again` is the order
-in which packets came, where some came twice; `.waiting/<source>` has those with no description.
-`.heard` is what the network said of its latest packet, and `.details` names the pictures that were
-asked for of it, which `.detailed.png` lays over it.
+A picture is `<node>/<time>-<key>`: `.part` while packets arrive, `.mote` once they are safe, its
+pictures once it is decoded, and last `.json`, which says that nothing is left to do.
+docs/server.md lists the other files.
 """
 
 import json
 import os
-import re
 import time
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from decoder_server.service import limits
+from decoder_server.service.index import entries
+from decoder_server.service.index.database import Database
 from encoder_node.errors import MotecamError
 from encoder_node.files.folders import lock_folder, sync_folder
-from encoder_node.files.writing import UNFINISHED, write_output
+from encoder_node.files.writing import write_output
 from encoder_node.link.address import NODE_NAME
 
 FOLDER_FORMAT = b"1\n"
 FORMAT_FILE = ".motecam-format"
-PICTURE_NAME = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
-STAMP = "%Y%m%dT%H%M%S.%fZ"
+INDEX_FILE = ".index.sqlite"
+DETAILED, THUMBNAIL, GAPS = ".detailed.png", ".thumb.webp", ".gaps.png"
+CACHED = ".png", DETAILED
+SUFFIXES = *CACHED, THUMBNAIL, GAPS, ".heard", ".details", ".again", ".json", ".mote"
 WAITING_FOLDER = ".waiting"
 SOURCES_FILE = ".sources"  # in a node's folder: the shared links on which it has been named
-CLOCK_SLACK = timedelta(seconds=60)  # a clock that goes back further was wrong, or is now
 Record = dict[str, Any]
 
 
-class Past(NamedTuple):
-    """What earlier runs left of a node. The names are oldest first."""
+class Unsettled(NamedTuple):
+    """A picture that needs more work."""
 
-    stored: list[str]
-    partial: list[str]
-    undecoded: list[str]
-    remembered: list[tuple[str, float | None]]  # with its age, if it lacks packets
-    sources: set[str]
-    last_name: str | None
-    latest: Record | None
+    node: str
+    name: str
+    is_open: bool
+    is_undecoded: bool
 
 
 class Folder:
@@ -54,59 +51,52 @@ class Folder:
             write_output(marker, FOLDER_FORMAT, durable=True)
         elif marker.read_bytes() != FOLDER_FORMAT:
             raise MotecamError(f"{root} was written by a newer release; upgrade motecam")
+        self.opened = time.time()
+        self.index = Database(root / INDEX_FILE)
+        self.found: deque[Unsettled] = deque()  # by a survey
+        self.on_change: Callable[[str], None] = lambda _: None  # of a node; on any thread
 
     def nodes(self) -> list[str]:
         return sorted(
             p.name for p in self.root.iterdir() if p.is_dir() and NODE_NAME.fullmatch(p.name)
         )
 
-    def names(self, node: str, suffix: str, least_size: int = 0) -> list[str]:
-        """Oldest first."""
-        with suppress(FileNotFoundError), os.scandir(self.root / node) as entries:
-            stems = (
-                entry.name.removesuffix(suffix)
-                for entry in entries
-                if entry.name.endswith(suffix)
-                and (not least_size or entry.stat().st_size >= least_size)
-            )
-            return sorted(filter(PICTURE_NAME.fullmatch, stems))
-        return []
+    def reindex(self, node: str, *names: str) -> list[Unsettled]:
+        unsettled = []
+        with self.index.together():
+            for name in names:
+                files = self._files_of(node, name)
+                entries.put_picture(self.index, node, name, files)
+                if (is_undecoded := files.is_stored and not files.record) or files.is_open:
+                    unsettled.append(Unsettled(node, name, files.is_open, is_undecoded))
+            entries.sum_up(self.index, node)
+        self.on_change(node)
+        return unsettled
 
-    def past_of(self, node: str) -> Past:
-        """Also removes the temporary files of writes that were cut short."""
-        for file in (self.root / node).glob(f".*{UNFINISHED}"):
-            file.unlink()
-        stored, partial = self.names(node, ".mote"), self.names(node, ".part")
-        # A reading of a wrong clock must not stay the latest for years.
-        horizon = (datetime.now(UTC) + CLOCK_SLACK).strftime(STAMP)
-        stored.sort(key=lambda name: (name < horizon, name))
-        recent = stored[-limits.RECENT :]
-        ages = {name: self._age_of(node, name) for name in stored[-limits.RECENT - limits.SHORT :]}
-        read = [name for name in ages if ages[name] <= limits.JOIN_SECONDS or name in recent]
-        records = {name: self.record(node, name) for name in read}
-        short = {name for name, record in records.items() if not (record or {}).get("complete")}
-        remembered = [
-            (n, ages[n] if n in short else None) for n in read if n in short or n in recent
-        ]
-        for name in set(self.names(node, ".again")) - {name for name, _ in remembered}:
-            self.drop_journals(node, name, ".again")
-        decoded = set(self.names(node, ".json", least_size=1))
-        undecoded = [n for n in stored if n not in decoded or records.get(n, {}) is None]
-        shown = (records[name] for name in recent[::-1])
-        latest = next((record for record in shown if record and not record.get("detail")), None)
-        last_name = max((name for name in stored + partial if name < horizon), default=None)
-        sources = set(filter(NODE_NAME.fullmatch, self._text(node, SOURCES_FILE).split()))
-        return Past(stored, partial, undecoded, remembered, sources, last_name, latest)
-
-    def _age_of(self, node: str, name: str) -> float:
-        return max(time.time() - self.path(node, name, ".mote").stat().st_mtime, 0)
-
-    def _text(self, node: str, file: str) -> str:
-        return self.read(node, file, "").decode(errors="replace")
+    def _files_of(self, node: str, name: str) -> entries.Files:
+        found = {}
+        for suffix in ".part", ".mote", ".json", *CACHED:
+            with suppress(OSError):
+                found[suffix] = os.stat(f"{self.root}/{node}/{name}{suffix}")  # noqa: PTH116
+        stream, cached = found.get(".mote"), [found[suffix] for suffix in CACHED if suffix in found]
+        return entries.Files(
+            ".part" in found,
+            stream is not None,
+            stream.st_size if stream else 0,
+            stream.st_mtime if stream else 0,
+            self.record(node, name) if ".json" in found else None,
+            found[".json"].st_size if ".json" in found else 0,
+            sum(max(file.st_size, 1) for file in cached),
+            max((file.st_mtime for file in cached), default=0),
+        )
 
     def add_source(self, node: str, source: str) -> None:
-        with self.path(node, SOURCES_FILE, "").open("a") as file:
-            file.write(f"\n{source}")
+        if not self.index.value(
+            "SELECT 1 FROM sources WHERE source = ? AND node = ?", source, node
+        ):
+            with self.path(node, SOURCES_FILE, "").open("a") as file:
+                file.write(f"\n{source}")
+            self.index.rows("INSERT OR IGNORE INTO sources VALUES (?, ?)", source, node)
 
     def waiting(self) -> dict[str, bytes]:
         files = (self.root / WAITING_FOLDER).glob("[!.]*")
@@ -130,6 +120,8 @@ class Folder:
             (self.root / node).mkdir(parents=True)
             sync_folder(self.root)
         with self.path(node, name, ".part").open("ab") as file:
+            if file.tell() == 0:  # so that a restart finds it without a survey
+                self.reindex(node, name)
             file.write(b"\0" + frames)
         self._unflushed.add(self.path(node, name, ".part"))
 
@@ -156,7 +148,7 @@ class Folder:
         write_output(self.path(node, name, suffix), json.dumps(note).encode(), durable)
 
     def read(self, node: str, name: str, suffix: str) -> bytes:
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError, NotADirectoryError):
             return self.path(node, name, suffix).read_bytes()
         return b""
 
@@ -166,12 +158,14 @@ class Folder:
     def store(self, node: str, name: str, stream: bytes) -> None:
         self.path(node, name, ".json").unlink(missing_ok=True)
         write_output(self.path(node, name, ".mote"), stream, durable=True)
+        self.reindex(node, name)
 
     def keep_arrivals(self, node: str, name: str, frames: bytes, is_open: bool) -> None:
         """An open picture keeps an empty journal, by which a restart knows to take it up."""
         write_output(self.path(node, name, ".again"), frames, durable=True)
         if is_open:
             self.path(node, name, ".part").write_bytes(b"")
+            self.reindex(node, name)
         else:
             self.drop_journals(node, name, ".part")
 
@@ -179,11 +173,23 @@ class Folder:
         for suffix in suffixes or (".part", ".again"):
             self.path(node, name, suffix).unlink(missing_ok=True)
             self._unflushed.discard(self.path(node, name, suffix))
+        if ".part" in (suffixes or (".part",)):
+            self.reindex(node, name)
 
-    def store_decoded(self, node: str, name: str, png: bytes | None, record: Record) -> None:
-        if png is not None:
-            write_output(self.path(node, name, ".png"), png, durable=True)
-        write_output(self.path(node, name, ".json"), json.dumps(record).encode(), durable=True)
+    def store_decoded(
+        self, node: str, name: str, files: dict[str, bytes], record: Record | None
+    ) -> None:
+        """`files` are by their endings."""
+        for suffix, content in files.items():
+            write_output(self.path(node, name, suffix), content, durable=suffix in CACHED)
+        if record:
+            self.keep_note(node, name, ".json", record, durable=True)
+        self.reindex(node, name)
+
+    def remove(self, node: str, name: str, suffixes: Iterable[str]) -> None:
+        for suffix in suffixes:
+            self.path(node, name, suffix).unlink(missing_ok=True)
+        self.reindex(node, name)
 
     def record(self, node: str, name: str) -> Record | None:
         """None until the picture has been decoded."""
@@ -194,25 +200,5 @@ class Folder:
         return record if isinstance(record, dict) and "name" in record else None
 
     def close(self) -> None:
+        self.index.close()
         self._lock.close()
-
-
-def new_name(key: int, after: str | None) -> str:
-    """Later than the node's last name, even if the clock has been set back a little."""
-    now = datetime.now(UTC)
-    if after is not None and time_of(after) - now < CLOCK_SLACK:
-        now = max(now, time_of(after) + timedelta(microseconds=1))
-    return f"{now.strftime(STAMP)}-{key:06x}"
-
-
-def time_of(name: str) -> datetime:
-    return datetime.strptime(name.partition("-")[0], STAMP).replace(tzinfo=UTC)
-
-
-def key_of(name: str) -> int:
-    return int(name[-6:], 16)
-
-
-def follows(name: str, other: str) -> bool:
-    """A name from the future is of a wrong clock, and anything follows it."""
-    return name > other or time_of(other) - datetime.now(UTC) > CLOCK_SLACK

@@ -10,15 +10,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from decoder_server.service import limits
-from decoder_server.service.folder import Folder, key_of, new_name
+from decoder_server.service.folder import Folder, Unsettled
+from decoder_server.service.index import entries, queries
+from decoder_server.service.names import key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
 from decoder_server.service.requests import Requests
 from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
 from decoder_server.service.storing import Sorted, all_that_came, may_begin_again, store_sorted
+from decoder_server.service.survey import find_nodes
 from decoder_server.service.waiting import Waiting
 from decoder_server.stream.description import frame_of, parse_description
 from decoder_server.stream.labels import detail_in
@@ -56,7 +59,7 @@ class Intake:
         timeout: float,
         size_limit: SizeLimit,
         bundle: Bundle,
-        decode: Callable[[Node, str], None],
+        decode: Callable[[str, str], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.folder = folder
@@ -66,8 +69,10 @@ class Intake:
         self.bundle = bundle
         self.decode = decode
         self.clock = clock
-        self._roster = Roster(folder)
-        self.nodes = self._roster.nodes
+        self._roster = Roster(folder, clock)
+        self.known = self._roster.known
+        self.nodes: dict[str, Node] = {}  # those with a picture in memory
+        self._heard: dict[str, tuple[float, str, tuple[Any, Any]]] = {}  # not yet in the index
         self.requests = Requests(folder, status)
         self._flushing = asyncio.Lock()
         self.waiting = Waiting(folder, status, timeout)
@@ -77,22 +82,35 @@ class Intake:
     def resume(self) -> None:
         """Take up what an earlier run left: pictures half received, and those not decoded."""
         self.waiting.resume(self.clock())
-        for name in self.folder.nodes():
-            past = self.folder.past_of(name)
-            if not past.stored and not past.partial:
-                continue
-            node = self.nodes[name] = Node(name, sources=past.sources, pictures=len(past.stored))
-            node.latest, node.last_name = past.latest, past.last_name
-            for picture, age in past.remembered:
-                node.remember(picture, None if age is None else self._joins_until() - age)
-            for picture in [*(picture for picture, _ in past.remembered), *past.partial]:
-                for source in node.sources:
-                    self._roster.bind(source, key_of(picture), node)
-            for picture in past.undecoded:
-                self.decode(node, picture)
-            for picture in past.partial:
-                if key_of(picture) not in node.unfinished:
-                    self._reopen(node, picture)
+        find_nodes(self.folder)
+        self.folder.found.extend(Unsettled(*row) for row in queries.unfinished(self.folder.index))
+        self.take_up_found()
+
+    def take_up_found(self) -> None:
+        found = self.folder.found
+        while found:
+            for item in dict.fromkeys(found.popleft() for _ in range(len(found))):
+                if item.is_undecoded:
+                    self.decode(item.node, item.name)
+                node = self.known(item.node) if item.is_open else None
+                if node and key_of(item.name) not in node.unfinished:
+                    self._reopen(node, item.name)
+
+    def note_heard(self, node: Node, origin: Origin) -> None:
+        node.link = origin.link
+        if node.is_admitted:
+            self._heard[node.name] = (
+                time.time(),
+                origin.link,
+                (origin.reception or (None, None))[:2],
+            )
+
+    def save_heard(self) -> None:
+        with self.folder.index.together():
+            while self._heard:
+                name, heard = self._heard.popitem()
+                entries.note_heard(self.folder.index, name, *heard)
+                self.folder.on_change(name)
 
     def receive(self, origin: Origin, raw: bytes) -> Node | None:
         """Gives the node that it is from."""
@@ -100,7 +118,7 @@ class Intake:
         if packet is None:
             return None
         node = self._roster.node_for(origin, packet.key)
-        node.link, node.last_heard = origin.link, time.time()
+        self.take_up_found()
         if self.is_full:
             self.status.note("memory", "too many unfinished pictures; dropping packets")
             node.overflowed = True
@@ -113,6 +131,7 @@ class Intake:
                 self._extend(node, entry, arrived, origin.reception)
             if origin.source and entry:
                 self._roster.bind(origin.source, packet.key, node)
+        self.note_heard(node, origin)
         return node
 
     @property
@@ -130,12 +149,13 @@ class Intake:
             except OSError as error:
                 self.status.disk_trouble(error)
                 return False
-        entries = node.unfinished.values()
-        return all(entry.journaled for entry in entries) and not self.waiting.is_failing
+        held = node.unfinished.values()
+        return all(entry.journaled for entry in held) and not self.waiting.is_failing
 
     async def holding(self, origin: Origin, key: int) -> Holding:
         """Stores what has come of that picture first. Reasons are short, to fit any link."""
         node = self._roster.node_for(origin, key)
+        self.take_up_found()
         if key in node.refusals:
             return Holding(State.NEVER, reason=node.refusals[key])
         if node.overflowed:
@@ -176,6 +196,9 @@ class Intake:
         """Returns the work that is under way."""
         now = self.clock()
         self.waiting.tick(now)
+        self.take_up_found()
+        if self._heard:
+            self.save_heard()
         return [
             self.settle(node, entry)
             for node in self.nodes.values()
@@ -207,8 +230,8 @@ class Intake:
         return entry.settling
 
     def _unsaved(self) -> list[tuple[Node, Unfinished]]:
-        entries = ((n, entry) for n in self.nodes.values() for entry in n.unfinished.values())
-        return [(node, entry) for node, entry in entries if not entry.journaled]
+        held = ((n, e) for n in list(self.nodes.values()) for e in list(n.unfinished.values()))
+        return [(node, entry) for node, entry in held if not entry.journaled]
 
     def _joins_until(self) -> float:
         return self.clock() + limits.JOIN_SECONDS
@@ -274,6 +297,7 @@ class Intake:
         )
         if picture.complete and not node.stored_with(picture.key):
             entry.deadline = 0
+        self.nodes[node.name] = node
         self.status.unfinished.inc()
         self._count(entry)
         return entry
@@ -313,6 +337,9 @@ class Intake:
             del node.unfinished[entry.picture.key]
             self._memory -= entry.cost
             self.status.unfinished.dec()
+            if not node.unfinished:
+                del self.nodes[node.name]
+            self.folder.on_change(node.name)
 
     def _count(self, entry: Unfinished) -> None:
         self._memory += entry.picture.memory - entry.cost
@@ -352,7 +379,7 @@ class Intake:
         self._rewrite_journal(node, entry, old_name, is_over, has_stream=bool(found[-1].name))
         if entry.undecoded and (is_over or entry.picture.complete):
             entry.undecoded = False
-            self.decode(node, entry.name)
+            self.decode(node.name, entry.name)
         if is_over:
             self._drop(node, entry)
         elif since and entry.picture.complete:
@@ -366,18 +393,17 @@ class Intake:
         if name is None or not changed:
             return
         is_new = name not in node.stored_with(picture.key)
-        node.pictures += is_new
-        if is_new or picture.complete:
-            state = "partial" if not picture.complete else "whole" if is_new else "mended"
-            self.status.pictures.labels(node.name, state).inc()
-        if is_new:
-            self.status.lost.labels(node.name).inc(picture.lost or 0)
+        state = "partial" if not picture.complete else "whole" if is_new else "mended"
+        lost = (picture.lost or 0) * is_new
+        entries.count_picture(
+            self.folder.index, node.name, state if is_new or picture.complete else None, lost
+        )
         for forgotten in node.remember(name, None if picture.complete else self._joins_until()):
             self.folder.drop_journals(node.name, forgotten, ".again")
         if is_last:
             entry.undecoded = True
         else:
-            self.decode(node, name)
+            self.decode(node.name, name)
 
     def _rewrite_journal(
         self, node: Node, entry: Unfinished, old_name: str, is_over: bool, has_stream: bool

@@ -3,7 +3,7 @@
 CONNECTIONS = 1000
 IDLE_SECONDS = 900
 UNPROVEN_SECONDS = 20  # for a connection to show its key, where keys are required
-NODES = 4096
+NODES_IN_MEMORY = 1024  # beside those with a picture under way; the rest are read when they speak
 STRANGERS = 256  # sources that have sent no valid picture yet; the oldest is forgotten
 WAITING_BYTES = 1 << 18  # for each source, of packets whose description has not come
 ALL_WAITING_BYTES = 1 << 26
@@ -30,3 +30,5 @@ KEPT_REQUESTS = 200
 REQUEST_TRIES = 5
 UNHANDLED_UPLINKS = 1000  # from one broker; beyond this, they wait there
 UNSENT_NOTICES = 100_000  # for one address; beyond this, the oldest is dropped
+EXPORTED_PICTURES = 10_000  # in one zip
+VIEWERS = 256  # to whom changes are pushed

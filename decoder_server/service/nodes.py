@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from decoder_server.service import limits
-from decoder_server.service.folder import Record, key_of
+from decoder_server.service.names import key_of
 from decoder_server.stream.received import Received
 
 
@@ -23,13 +23,12 @@ class Unfinished:
     settling: asyncio.Task[None] | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class Node:
     name: str
-    link: str = ""
-    last_heard: float | None = None
+    is_admitted: bool = False  # it has a folder, or is about to
+    link: str = ""  # none until it is heard, in this run
     unfinished: dict[int, Unfinished] = field(default_factory=dict)
-    sources: set[str] = field(default_factory=set)  # shared links on which it has been named
     refusals: OrderedDict[int, str] = field(default_factory=OrderedDict)
     storing: asyncio.Lock = field(default_factory=asyncio.Lock)
     decoding: asyncio.Lock = field(default_factory=asyncio.Lock)  # keeps a clip's frames in order
@@ -37,10 +36,8 @@ class Node:
     speak: Callable[[int, bytes], bool] | None = None  # sends a message at once, on an open link
     largest: int = 0  # datagram of its latest picture
     last_name: str | None = None
-    pictures: int = 0
     overflowed: bool = False  # packets were dropped since the node last asked about a picture
     doubted: tuple[int, int] | None = None  # the key and packets of the last picture found short
-    latest: Record | None = None
     # The stored pictures, oldest first: the latest few, and further back those short of packets.
     _recent: OrderedDict[str, None] = field(default_factory=OrderedDict)
     _short: OrderedDict[str, float] = field(default_factory=OrderedDict)

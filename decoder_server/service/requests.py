@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from decoder_server.service import limits
-from decoder_server.service.folder import Folder, key_of
+from decoder_server.service.folder import Folder
+from decoder_server.service.names import key_of
 from decoder_server.service.status import Status
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
@@ -25,7 +26,7 @@ class Requests:
     def __init__(self, folder: Folder, status: Status) -> None:
         self.folder = folder
         self.status = status
-        self._open = {node for node in folder.nodes() if self._open_of(self.of(node))}
+        self._settled: set[str] = set()  # nodes that have requests, and no open one
 
     def of(self, node: str) -> list[Entry]:
         """Oldest first."""
@@ -55,9 +56,9 @@ class Requests:
 
     def pass_on(self, node: str, speak: Speak, patience: float, counts: bool = True) -> None:
         """The node has been heard. One that was sent `patience` seconds ago goes again."""
-        if node not in self._open:
-            return
-        entries, now, changed = self.of(node), time.time(), False
+        entries, now, changed = [] if node in self._settled else self.of(node), time.time(), False
+        if entries and not self._open_of(entries):
+            self._settled.add(node)
         for entry in self._open_of(entries):
             wait = patience * PATIENCE_GROWTH ** (entry["tries"] - 1)
             if entry["tries"] and 0 <= now - entry["sent"] < wait:
@@ -82,7 +83,7 @@ class Requests:
                 return self._try_to_keep(node, entries)
 
     def note_refusal(self, node: str, refusal: bytes) -> None:
-        entries = self.of(node) if node in self._open else []
+        entries = self.of(node)
         for entry in self._open_of(entries):
             if reason := _request_of(entry).reason_in(refusal):
                 entry["state"] = reason.name.lower()
@@ -95,7 +96,8 @@ class Requests:
 
     def _keep(self, node: str, entries: list[Entry]) -> None:
         self.folder.keep_note(node, FILE, "", entries, durable=True)
-        (self._open.add if self._open_of(entries) else self._open.discard)(node)
+        self._settled.discard(node)
+        self.folder.on_change(node)
 
     def _try_to_keep(self, node: str, entries: list[Entry]) -> None:
         try:

@@ -1,15 +1,19 @@
 """Which node a packet is from. On a shared link only some packets say so."""
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from decoder_server.service import limits
 from decoder_server.service.folder import Folder
+from decoder_server.service.index import queries
+from decoder_server.service.names import horizon
 from decoder_server.service.nodes import Node
+from decoder_server.service.survey import read_latest
 from decoder_server.uplinks.uplink import Reception
-from encoder_node.errors import MotecamError
 
 
 class Origin(NamedTuple):
@@ -27,37 +31,72 @@ class Origin(NamedTuple):
 
 
 class Roster:
-    """A node is a stranger, and takes no place, until one of its pictures is admitted."""
+    """A node is a stranger, and takes no place, until one of its pictures is admitted.
 
-    def __init__(self, folder: Folder) -> None:
-        self.nodes: dict[str, Node] = {}
+    Only the latest to speak stay in memory, and those that something is still working on.
+    """
+
+    def __init__(self, folder: Folder, clock: Callable[[], float]) -> None:
         self._folder = folder
+        self._clock = clock
+        self._in_use: WeakValueDictionary[str, Node] = WeakValueDictionary()
+        self._latest: OrderedDict[str, Node] = OrderedDict()
         self._strangers: OrderedDict[str, Node] = OrderedDict()
         self._owners: OrderedDict[tuple[str, int], str] = OrderedDict()  # by source and key
+
+    def known(self, name: str) -> Node | None:
+        if node := self._in_use.get(name) or self._read(name):
+            self.admit(node)
+        return node
 
     def node_for(self, origin: Origin, key: int) -> Node:
         name = origin.name
         if origin.source and not origin.is_sure:
-            name = self._owners.get((origin.source, key), name)
-        if name not in self.nodes and name not in self._strangers:
-            self._strangers[name] = Node(name)
-            if len(self._strangers) > limits.STRANGERS:
-                self._strangers.popitem(last=False)
-        return self.nodes.get(name) or self._strangers[name]
+            name = (
+                self._owners.get((origin.source, key))
+                or self._owner_on_disk(origin.source, key)
+                or name
+            )
+        if node := self._strangers.get(name) or self.known(name):
+            return node
+        self._strangers[name] = Node(name)
+        if len(self._strangers) > limits.STRANGERS:
+            self._strangers.popitem(last=False)
+        return self._strangers[name]
 
     def admit(self, node: Node) -> None:
-        if node.name not in self.nodes and len(self.nodes) >= limits.NODES:
-            raise MotecamError(f"the server already has {limits.NODES} nodes")
-        self.nodes[node.name] = node
+        node.is_admitted = True
         self._strangers.pop(node.name, None)
+        self._in_use[node.name] = self._latest[node.name] = node
+        self._latest.move_to_end(node.name)
+        if len(self._latest) > limits.NODES_IN_MEMORY:
+            self._latest.popitem(last=False)
 
     def bind(self, source: str, key: int, node: Node) -> None:
         """From now on, nameless packets with that key on that shared link are the node's."""
+        if node.name == source and (source, key) not in self._owners:
+            return
         self._owners[source, key] = node.name
         self._owners.move_to_end((source, key))
         if len(self._owners) > limits.NAMED_PICTURES:
             self._owners.popitem(last=False)
-        if node.name in self.nodes and source not in node.sources:
+        if node.is_admitted and node.name != source:
             with suppress(OSError):  # the journal reports it, and the next packet tries again
                 self._folder.add_source(node.name, source)
-                node.sources.add(source)
+
+    def _owner_on_disk(self, source: str, key: int) -> str | None:
+        for name in queries.unread_nodes_on(self._folder.index, source):
+            read_latest(self._folder, name)
+        return queries.owner_of(self._folder.index, source, key)
+
+    def _read(self, name: str) -> Node | None:
+        if not (self._folder.root / name).is_dir():
+            return None
+        read_latest(self._folder, name)
+        node, now, newest = Node(name), time.time(), horizon()
+        for row in queries.recent(self._folder.index, name, limits.RECENT + limits.SHORT):
+            joins_until = self._clock() + limits.JOIN_SECONDS - max(now - row["changed"], 0)
+            node.last_name = row["name"] if row["name"] < newest else None
+            if row["is_stored"]:
+                node.remember(row["name"], None if row["complete"] else joins_until)
+        return node

@@ -15,19 +15,27 @@ from aiohttp import web
 from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
 from decoder_server.service.allowance import Allowance
-from decoder_server.service.asking import Asking
 from decoder_server.service.backlog import Backlog
 from decoder_server.service.credentials import Credentials
 from decoder_server.service.folder import Folder
+from decoder_server.service.gallery import Gallery
 from decoder_server.service.gateway import Gateway
-from decoder_server.service.guard import Guard
+from decoder_server.service.index.metrics import NodeMetrics
 from decoder_server.service.intake import Intake, SizeLimit
 from decoder_server.service.listeners import Listeners
 from decoder_server.service.mqtt import Subscriber
 from decoder_server.service.notices import Notices
+from decoder_server.service.retention import Retention
+from decoder_server.service.site.asking import Asking
+from decoder_server.service.site.events import Events
+from decoder_server.service.site.exporting import Exporting
+from decoder_server.service.site.guard import Guard
+from decoder_server.service.site.history import History
+from decoder_server.service.site.web import Site
+from decoder_server.service.site.webhooks import Webhooks
 from decoder_server.service.status import Status
-from decoder_server.service.web import Site
-from decoder_server.service.webhooks import Webhooks
+from decoder_server.service.upkeep import Upkeep
+from decoder_server.service.workers import Workers
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
 from encoder_node.link.address import MQTT_PORTS, Address
@@ -52,6 +60,8 @@ class Configuration:
     f_port: int | None
     downlinks: int
     notify: list[str]
+    keep_pictures: int | None
+    keep_streams: float | None
 
 
 async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) -> None:
@@ -69,11 +79,19 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         status = Status()
         folder = stack.enter_context(closing(Folder(settings.folder)))
         notices = Notices(folder, status, settings.notify)
-        decoding = pool, settings.method, settings.bundle, settings.as_sent
-        backlog = stack.enter_context(closing(Backlog(folder, status, *decoding, notices)))
+        events = Events()
+        folder.on_change = status.on_change = events.note
+        status.registry.register(NodeMetrics(folder.index))
+        workers = Workers(status, pool, settings.method, settings.bundle, settings.as_sent)
+        stack.callback(workers.close)
+        retention = Retention(folder, settings.keep_pictures, settings.keep_streams)
+        gallery = Gallery(folder, workers, retention)
+        backlog = Backlog(gallery, notices, lambda name: intake.known(name))
         most = settings.max_pixels or limits.DEFAULT_PIXELS
         size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
-        intake = Intake(folder, status, settings.timeout, size_limit, settings.bundle, backlog.add)
+        intake: Intake = Intake(
+            folder, status, settings.timeout, size_limit, settings.bundle, backlog.add
+        )
         intake.resume()
         stack.push_async_callback(intake.close)  # once the links are closed
         credentials = settings.credentials
@@ -83,7 +101,9 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
             Gateway(intake, credentials.keys),
             Allowance(intake, settings.downlinks),
         )
-        lines, subscribers = [], []
+        upkeep = Upkeep(folder, status, credentials, retention)
+        upkeep.list_keyed_nodes()
+        lines, links, subscribers = [], [], []
         try:
             for address in settings.links:
                 if address.kind in MQTT_PORTS:
@@ -93,12 +113,15 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
                 else:
                     address = await listeners.listen(address, stack)
                 lines.append(f"listening on {address}")
+                links.append(str(address))
             if settings.page:
                 address = settings.page
                 guard = Guard(credentials, address.is_local(), status)
                 site = web.Application(middlewares=[guard.middleware])
+                parts = Site(intake, backlog, upkeep, links), History(intake, gallery), events
                 for part in (
-                    Site(intake, backlog),
+                    *parts,
+                    Exporting(intake, gallery),
                     Asking(intake),
                     Webhooks(gateway, settings.f_port),
                 ):
@@ -111,7 +134,8 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         work = [
             intake.run(),
             stop.wait(),
-            backlog.watch_workers(),
+            workers.watch(),
+            upkeep.run(),
             *(subscriber.run() for subscriber in subscribers),
             *(queue.run(settings.login) for queue in notices.queues),
             *(backlog.run() for _ in range(settings.jobs)),
@@ -128,7 +152,7 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
 async def _start_site(
     site: web.Application, address: Address, tls: ssl.SSLContext | None, stack: AsyncExitStack
 ) -> Address:
-    runner = web.AppRunner(site, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(site, access_log=None, shutdown_timeout=0.3)
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
     await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()

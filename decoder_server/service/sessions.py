@@ -99,7 +99,9 @@ class Session:
         elif message.kind == Kind.UNMET:
             self.intake.requests.note_refusal(self._name_in(message), message.payload)
         elif message.kind == Kind.WHAT or (message.kind == Kind.HELLO and not message.payload):
-            self._pass_requests(self.intake.nodes.get(self._name_in(message)))
+            if node := self.intake.known(self._name_in(message)):
+                self.intake.note_heard(node, self._origin(message, b"", 0))
+            self._pass_requests(node)
             if message.kind == Kind.HELLO and self.send:  # it is not worth a downlink
                 _sends(self.send, self.pack(Kind.HELLO, b"\0", self._name_in(message)))
         self.listens |= message is not None and message.kind == Kind.MOVING
@@ -171,7 +173,7 @@ class Session:
         assert self.send is not None
         payloads = [payload]
         if self.link in SHARED_LINKS:
-            node = self.intake.nodes.get(name)
+            node = self.intake.known(name)
             payloads = cut_feedback(payload, self._room(name, node.largest if node else 0))
         with suppress(OSError):  # the node does without
             for part in payloads:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from typing import TypedDict
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -23,6 +24,7 @@ class Status:
     def __init__(self) -> None:
         self.troubles: dict[str, str] = {}  # those that last until something is put right
         self.problems: dict[str, Problem] = {}  # every refusal and failure, by cause
+        self.on_change: Callable[[], None] = lambda: None
         self._told: dict[str, float] = {}
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -34,8 +36,6 @@ class Status:
             return Gauge(f"motecam_{name}", meaning, registry=registry)
 
         self.bytes = counter("received_bytes", "Bytes from links, junk included", "link")
-        self.pictures = counter("pictures", "Pictures stored", "node", "state")
-        self.lost = counter("lost_packets", "Packets known to be lost", "node")
         self.errors = counter("errors", "Refusals and failures", "cause")
         self.uplinks = counter("uplinks", "Messages from services", "outcome")
         self.downlinks = counter("downlinks", "Messages to nodes over MQTT")
@@ -52,6 +52,7 @@ class Status:
         self.errors.labels(cause).inc()
         count = self.problems[cause]["count"] + 1 if cause in self.problems else 1
         self.problems[cause] = Problem(cause=cause, count=count, message=message, time=time.time())
+        self.on_change()
         if time.monotonic() >= self._told.get(cause, 0):
             self._told[cause] = time.monotonic() + REPEAT_SECONDS
             log.log(level, message)
@@ -65,5 +66,6 @@ class Status:
 
     def recovered(self, cause: str) -> None:
         if self.troubles.pop(cause, None):
+            self.on_change()
             self._told.pop(cause, None)
             log.info(f"{cause}: working again")

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from decoder_server.service.folder import Folder, key_of
+from decoder_server.service.folder import Folder
+from decoder_server.service.names import key_of
 from decoder_server.stream.assembly import packets_of
 from decoder_server.stream.received import Received
 from decoder_server.stream.separation import separate

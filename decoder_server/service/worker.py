@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from decoder_server.pictures.files import file_of
-from decoder_server.service.folder import Record
+from decoder_server.pictures.previews import gaps_of, thumbnail_of
+from decoder_server.service.folder import GAPS, THUMBNAIL, Record
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
 
@@ -14,8 +15,8 @@ Past = bytes | list[bytes]
 
 
 class Outcome(NamedTuple):
-    record: Record  # holds the error, if there is no PNG file
-    png: bytes | None = None
+    record: Record  # holds the error, if there are no files
+    files: dict[str, bytes]  # by their endings
     player: bytes | None = None  # if a clip has moved on
     feedback: tuple[bytes, ...] = ()
 
@@ -34,10 +35,12 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sen
         picture = split_stream(stream, bundle)[0][0]
         record = summarise(picture) | {"method": method}
         decoded = player.play(picture, method, bundle)
-        png = file_of(decoded, as_sent=as_sent)
+        files = {".png": file_of(decoded, as_sent=as_sent)}
+        files[THUMBNAIL] = thumbnail_of(decoded.picture(as_sent=True))
+        files |= {GAPS: gaps_of(decoded)} if decoded.share_missing else {}
     except (MotecamError, MemoryError) as error:
-        return Outcome(record | {"error": explain(error)})
+        return Outcome(record | {"error": explain(error)}, {})
     record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}
     if not decoded.description.frame:
-        return Outcome(record, png)
-    return Outcome(record, png, pickle.dumps(player), tuple(decoded.feedback))
+        return Outcome(record, files)
+    return Outcome(record, files, pickle.dumps(player), tuple(decoded.feedback))

@@ -24,7 +24,8 @@ def wait_for(condition):
 
 
 def stored(suffix, node="*"):
-    return sorted(Path("out").glob(f"{node}/*{suffix}"))
+    files = Path("out").glob(f"{node}/*{suffix}")
+    return sorted(file for file in files if not file.name.endswith(".gaps.png"))
 
 
 def decoded(count, node="*"):

@@ -13,11 +13,13 @@ from unittest.mock import patch
 import numpy as np
 from skimage import data
 
-from decoder_server.service.folder import Folder, key_of
+from decoder_server.service.folder import Folder
 from decoder_server.service.intake import Intake, SizeLimit
+from decoder_server.service.names import key_of
 from decoder_server.service.sessions import Session
 from decoder_server.service.status import Status
 from decoder_server.service.storing import stored_picture
+from decoder_server.service.survey import survey
 from encoder_node import MotecamError
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
@@ -62,6 +64,11 @@ def twin(number, **options):
 class Disk(Folder):
     is_full = False
 
+    def names(self, node, suffix):
+        return sorted(
+            file.name.removesuffix(suffix) for file in (self.root / node).glob(f"2*{suffix}")
+        )
+
     def check(self):
         if self.is_full:
             raise OSError(errno.ENOSPC, "No space left on device")
@@ -86,6 +93,8 @@ class Server:
         parts = self.disk, self.status, TIMEOUT, SizeLimit(1 << 24, True), BUNDLE
         self.intake = Intake(*parts, lambda _, name: self.decodes.append(name), lambda: self.now)
         self.intake.resume()
+        list(survey(self.disk))
+        self.intake.take_up_found()
         self.radio = Session(self.intake, "serial", RADIO, None, None)
 
     async def restart(self):
@@ -183,6 +192,10 @@ class World:
         waiting = {raw for d in self.server.disk.waiting().values() for raw in Deframer().feed(d)}
         for node, found in stored:
             owners = [s for s in self.sent if found.packets.keys() <= set(s.packets)]
+            if not (owners or found.complete):
+                # The stated limit: what a reported loss left of two with one key does not overlap.
+                parts = [s for s in self.sent if found.packets.keys() & set(s.packets)]
+                owners = parts if any(sent.excused for sent in parts) else []
             assert owners, "two pictures were mixed"
             assert node in [sent.node for sent in owners], "a picture is under the wrong node"
         for sent in self.sent:

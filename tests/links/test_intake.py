@@ -1,7 +1,6 @@
 """The server's intake on a fake clock."""
 
 import asyncio
-import json
 import os
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import pytest
 
 from decoder_server import DamageWarning, decode, decode_all
 from decoder_server.service import limits
-from decoder_server.service.folder import time_of
+from decoder_server.service.names import time_of
 from decoder_server.service.sessions import Session
 from encoder_node import MotecamError
 from encoder_node.bundle import Bundle
@@ -149,7 +148,7 @@ def test_one_wrong_reading_of_the_clock_does_not_last(server, monkeypatch, resta
             return datetime.now(zone).replace(year=2096, day=1)
 
     with monkeypatch.context() as patch:
-        patch.setattr("decoder_server.service.folder.datetime", Wrong)
+        patch.setattr("decoder_server.service.names.datetime", Wrong)
         deliver(server, picture(0))
     deliver(server, picture(1), restarts=restarts)
     years = [time_of(name).year for name in server.disk.names("host", ".mote")]
@@ -160,8 +159,9 @@ def test_one_wrong_reading_of_the_clock_does_not_last(server, monkeypatch, resta
 def test_a_record_that_a_power_cut_spoilt_is_decoded_again(server, left, again):
     deliver(server, picture(0))
     (name,) = server.decodes
-    sound = json.dumps({"name": name, "complete": True})
-    server.disk.path("host", name, ".json").write_text(sound if left is None else left)
+    server.disk.store_decoded("host", name, {}, {"name": name, "complete": True})
+    if left is not None:
+        server.disk.path("host", name, ".json").write_text(left)
     asyncio.run(server.restart())
     assert server.decodes == [name] * (1 + again)
 

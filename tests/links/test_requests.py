@@ -62,9 +62,9 @@ def gain_in(box, shift=(0, 0)):
 def test_a_box_that_is_dragged_on_the_page_comes_in_detail(run, card, browser):
     server = run.serve("--listen", "tcp://:0")
     run.send(card, "--to", server.urls["tcp"], "--node", "gate", "--bytes", 500)
-    decoded(1)
+    name = decoded(1)[0]["name"]
     browser.set_window_size(1200, 900)
-    browser.get(server.urls["http"] + "#node=gate")
+    browser.get(server.urls["http"] + f"#node=gate&view={name}")
     wait_for(lambda: [b for b in browser.find_elements(By.CLASS_NAME, "more") if b.is_displayed()])[
         0
     ].click()

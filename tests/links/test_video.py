@@ -13,8 +13,8 @@ from decoder_server import decode_all
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.link.address import parse_address
-from encoder_node.link.channels import CHANNELS
 from encoder_node.link.route import Route
+from encoder_node.link.transmitter import CHANNELS
 from encoder_node.options import Options
 from encoder_node.wire import Deframer
 from tests.links.processes import decoded, stored, wait_for

@@ -41,7 +41,8 @@ class Guard:
             raise
         response = await handler(request)
         if not response.prepared:
-            response.headers.update(HEADERS)
+            for name, value in HEADERS.items():
+                response.headers.setdefault(name, value)
         return response
 
     def _check_viewer(self, request: web.Request) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 from aiohttp import web
 
-from decoder_server.service.folder import PICTURE_NAME
 from decoder_server.service.intake import Intake
-from decoder_server.service.web import node_in
+from decoder_server.service.names import PICTURE_NAME
+from decoder_server.service.site.parameters import node_in
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError, explain
 from encoder_node.link.requests import LARGEST_BUDGET
