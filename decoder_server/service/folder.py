@@ -5,6 +5,7 @@ pictures once it is decoded, and last `.json`, which says that nothing is left t
 docs/server.md lists the other files.
 """
 
+import asyncio
 import json
 import os
 import time
@@ -125,15 +126,13 @@ class Folder:
             file.write(b"\0" + frames)
         self._unflushed.add(self.path(node, name, ".part"))
 
-    def flush(self) -> None:
+    async def flush(self) -> None:
         """Make the journals and the waiting packets safe from a loss of power."""
-        files, self._unflushed = self._unflushed, set()
+        paths, self._unflushed = list(self._unflushed), set()
         try:
-            for path in [*files, *{file.parent for file in list(files)}]:
-                with suppress(FileNotFoundError):  # it has been stored since
-                    sync_folder(path)
+            await asyncio.to_thread(_sync, [*paths, *{path.parent for path in paths}])
         except OSError:
-            self._unflushed |= files
+            self._unflushed.update(paths)
             raise
 
     def note(self, node: str, name: str, suffix: str) -> Any:
@@ -202,3 +201,9 @@ class Folder:
     def close(self) -> None:
         self.index.close()
         self._lock.close()
+
+
+def _sync(paths: list[Path]) -> None:
+    for path in paths:
+        with suppress(FileNotFoundError):  # it has been stored since
+            sync_folder(path)

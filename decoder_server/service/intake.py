@@ -145,7 +145,7 @@ class Intake:
         async with self._flushing:
             self.waiting.save()
             try:
-                await asyncio.to_thread(self.folder.flush)
+                await self.folder.flush()
             except OSError as error:
                 self.status.disk_trouble(error)
                 return False

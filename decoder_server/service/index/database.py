@@ -25,10 +25,11 @@ CREATE INDEX clips ON pictures (node, clip, name) WHERE clip IS NOT NULL;
 CREATE INDEX cached ON pictures (png_used) WHERE png_bytes > 0;
 CREATE INDEX unfinished ON pictures (name) WHERE is_open OR record IS NULL;
 CREATE TABLE nodes (
-    name TEXT PRIMARY KEY, is_read INTEGER DEFAULT 0, pictures INTEGER DEFAULT 0, latest TEXT,
+    name TEXT PRIMARY KEY, is_read INTEGER DEFAULT 0, pictures INTEGER DEFAULT 0,
     last_heard REAL, link TEXT, rssi REAL, snr REAL, rhythm REAL, patience REAL, loss REAL,
     whole INTEGER DEFAULT 0, partial INTEGER DEFAULT 0, mended INTEGER DEFAULT 0,
     lost INTEGER DEFAULT 0) WITHOUT ROWID;
+CREATE TABLE latest (node TEXT PRIMARY KEY, record TEXT);
 CREATE TABLE sources (source TEXT, node TEXT, PRIMARY KEY (source, node)) WITHOUT ROWID;
 CREATE TABLE totals (png_bytes INTEGER);
 INSERT INTO totals VALUES (0);
@@ -110,7 +111,9 @@ class Database:
             connection.executescript(f"BEGIN; {SCHEMA} COMMIT;")
         elif version != VERSION:
             raise sqlite3.DatabaseError("it is of another release")
-        connection.execute("SELECT * FROM totals, sources, nodes, pictures LIMIT 1").fetchall()
+        connection.execute(
+            "SELECT * FROM totals, latest, sources, nodes, pictures LIMIT 1"
+        ).fetchall()
 
     def _start_again(self, error: sqlite3.Error) -> None:
         log.warning(f"building {self.file} again: {error}")

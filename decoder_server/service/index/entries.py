@@ -70,7 +70,7 @@ def put_picture(database: Database, node: str, name: str, files: Files) -> None:
 
 def sum_up(database: Database, node: str) -> None:
     """A node is late once it has been silent for clearly longer than ever of late."""
-    sql = """SELECT name, changed, lost, sent, record IS NOT NULL AS is_decoded FROM pictures
+    sql = """SELECT name, changed, lost, sent, record FROM pictures
         WHERE node = ? AND name < ? AND is_stored AND NOT is_detail ORDER BY name DESC LIMIT ?"""
     rows = database.rows(sql, node, horizon(), HABIT) or database.rows(sql, node, "~", HABIT)
     times = [time_of(row["name"]).timestamp() for row in rows]
@@ -79,13 +79,18 @@ def sum_up(database: Database, node: str) -> None:
     patience = rhythm and max(3 * rhythm, 1.5 * max(gaps), SHORTEST_PATIENCE)
     sent = sum(row["sent"] or 0 for row in rows)
     loss = sum(row["lost"] or 0 for row in rows) / sent if sent else None
-    latest = next((row["name"] for row in rows if row["is_decoded"]), None)
     database.rows(
-        """UPDATE nodes SET latest = coalesce(?, (SELECT name FROM pictures WHERE node = nodes.name
-        AND name = latest)), rhythm = ?, patience = ?, loss = ?,
-        last_heard = coalesce(last_heard, ?) WHERE name = ?""",
-        *(latest, rhythm, patience, loss, rows[0]["changed"] if rows else None, node),
+        """UPDATE nodes SET rhythm = ?, patience = ?, loss = ?, last_heard = coalesce(last_heard, ?)
+        WHERE name = ?""",
+        *(rhythm, patience, loss, rows[0]["changed"] if rows else None, node),
     )
+    # A picture that late packets have joined stays the latest, while it is decoded again.
+    shown = database.value("SELECT record FROM latest WHERE node = ?", node)
+    shown_name = shown and json.loads(shown).get("name")
+    records = (row["record"] or (row["name"] == shown_name and shown) for row in rows)
+    latest = next(filter(None, records), shown if rows else None)
+    if latest != shown:
+        database.rows("REPLACE INTO latest VALUES (?, ?)", node, latest)
 
 
 def note_heard(

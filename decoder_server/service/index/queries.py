@@ -19,7 +19,7 @@ ORDERS = {
     "loss": "loss DESC",
     "signal": "rssi IS NULL, rssi",
 }
-_WITH_LATEST = "LEFT JOIN pictures ON node = nodes.name AND pictures.name = latest"
+_WITH_LATEST = "LEFT JOIN latest ON node = nodes.name"
 
 
 def record_of(row: Any) -> Record:
