@@ -7,6 +7,7 @@ A video or an animation is a clip. So is a folder of pictures, in the order of t
 import argparse
 from pathlib import Path
 
+from encoder_node import typed
 from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
 from encoder_node.files import bare
 from encoder_node.files.batches import pair_outputs, refuse_pictures, run_batch
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--bare",
+        type=typed.one_of(bare.SUFFIXES),
         choices=bare.SUFFIXES,
         help="for a modem: write each packet as a line of hex, or as a file of its own",
     )

@@ -45,6 +45,25 @@ def take_largest_size(node: Node, block_bits: int) -> None:
 
 
 @seldom
+def settle_size(node: Node, block_bits: int) -> int:
+    settings = node.settings
+    least = least_payload(node)
+    share_budget(node)
+    is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
+    if is_ample or settings.subrate_q16 != 0:
+        settings.scale = node.scale
+    elif block_bits != SURVEY:
+        take_largest_size(node, max(block_bits, FEWEST_BITS))
+        settings.scale = node.scale
+        least = least_payload(node)
+    else:
+        while shrink_further(node):
+            least = least_payload(node)
+        take_largest_size(node, FEWEST_BITS)
+    return least
+
+
+@seldom
 def reserve_size(node: Node, block_bits: int) -> int:
     """Settle SCALE_AUTO by the bits wanted for each luma block, or leave it to a SURVEY.
 
@@ -52,20 +71,18 @@ def reserve_size(node: Node, block_bits: int) -> int:
     """
     settings = node.settings
     least = least_payload(node)
-    block_bits = JPEG_BITS if is_jpeg(settings) else block_bits
     if chooses_each_size(node):
-        share_budget(node)
-        is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
-        if is_ample or settings.subrate_q16 != 0:
-            settings.scale = node.scale
-        elif block_bits != SURVEY:
-            take_largest_size(node, max(block_bits, FEWEST_BITS))
-            settings.scale = node.scale
-            least = least_payload(node)
-        else:
-            while shrink_further(node):
-                least = least_payload(node)
-            take_largest_size(node, FEWEST_BITS)
+        # Labels are hidden, so that a stream is the same whether they are set before or after.
+        taken = settings.taken
+        white = settings.stretch_white
+        detail_of = settings.detail_of
+        settings.taken = 0
+        settings.stretch_white = settings.stretch_black
+        settings.detail_of = 0
+        least = settle_size(node, JPEG_BITS if is_jpeg(settings) else block_bits)
+        settings.taken = taken
+        settings.stretch_white = white
+        settings.detail_of = detail_of
     node.least_scale = node.scale
     reserve_rows(node)
     return least
