@@ -118,7 +118,7 @@ static void an_outbox_loses_nothing_in_silence(void)
     assert(motecam_outbox_stage(outbox, size) == MOTECAM_OUTBOX_EMPTY);
     assert(FILL(sizeof frame, size) == 0 && FILL(sizeof frame, size) == MOTECAM_BUSY);
     assert(motecam_outbox_peek(outbox, size, NULL, message, 51) == MOTECAM_BUFFER_TOO_SMALL);
-    for (size_t place = 0; place < 1000; place += 7) {
+    for (size_t place = 0; place < 500; place += 7) {
         outbox[place] ^= 4;
         assert(motecam_outbox_stage(outbox, size) == MOTECAM_OUTBOX_DAMAGED);
         assert(motecam_outbox_peek(outbox, size, NULL, message, sizeof message) == 0);

@@ -16,7 +16,7 @@ HISTORY_VERSION = 1
 VERSION_AT, PLANES_AT, SCALE_AT, STEP_AT, ZONE_AT = range(CHECK_BYTES, CHECK_BYTES + 5)
 COLUMNS_AT, ROWS_AT, MISFIT_AT, LEVELS_AT = range(ZONE_AT + 1, ZONE_AT + 9, 2)
 NO_MISFIT = 1 << 15
-LEVELS_PER_OCTAVE = 3  # of scale: a block that covers more of the scene is busier
+LEVELS_PER_OCTAVE = 3  # of scale: a block that covers less of the scene is calmer
 
 
 @seldom
@@ -52,23 +52,33 @@ def strip_start(columns: int, rows: int, planes: int, plane: int, row: int) -> i
 
 
 @seldom
+def busiest_covered(state: Ordered, source: ConstU8, plane: int, row: int, column: int) -> int:
+    """The highest level of the saved blocks that a block covers. Too low a guess would let the
+    strips above spend its bytes."""
+    halved = min(plane, 1)
+    new = state.node.scale
+    old = source[SCALE_AT]
+    rows = integer_at(source[ROWS_AT:], 2)
+    columns = integer_at(source[COLUMNS_AT:], 2)
+    level = 0
+    for y in range(row * new // old, divide_up((row + 1) * new, old)):
+        start = strip_start(columns, rows, state.node.planes, plane, min(y, (rows - 1) >> halved))
+        for x in range(column * new // old, divide_up((column + 1) * new, old)):
+            level = max(level, source[LEVELS_AT + start + min(x, (columns - 1) >> halved)])
+    return level
+
+
+@seldom
 def take_levels(state: Ordered, source: ConstU8, plane: int) -> None:
-    """Each block gets the level of the one that covered its middle."""
     node = state.node
     halved = min(plane, 1)
     rows = divide_up(node.height, SIDE)
-    old_rows = integer_at(source[ROWS_AT:], 2)
-    old_columns = integer_at(source[COLUMNS_AT:], 2)
-    rise = LEVELS_PER_OCTAVE * (log2_q8(node.scale) - log2_q8(source[SCALE_AT])) + 128 >> 8
+    fall = LEVELS_PER_OCTAVE * max(log2_q8(source[SCALE_AT]) - log2_q8(node.scale), 0) + 128 >> 8
     for row in range((rows + halved) >> halved):
-        old_row = (2 * row + 1) * node.scale // (2 * source[SCALE_AT])
-        old_row = min(old_row, (old_rows - 1) >> halved)
-        old = source[LEVELS_AT + strip_start(old_columns, old_rows, node.planes, plane, old_row) :]
-        new = state.levels[strip_start(node.columns, rows, node.planes, plane, row) :]
+        levels = state.levels[strip_start(node.columns, rows, node.planes, plane, row) :]
         for column in range((node.columns + halved) >> halved):
-            old_column = (2 * column + 1) * node.scale // (2 * source[SCALE_AT])
-            level = old[min(old_column, (old_columns - 1) >> halved)]
-            new[column] = clamp(level + rise, 0, MAX_LEVEL)
+            level = busiest_covered(state, source, plane, row, column)
+            levels[column] = clamp(level - fall, 0, MAX_LEVEL)
 
 
 @seldom
