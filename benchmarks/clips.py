@@ -14,17 +14,26 @@ from encoder_node.options import Options
 FPS = Fraction(25)
 
 
+def marked(frames, camera):
+    """As the command marks them, which looks only so far ahead."""
+    ahead = max(2 * camera.options.buffer, 1)
+    return [
+        (f, left * (left <= ahead))
+        for f, left in zip(frames, range(len(frames), 0, -1), strict=True)
+    ]
+
+
 def encode_clip(frames, **options):
     camera = Camera(Options(fps=FPS, **options), Bundle())
-    return [camera.encode(frame, closing=frame is frames[-1]) for frame in frames]
+    return [camera.encode(frame, closing=closing) for frame, closing in marked(frames, camera)]
 
 
 def play_clip(frames, method="auto", feedback=False, **options):
     """Mean PSNR, and bits per pixel. With `feedback`, each frame's comes before the next."""
     player, waiting, qualities, size = Player(), [], [], 0
     camera = Camera(Options(fps=FPS, **options), Bundle(), lambda: waiting)
-    for frame in frames:
-        stream = camera.encode(frame, closing=frame is frames[-1])
+    for frame, closing in marked(frames, camera):
+        stream = camera.encode(frame, closing=closing)
         decoded = player.play(split_stream(stream)[0][0], method, Bundle())
         waiting = decoded.feedback if feedback else []
         qualities.append(psnr(frame, decoded.pixels()))

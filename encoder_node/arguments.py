@@ -16,8 +16,10 @@ Rate = float | Fraction
 def options_of(crop: object, focus: object, levels: Any, fps: Any = None, **others: Any) -> Options:
     if fps is not None and not (isinstance(fps, Real) and math.isfinite(fps)):
         raise MotecamError(f"fps must be a number, not {fps!r}")
-    if fps is None and ((others.get("gop") or 1) != 1 or others.get("kbps")):
-        raise MotecamError("gop and kbps are for a clip; give fps too")
+    if fps is None and (
+        (others.get("gop") or 1) != 1 or others.get("kbps") or others.get("buffer")
+    ):
+        raise MotecamError("gop, buffer and kbps are for a clip; give fps too")
     return Options(
         crop=None if crop is None else box_from(crop),
         focus=tuple(map(box_from, _boxes(focus))),

@@ -27,6 +27,7 @@ from encoder_node.layout import Layout
 from encoder_node.levels import Levels
 from encoder_node.options import Options, Settings, raise_for_status
 from encoder_node.schemes import SCHEMES, Scheme
+from encoder_node.snapshots import restore_snapshot, take_snapshot
 
 Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
@@ -111,7 +112,7 @@ class Encoder(_State):
         self.labels = NO_LABELS  # those that the latest picture carries
         self._last_id: int | None = None
         budget = node.settings.budget
-        self._output_size = budget * (BUFFER_FRAMES if options.fps else 1)
+        self._output_size = budget * (BUFFER_FRAMES + options.buffer if options.fps else 1)
         if options.open_loop or not budget:
             measurements = node.blocks * self.settings["block"] ** 2
             self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + HEAD_ROOM
@@ -120,12 +121,12 @@ class Encoder(_State):
         self,
         pixels: Pixels,
         number: int = 0,
-        closing: bool = False,
+        closing: int = 0,
         labels: Labels = NO_LABELS,
         levels: Levels | None = None,
     ) -> bytes:
-        """`number` tells identical pictures apart in one stream. `closing` ends a clip. `levels`
-        are for a frame of 16-bit samples."""
+        """`number` tells identical pictures apart in one stream. `closing` counts a clip's
+        frames from this one on, if its end is near. `levels` are for 16-bit samples."""
         if (pixels.size != self.layout.size and not self.reader) or pixels.dtype != np.uint8:
             raise MotecamError(f"this encoder takes frames of {self.layout.size} bytes")
         pixels = np.ascontiguousarray(pixels)
@@ -145,6 +146,16 @@ class Encoder(_State):
             values.shape[1],
         )
         return self._collect(run, picture_id(values, number), labels)
+
+    def snapshot(self) -> bytes:
+        """Of a clip, between two frames."""
+        return take_snapshot(self.state, self._workspace, self._identity())
+
+    def resume(self, snapshot: bytes) -> None:
+        restore_snapshot(snapshot, self.state, self._workspace, self._identity())
+
+    def _identity(self) -> object:
+        return self.settings, self.tables.codebook.identity
 
     def take_feedback(self, payload: bytes) -> None:
         if self.scheme.take_feedback:
@@ -221,22 +232,36 @@ class Camera:
         self.bundle = bundle
         self.feedback = feedback
         self._encoder: Encoder | None = None
+        self._snapshot = b""
+
+    def snapshot(self) -> bytes:
+        return self._encoder.snapshot() if self._encoder else self._snapshot
+
+    def restart(self, snapshot: bytes = b"") -> None:
+        """The next frame starts a clip, unless it can go on with the snapshot's."""
+        self._encoder, self._snapshot = None, snapshot
 
     def encode(
         self,
         pixels: Pixels,
         number: int = 0,
         raw: Layout | None = None,
-        closing: bool = False,
+        closing: int = 0,
         labels: Labels = NO_LABELS,
         levels: Levels | None = None,
     ) -> bytes:
-        layout = raw or Layout.of(pixels)
+        encoder = self.encoder_for(raw or Layout.of(pixels), labels)
+        for payload in self.feedback():
+            encoder.take_feedback(payload)
+        return encoder.encode(pixels, number, closing, labels, levels)
+
+    def encoder_for(self, layout: Layout, labels: Labels = NO_LABELS) -> Encoder:
         if self._encoder is None or self._encoder.layout != layout:
             self._encoder = Encoder(layout, self.options, self.bundle, labels)
-        for payload in self.feedback():
-            self._encoder.take_feedback(payload)
-        return self._encoder.encode(pixels, number, closing, labels, levels)
+            if self._snapshot:
+                self._encoder.resume(self._snapshot)
+            self._snapshot = b""
+        return self._encoder
 
     @property
     def warnings(self) -> list[str]:

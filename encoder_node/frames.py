@@ -10,6 +10,7 @@ from encoder_node.arguments import Rate, options_of
 from encoder_node.boxes import BoxLike
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
+from encoder_node.errors import MotecamError
 from encoder_node.inputs.objects import Picture, photo_of
 from encoder_node.inputs.photo import Request
 from encoder_node.labels import Labels, can_carry
@@ -44,6 +45,7 @@ class Encoder:
         levels: tuple[float, float] | None = None,
         bgr: bool = False,
         model: str | os.PathLike[str] | None = None,
+        buffer: int = 0,
     ) -> None:
         options = options_of(
             scheme=scheme,
@@ -53,6 +55,7 @@ class Encoder:
             kbps=kbps,
             fps=fps,
             gop=gop,
+            buffer=buffer,
             effort=effort,
             gray=gray,
             packet_size=packet_size,
@@ -65,6 +68,7 @@ class Encoder:
         self._feedback: list[bytes] = []
         self._camera = Camera(options, Bundle(model), self._take_feedback)
         self._is_bgr = bgr
+        self._closing = 0
         self._number = random.getrandbits(31)  # so that a restart does not repeat a picture's key
 
     def encode(
@@ -82,7 +86,10 @@ class Encoder:
         )
         own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
         labels = Labels(taken or own_time, source, note, photo.stretch())
-        stream = self._camera.encode(photo.pixels, self._number, photo.layout, labels=labels)
+        stream = self._camera.encode(
+            photo.pixels, self._number, photo.layout, self._closing, labels
+        )
+        self._closing = max(self._closing - 1, 0)
         self._number += 1
         for problem in problems + self._camera.warnings:
             warnings.warn(problem, stacklevel=2)
@@ -98,6 +105,13 @@ class Encoder:
     ) -> list[bytes]:
         """Like `encode`, but bare, for a link that carries one packet in each message."""
         return list(Deframer().feed(self.encode(pixels, taken=taken, source=source, note=note)))
+
+    def end_clip_in(self, frames: int) -> None:
+        """Say that the clip has so many more: 1 marks the next as its last. They spend what was
+        saved, and repay what was borrowed, for which they must be twice `buffer`."""
+        if not isinstance(frames, int) or not 1 <= frames < 1 << 31:
+            raise MotecamError(f"the frames that are left must be 1 or more, not {frames!r}")
+        self._closing = frames
 
     def feedback(self, message: bytes) -> None:
         """Pass on what a receiver answered to a clip's frame, bare or framed. The next frame then

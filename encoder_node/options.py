@@ -50,7 +50,8 @@ class Options:
     crop: Box | None = None
     focus: tuple[Box, ...] = ()
     wrapping: int = 0  # bytes of each packet's size that a link message will take
-    effort: int | None = None  # the highest by default, for stills that are planned
+    effort: int | None = None  # the highest by default, for pictures that are planned
+    buffer: int = 0  # budgets that a frame may borrow
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -90,6 +91,7 @@ class Options:
         if self.levels and not -LARGEST_LEVEL < self.levels[0] < self.levels[1] < LARGEST_LEVEL:
             raise MotecamError("the levels must rise, from black to white, and be finite")
         self._check_effort(scheme)
+        self._check_buffer(scheme)
         if self.open_loop and self.coding.take_feedback and not self.subrate:
             raise MotecamError("video has no rate model to trust; leave out --open-loop")
         self._check_framing(scheme)
@@ -98,8 +100,15 @@ class Options:
         _check_range("the effort", self.effort, 0, MAX_EFFORT)
         if self.effort and len(scheme.efforts) == 1:
             raise MotecamError(f"scheme {self.scheme} has only one effort; leave out --effort")
-        if self.effort and self.coding.effort != self.effort:
-            raise MotecamError("video has only one effort; leave out --effort, or give --gop 1")
+
+    def _check_buffer(self, scheme: Scheme) -> None:
+        _check_range("the buffer", self.buffer, 0, limits.MAX_BUFFER)
+        if self.buffer and (not scheme.adapts or self.gop == 1):
+            raise MotecamError("only the video of scheme ordered borrows; leave out --buffer")
+        if self.buffer and (self.packets or self.expect_loss):
+            raise MotecamError(
+                "--packets and parity are for one frame's budget; leave out --buffer"
+            )
 
     def _check_framing(self, scheme: Scheme) -> None:
         most_packets = limits.MAX_BUDGET // (2 * self.largest_packet)
@@ -123,7 +132,7 @@ class Options:
             (
                 Integral,
                 "a whole number",
-                ("packet_size", "block", "bit_depth", "packets", "effort"),
+                ("packet_size", "block", "bit_depth", "packets", "effort", "buffer"),
             ),
         ):
             for name in names:
@@ -149,8 +158,8 @@ class Options:
     def coding(self) -> Scheme:
         scheme = scheme_named(self.scheme)
         if scheme.video and self.fps and self.gop != 1:
-            return scheme_named(scheme.video)
-        usual = 0 if self.fps or self.subrate else -1
+            scheme = scheme_named(scheme.video)
+        usual = 0 if self.subrate or (self.fps and not scheme.take_feedback) else -1
         return scheme.efforts[usual if self.effort is None else self.effort]
 
     def suited_to(self, bundle: "Bundle") -> "Options":
@@ -196,6 +205,7 @@ class Options:
             **NO_LABELS.settings(),
             "wrapping": self.wrapping,
             "effort": scheme.effort,
+            "buffer": int(self.buffer) if self.fps else 0,
         }
 
     def _scale(self) -> int:
@@ -248,6 +258,8 @@ def raise_for_status(status: int, settings: Settings, smallest_budget: int) -> N
             "the crop splits this format's pixels; give it an even corner (for 10-bit Bayer, X "
             "a multiple of 4; for JPEG, multiples of 16), and for Bayer even sides"
         )
+    if status == statuses.BAD_BUFFER:
+        raise MotecamError(f"the buffer's budgets must come to at most {limits.MAX_BUDGET} bytes")
     if status == statuses.BAD_BLOCK:
         raise MotecamError("--raw jpeg needs blocks of 16 or more")
     if status == statuses.NEEDS_FRAME_BUFFER:

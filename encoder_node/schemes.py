@@ -7,10 +7,9 @@ from typing import Any
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.format import diagonals
 from encoder_node.kernels.format.abcs import ABCS_TABLES
-from encoder_node.kernels.format.heads import LEVEL_TABLES
 from encoder_node.kernels.format.learned import FIRST_DEPTH, LAST_DEPTH, QUANTIZER_LENGTH
 from encoder_node.kernels.format.ordered import ORDERED_TABLES
-from encoder_node.kernels.format.ordered_video import VIDEO_TABLES
+from encoder_node.kernels.format.ordered_video import MODE_TABLES, tables_in_set
 from encoder_node.kernels.format.residuals import RESIDUAL_TABLES
 from encoder_node.kernels.format.rrcvs import RRCVS_TABLES
 from encoder_node.kernels.planning.network import NETWORK_LENGTH
@@ -168,18 +167,18 @@ SCHEMES = {
             ordered_video.feed_ordered_video,
             take_feedback=ordered_video.take_requests,
             adapts=True,
-            entropy_tables=VIDEO_TABLES,
+            entropy_tables=2 * tables_in_set(0) + MODE_TABLES,
             network_length=0,
         ),
     )
 }
 DEFAULT_SCHEME = "ordered"
 HIGHER_EFFORTS = {
-    "ordered": [
+    name: [
         replace(
-            SCHEMES["ordered"],
+            SCHEMES[name],
             effort=effort,
-            entropy_tables=LEVEL_TABLES + effort * diagonals.LEVEL_CLASSES,
+            entropy_tables=sets * tables_in_set(effort) + modes,
             quantizer_length=diagonals.network_length(units, inputs),
             network_length=0,
         )
@@ -188,6 +187,7 @@ HIGHER_EFFORTS = {
             (2, diagonals.RICH_UNITS, diagonals.RICH_INPUTS),
         )
     ]
+    for name, sets, modes in (("ordered", 1, 0), ("ordered-video", 2, MODE_TABLES))
 }
 VARIANTS = {variant.stem: variant for scheme in SCHEMES.values() for variant in scheme.efforts}
 

@@ -42,6 +42,7 @@ class Fitter:
 
 GAUSSIAN = Fitter(EntropyFitter(gaussian.draw_options), gaussian.fit_planner, gaussian.lower_rate)
 DIAGONAL = Fitter(diagonals.fit_codebook, ordered.fit_planner, ordered.lower_rate)
+VIDEO = Fitter(ordered_video.fit_codebook, ordered_video.fit_planner)
 FITTERS = {
     "ordered": Fitter(
         EntropyFitter(ordered.draw_options, ordered.complete_counts),
@@ -60,10 +61,9 @@ FITTERS = {
         rrcvs.fit_planner,
         rrcvs.lower_rate,
     ),
-    "ordered-video": Fitter(
-        EntropyFitter(ordered_video.draw_options, ordered_video.complete_counts),
-        ordered_video.fit_planner,
-    ),
+    "ordered-video": VIDEO,
+    "ordered-video-effort1": VIDEO,
+    "ordered-video-effort2": VIDEO,
 }
 
 
@@ -131,6 +131,6 @@ class Training:
         return train_refiner(self.collector, Bundle(self.folder), self.steps)
 
     def _unrolled(self) -> Scores:
-        from export.networks.train_unrolled import train_unrolled
+        from export.networks.train_passing import train_passing
 
-        return train_unrolled(self.collector, Bundle(self.folder), self.steps)
+        return train_passing(self.collector, Bundle(self.folder), self.steps)

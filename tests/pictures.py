@@ -85,7 +85,7 @@ def moving_square(count, height=96, width=128, colour=False):
 
 def encode_clip(frames, **options):
     frames, camera = list(frames), Camera(Options(**{"fps": Fraction(25)} | options), Bundle())
-    return [camera.encode(pixels, closing=pixels is frames[-1]) for pixels in frames]
+    return [camera.encode(pixels, closing=len(frames) - n) for n, pixels in enumerate(frames)]
 
 
 def y4m_file(frames, tags="F30:1 Cmono"):

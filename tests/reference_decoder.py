@@ -196,7 +196,14 @@ class Picture:
         width, height, identity = struct.unpack(">HHH", text[4:10])
         self.scale = 1 if text[1] >> 5 == 1 else text[-5 if text[2] >> 6 else -1]
         width, height = -(-width // self.scale), -(-height // self.scale)
-        self.effort = self.parameters[1] >> 6 if self.scheme == "ordered" else 0
+        self.keeps_pixels = self.scheme == "ordered-video" and self.parameters[0] >= 128
+        self.effort = (
+            self.parameters[1] >> 6 if self.scheme == "ordered" or self.keeps_pixels else 0
+        )
+        self.stillness = self.parameters[1] >> 5
+        if self.keeps_pixels:
+            self.stillness = 4 if self.is_key else self.parameters[1] >> 4 & 3
+            self.parameters = bytes([self.parameters[0] - 128])
         if self.scheme == "learned":
             file = json.loads((DEFAULT_FOLDER / "learned-quantizer.json").read_text())
             tables = np.array(file["quantizer"], "<i4")
@@ -235,12 +242,16 @@ class Picture:
                 if not reader.go_on():
                     break
 
-        if self.scheme == "ordered-video" and text[2] >> 6:
+        if self.scheme == "ordered-video" and text[2] >> 6 and not self.keeps_pixels:
             eighths = np.sign(self.values) * np.floor(8 * np.abs(self.values) + 0.5)
             kept = 0 if self.is_key else 8 * before.values * ~self.afresh[:, None]
             self.values = np.clip(eighths + kept, -32767, 32767) / 8
         if self.scheme == "rrcvs":
             pixels = self.values @ hadamard_rows() + 128
+        elif self.keeps_pixels and text[2] >> 6:
+            kept = 128 if self.is_key else np.where(self.afresh[:, None], 128, before.kept)
+            changes = list(map(reference_diagonals.whole_pixels_of, self.values, self.partitions))
+            pixels = self.kept = np.clip(kept + np.reshape(changes, (-1, 256)), 0, 255)
         elif self.scheme.startswith("ordered"):
             pixels = np.array(
                 list(map(reference_diagonals.pixels_of, self.values, self.partitions))
@@ -331,7 +342,7 @@ class Picture:
             chroma = min(plane, 1)
             if self.scheme == "ordered-video":
                 reader.first = 0
-                mode = reader.symbol(276 + 8 * (self.parameters[1] >> 5) + 4 * chroma + mode)
+                mode = reader.symbol(276 + 8 * self.stillness + 4 * chroma + mode)
                 reader.first, self.afresh[block] = 138 * (mode == 1), mode == 0
             if block == start:
                 index = self.parameters[0] + reader.signed(0)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
-from scipy.fft import idctn
+from scipy.fft import dct, idctn
 
 DOWN, ACROSS = (1, 2, 1, 2, 4, 1, 4, 2, 4), (1, 2, 2, 1, 4, 4, 1, 4, 2)
 NEXT = (0, 7, 1, 6, 2, 5, 3, 4), (2, 5, 3, 4, 0, 7, 1, 6)
@@ -26,6 +26,24 @@ def pixels_of(values, partition):
     values[:down, :across] = idctn(values[:down, :across], norm="ortho")
     parts = [[values[i::down, j::across] for j in range(across)] for i in range(down)]
     return np.block([[idctn(part, norm="ortho") for part in row] for row in parts])
+
+
+def cosines(count):
+    return np.rint(4096 * dct(np.eye(count), axis=0, norm="ortho")).astype(int)
+
+
+def whole_pixels_of(values, partition):
+    """As video makes them."""
+    down, across = DOWN[partition], ACROSS[partition]
+    v = (np.sign(values) * np.floor(8 * np.abs(values) + 0.5)).clip(-32767, 32767)
+    v = v.astype(int).reshape(16, 16)
+    weights = np.einsum("yi,xj->ijyx", cosines(down), cosines(across)) >> 12
+    v[:down, :across] = ((weights * v[:down, :across]).sum((2, 3)) + 2048 >> 12).clip(-32767, 32767)
+    tall, wide = cosines(16 // down), cosines(16 // across)
+    parts = [[v[i::down, j::across] for j in range(across)] for i in range(down)]
+    return np.block(
+        [[tall.T @ (part @ wide + 2048 >> 12) + 16384 >> 15 for part in row] for row in parts]
+    )
 
 
 class Block:
@@ -97,6 +115,10 @@ class Means:
     def __init__(self, lanes):
         self.lanes, self.edges, self.floors, self.miss = lanes, {}, {}, 0
 
+    def forget(self, plane, column):
+        self.edges.pop(plane, None)
+        self.floors.pop((plane, column), None)
+
     def read(self, reader, block, column, step, unit):
         plane, gain = block.plane, 5 if self.lanes == 1 else 3
         across, down = (
@@ -133,11 +155,23 @@ def head_table(plane, previous):
 
 def read_packet(picture, reader, start):
     """Yields after each unit."""
-    unit = reader.magnitude(1)
-    index, previous, means = picture.parameters[0] + reader.signed(0), None, Means(picture.lanes)
+    previous, means, mode = None, Means(picture.lanes), 3
+    tables = 128 + 32 * picture.effort
     for number in picture.lane_from(start):
         plane, _, column = picture.blocks[number]
-        previous = previous if previous and previous.plane == plane else None
+        last_mode, mode, reader.first = mode, 0, 0
+        if picture.keeps_pixels:
+            mode = reader.symbol(2 * tables + 8 * picture.stillness + 4 * min(plane, 1) + last_mode)
+            reader.first, picture.afresh[number] = tables * (mode == 1), mode == 0
+        if number == start:
+            unit = reader.magnitude(1)
+            index = picture.parameters[0] + reader.signed(0)
+        previous = previous if previous and previous.plane == plane and mode == last_mode else None
+        if mode != 0:
+            means.forget(plane, column)
+        if mode == 2:
+            yield
+            continue
         if unit:
             block = Block(picture, plane, reader.symbol(2), previous)
             hint = reader.symbol(3)
@@ -150,7 +184,7 @@ def read_packet(picture, reader, start):
                 index += reader.signed(0)
                 head = reader.symbol(head_table(plane, previous))
             block = Block(picture, plane, max(head - 1, 0), previous)
-            if plane and picture.effort == 2:
+            if plane and picture.effort == 2 and not picture.keeps_pixels:
                 slope = previous.slope if previous else 0
                 picture.slopes[number] = block.slope = slope + reader.signed(4 + (slope != 0))
         picture.partitions[number] = block.partition
@@ -166,4 +200,6 @@ def read_packet(picture, reader, start):
             if not goes_on:
                 break
             unit += 1
+        if mode != 0:
+            means.forget(plane, column)
         previous, unit = block, 0

@@ -29,7 +29,7 @@ class Method:
 METHODS = (
     Method("net", "dct", "refiner"),
     Method("linear", "dct", "inverse_transform"),
-    Method("net", "gaussian", "unrolled"),
+    Method("net", "gaussian", "passing"),
     Method("linear", "gaussian", "covariance"),
     Method("spl-dct", "gaussian", "spl_dct"),
     Method("spl-ddwt", "gaussian", "spl_ddwt"),

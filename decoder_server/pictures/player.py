@@ -99,7 +99,8 @@ def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Itera
 
 
 def _form(description: Description) -> tuple[object, ...]:
-    return description.scheme.name, description.original, description.scale, description.planes
+    coding = description.scheme.name, description.keeps_pixels
+    return coding, description.original, description.scale, description.planes
 
 
 def _lost_in_words(share: float) -> str:

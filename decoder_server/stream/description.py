@@ -22,6 +22,7 @@ from encoder_node.kernels.format.description import (
     PLAIN_VERSION,
 )
 from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
+from encoder_node.kernels.format.ordered_video import KEEPS_PIXELS
 from encoder_node.layout import check_size
 from encoder_node.schemes import SCHEMES, Scheme
 
@@ -77,6 +78,7 @@ class Description:
     scale: int
     original: tuple[int, int]  # width and height, before the node shrank it
     is_neutral: bool = False  # it is in colour, but so grey that its chroma was not sent
+    keeps_pixels: bool = False  # its frames build on pixels, and not on measurements
 
     @property
     def stands_alone(self) -> bool:
@@ -146,13 +148,19 @@ def parse_description(text: bytes) -> Description:
         parameters, scale = parameters[:-1], int.from_bytes(parameters[-1:])
         if scale == 0:
             raise invalid("its scale is impossible")
-    tools = int.from_bytes(parameters[1:2]) if len(scheme.efforts) > 1 else 0
+    is_video = bool(scheme.adapts and scheme.take_feedback)
+    keeps_pixels = is_video and bool(int.from_bytes(parameters[:1]) & KEEPS_PIXELS)
+    has_efforts = len(scheme.efforts) > 1 and keeps_pixels == is_video
+    tools = int.from_bytes(parameters[1:2]) if has_efforts else 0
     if tools >> EFFORT_SHIFT >= len(scheme.efforts):
         raise MotecamError(f"the stream was coded at a newer effort; {UPGRADE}")
-    scheme, is_neutral = scheme.efforts[tools >> EFFORT_SHIFT], bool(tools & NEUTRAL)
+    scheme, is_neutral = (
+        scheme.efforts[tools >> EFFORT_SHIFT],
+        bool(tools & NEUTRAL and not is_video),
+    )
     shape = -(-width // scale), -(-height // scale), planes, block, lanes, stop_bits
     rest = bool(picture & LIMITED_RANGE), frame, fps, version, scale, (width, height)
-    return Description(scheme, *shape, tables, parameters, *rest, is_neutral)
+    return Description(scheme, *shape, tables, parameters, *rest, is_neutral, keeps_pixels)
 
 
 def invalid(reason: str) -> MotecamError:

@@ -49,6 +49,8 @@ PARSERS = {
     "abcs": Parser(abcs.parse_abcs, abcs.abcs_plan, abcs.parse_packet),
     "rrcvs": Parser(rrcvs.parse_rrcvs, rrcvs.rrcvs_plan, rrcvs.parse_packet),
     "ordered-video": _ORDERED,
+    "ordered-video-effort1": _DIAGONAL,
+    "ordered-video-effort2": _DIAGONAL,
 }
 UNITS = 1 << 10  # more than any block has
 

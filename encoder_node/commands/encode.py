@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     pairs = pair_outputs(
         arguments.inputs, arguments.output, suffix, files_of if arguments.stills else None
     )
-    source.patient = arguments.output != STANDARD
+    source.patient = arguments.output != STANDARD or arguments.buffer > 0
 
     def convert(name: str, target: str) -> None:
         refuse_pictures(target)

@@ -79,6 +79,13 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
     _add_label_flags(parser)
     video = parser.add_argument_group("for clips, whose budget is the mean over their frames")
     video.add_argument(
+        "--buffer",
+        type=typed.whole_number,
+        default=0,
+        metavar="N",
+        help="let a frame borrow up to N later frames' budgets, so that a still scene starts sharp",
+    )
+    video.add_argument(
         "--gop",
         type=typed.whole_number,
         metavar="N",
@@ -118,7 +125,7 @@ def add_coding_flags(parser: argparse.ArgumentParser) -> None:
         "--effort",
         type=typed.whole_number,
         choices=range(MAX_EFFORT + 1),
-        help=f"of scheme ordered: more time for better pictures (default for stills: {MAX_EFFORT})",
+        help=f"of scheme ordered: more time for better pictures (default {MAX_EFFORT})",
     )
     parser.add_argument("--gray", action="store_true", help="drop the colour")
     parser.add_argument(

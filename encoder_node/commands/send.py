@@ -33,7 +33,9 @@ if TYPE_CHECKING:
     from encoder_node.inputs.source import Source
     from encoder_node.link.route import Route
     from encoder_node.link.spool import Spool
+    from encoder_node.options import Options
 
+USUAL_HEARTBEAT = 3600
 log = logging.getLogger(__name__)
 
 
@@ -86,16 +88,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most in a day for the server's requests for more (default %(default)s)",
     )
     link.add_argument("--once", action="store_true", help="send what a folder holds, and stop")
+    triggers = parser.add_argument_group("for a camera that stands still")
+    triggers.add_argument(
+        "--burst",
+        type=typed.real_number,
+        metavar="SECONDS",
+        help="photos that were taken at most this far apart go as one clip",
+    )
+    triggers.add_argument(
+        "--on-change", action="store_true", help="send only the pictures in which something changed"
+    )
+    triggers.add_argument(
+        "--heartbeat",
+        type=typed.real_number,
+        metavar="SECONDS",
+        help=f"with --on-change, send one this often all the same (default {USUAL_HEARTBEAT})",
+    )
     add_encode_flags(parser)
     add_raw_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from encoder_node.inputs.triggers import Triggers
     from encoder_node.link.originals import Originals
     from encoder_node.link.spool import Spool, default_spool
     from encoder_node.link.transmitter import Transmitter
 
     source = source_from(arguments, random.getrandbits(31), sending=True)
+    _check_triggers(arguments, source.options)
     route = _route(arguments, source.options.packet_size)
     source.options = replace(source.options, wrapping=route.wrapping)
     folders = [Path(name).resolve() for name in arguments.inputs if Path(name).is_dir()]
@@ -107,6 +127,10 @@ def run(arguments: argparse.Namespace) -> int:
         spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
     folder = folders[0] if folders else None
     originals = Originals(spool.folder, folder, arguments.request_bytes, source.detail)
+    if arguments.burst is not None or arguments.on_change:
+        heartbeat = (arguments.heartbeat or USUAL_HEARTBEAT) if arguments.on_change else None
+        file = spool.folder / "triggers.cache"
+        source.triggers = Triggers(source.options, source.bundle, arguments.burst, heartbeat, file)
     statuses = []
 
     def spool_input(name: str) -> None:
@@ -132,6 +156,17 @@ def run(arguments: argparse.Namespace) -> int:
         threading.Thread(target=fill, daemon=True).start()
         transmitter.run()
     return int(statuses != [0] or transmitter.refused > 0)
+
+
+def _check_triggers(arguments: argparse.Namespace, options: "Options") -> None:
+    for flag in "burst", "heartbeat":
+        seconds = getattr(arguments, flag)
+        if seconds is not None and not 0 < seconds < math.inf:
+            raise MotecamError(f"--{flag} must be above 0, not {seconds}")
+    if arguments.heartbeat and not arguments.on_change:
+        raise MotecamError("--heartbeat is for --on-change; give both")
+    if arguments.burst and (not options.coding.adapts or options.gop == 1):
+        raise MotecamError("only the video of scheme ordered takes bursts; leave out --burst")
 
 
 def _spool_files(names: list[str], spool: "Spool", spool_input: Callable[[str], None]) -> int:

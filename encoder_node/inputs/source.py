@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -28,6 +29,7 @@ from encoder_node.inputs.photo import Film, Photo, Request
 from encoder_node.inputs.raw import raw_photos
 from encoder_node.inputs.readers import read_film
 from encoder_node.inputs.reduction import reduction_for
+from encoder_node.inputs.triggers import BURST_FPS, Triggers
 from encoder_node.labels import Detail, Labels, can_carry
 from encoder_node.layout import Layout
 from encoder_node.options import DEFAULT_FPS, Options
@@ -38,6 +40,9 @@ log = logging.getLogger(__name__)
 class Frame(NamedTuple):
     photo: Photo
     labels: Labels
+
+
+Marked = tuple[Frame, int]  # with the clip's frames from it on, or 0 if the end is not near
 
 
 class Frames(NamedTuple):
@@ -58,7 +63,8 @@ class Source:
     number: int = 0
     feedback: Callable[[], Iterable[bytes]] = tuple
     paced: bool = False  # a clip in a file plays at its frame rate
-    patient: bool = False  # a pipe's frame waits for the next, to learn whether it is the last
+    patient: bool = False  # a pipe's frame waits for later ones, to learn whether the end is near
+    triggers: Triggers | None = None
     warn: Callable[[str], None] = log.warning
     skipped: int = 0
     _camera: Camera | None = field(default=None, init=False)
@@ -73,6 +79,8 @@ class Source:
         """What follows must decode without what went before."""
         self.number = 0
         self._end_clip()
+        if self.triggers:
+            self.triggers.forget()
 
     def streams(self, name: str, folder: Path | None = None) -> Iterator[bytes]:
         """Videos and folders are clips. Other inputs are if the options speak of video."""
@@ -93,10 +101,10 @@ class Source:
             with open_input(name) as file:
                 frames, fps, is_sequence = self.read(file, name, folder)
                 is_stored = length_of(file) is not None
+                marked = self._marked(frames, is_sequence and (is_stored or self.patient))
                 if self.paced and fps and is_stored:
-                    frames = _at_pace(frames, fps)
-                ends = is_sequence and (is_stored or self.patient)
-                yield from self._encode(name, frames, fps, ends)
+                    marked = _at_pace(marked, fps)
+                yield from self._encode(name, marked, fps, is_still=not is_sequence)
 
     @property
     def is_in_clip(self) -> bool:
@@ -177,19 +185,32 @@ class Source:
     def _fps(self, is_clip: bool) -> Fraction | None:
         options = self.options
         guess = (is_clip or (options.gop or 1) > 1) and not options.kbps
+        if self.triggers and self.triggers.burst is not None and not is_clip:
+            return options.fps or BURST_FPS
         return options.fps or (Fraction(DEFAULT_FPS) if guess else None)
 
+    def _marked(self, frames: Iterator[Frame], ends: bool) -> Iterator[Marked]:
+        """A debt is repaid at half a budget a frame, so the end must be seen that far off."""
+        ahead = max(2 * self.options.buffer, 1)
+        return _with_ends(frames, ahead) if ends else ((frame, 0) for frame in frames)
+
     def _encode(
-        self, name: str, frames: Iterator[Frame], fps: Fraction | None, ends: bool
+        self, name: str, marked: Iterator[Marked], fps: Fraction | None, is_still: bool = False
     ) -> Iterator[bytes]:
         if self._camera is None or self._camera.options.fps != fps:
             self._camera = Camera(replace(self.options, fps=fps), self.bundle, self.feedback)
-        marked = _with_ends(frames) if ends else ((f, False) for f in frames)
-        for ((pixels, layout, _, levels), labels), closing in marked:
-            stream = self._camera.encode(pixels, self.number, layout, closing, labels, levels)
-            self._warn(name, *self._camera.warnings)
+        camera, triggers = self._camera, self.triggers
+        for (photo, labels), closing in marked:
+            if triggers and not triggers.admit(name, photo, camera, is_still):
+                continue
+            stream = camera.encode(
+                photo.pixels, self.number, photo.layout, closing, labels, photo.levels
+            )
+            self._warn(name, *camera.warnings)
             yield stream
             self.number += 1
+            if triggers:
+                triggers.note_spooled(camera, is_still)
 
     def _end_clip(self) -> None:
         if self._camera and self._camera.options.fps:
@@ -217,7 +238,7 @@ class Source:
                 "--stills gives a stream for each"
             )
             frames = self._time_lapse(folder, pictures)
-            yield from self._encode(str(folder), frames, self._fps(True), True)
+            yield from self._encode(str(folder), self._marked(frames, True), self._fps(True))
         for path in with_progress(videos):
             self._end_clip()
             try:
@@ -241,15 +262,29 @@ class Source:
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 
 
-def _with_ends(frames: Iterator[Frame]) -> Iterator[tuple[Frame, bool]]:
-    frame = next(frames, None)
-    while frame:
-        following = next(frames, None)
-        yield frame, following is None
-        frame = following
+def _with_ends(frames: Iterator[Frame], ahead: int) -> Iterator[Marked]:
+    """A change of layout ends a clip too."""
+    waiting: deque[Frame] = deque()
+
+    def last_ones() -> Iterator[Marked]:
+        while waiting:
+            yield waiting[0], len(waiting)
+            waiting.popleft()
+
+    try:
+        for frame in frames:
+            if waiting and frame.photo.layout != waiting[-1].photo.layout:
+                yield from last_ones()
+            waiting.append(frame)
+            if len(waiting) > ahead:
+                yield waiting.popleft(), 0
+    except MotecamError:
+        yield from last_ones()
+        raise
+    yield from last_ones()
 
 
-def _at_pace(frames: Iterator[Frame], fps: Fraction) -> Iterator[Frame]:
+def _at_pace(frames: Iterator[Marked], fps: Fraction) -> Iterator[Marked]:
     due = 0.0
     for frame in frames:
         time.sleep(max(due - time.monotonic(), 0))

@@ -39,6 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="of each network's training (default %(default)s; hours on one core)",
     )
+    parser.add_argument(
+        "--clips",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="real clips for the video schemes, beside those that are made from the photos",
+    )
     parser.add_argument("--seed", type=typed.whole_number, default=0, metavar="N")
     parser.add_argument(
         "--credit", default="", metavar="TEXT", help="the photos' source and terms, for the card"
@@ -47,13 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from export.fitting.clips import load_clip
     from export.fitting.samples import Collector
     from export.training import Training
 
     if arguments.steps < 1 or arguments.seed < 0:
         raise MotecamError("--steps must be at least 1, and --seed at least 0")
     photos = _readable_photos(arguments.data)
-    words = ["--only", *arguments.only, "--steps", arguments.steps, "--seed", arguments.seed]
+    clips = [file.resolve() for file in arguments.clips]
+    for file in clips:
+        load_clip(file)  # so that a bad one is refused before hours of work
+    words = ["--clips", *(file.name for file in clips)] * bool(clips)
+    words += ["--only", *arguments.only, "--steps", arguments.steps, "--seed", arguments.seed]
     provenance = {
         "data": f"{len(photos)} photos, one in ten held back for the scores",
         "credit": arguments.credit,
@@ -62,7 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     folder = arguments.output.resolve()
     with open_pool(job_count(arguments.jobs), arguments.scheduler) as pool:
-        collector = Collector(photos, folder / "work", pool, arguments.seed)
+        collector = Collector(photos, folder / "work", pool, arguments.seed, clips)
         scores = Training(collector, folder, arguments.steps, provenance).run(arguments.only)
     print(json.dumps(scores, indent=1))
 

@@ -1,35 +1,72 @@
-"""Short clips made from a photo, since training has only photos: still, panning, or crossed."""
+"""Short clips to train on: parts of real ones, and scenes made from a photo, which may show one."""
 
 from fractions import Fraction
+from functools import cache
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 from encoder_node.encoder import Pixels
+from encoder_node.errors import MotecamError
+from encoder_node.inputs.photo import Request
+from encoder_node.inputs.readers import read_film
 
 FPS = Fraction(25)
 SIDE = 192
 MARGIN = 40
+MOST_FRAMES = 100  # of a real clip; later ones are not read
+REAL_SHARE, WINDOW_SHARE, DRIFT_SHARE = 0.3, 0.6, 0.2
 
 
-def synthetic_clip(photo: Pixels, frames: int, random: np.random.Generator) -> list[Pixels]:
-    """A patch moves over the scene, the camera drifts in half of the clips, and there is noise."""
+@cache
+def load_clip(file: Path) -> list[Image.Image]:
+    """Its luma."""
+    with file.open("rb") as opened:
+        photos = list(islice(read_film(opened, Request(path=file), True).photos, MOST_FRAMES))
+    if len(photos) < 2:
+        raise MotecamError(f"{file} is no clip: it has only one frame")
+    width, height = photos[0].layout.width, photos[0].layout.height
+    planes = (p.pixels if p.pixels.ndim > 1 else p.pixels[: width * height] for p in photos)
+    return [Image.fromarray(p.reshape(height, width, *p.shape[2:])).convert("L") for p in planes]
+
+
+def training_clip(
+    photo: Pixels, clips: list[Path], frames: int, random: np.random.Generator
+) -> list[Pixels]:
+    """Most are of a camera that stands still: things cross its scene, and there is noise."""
+    if clips and random.random() < REAL_SHARE:
+        return list(map(np.asarray, _real_frames(clips, frames, SIDE, random)))
     whole = SIDE + 2 * MARGIN
     scene = Image.fromarray(photo)
     scene = scene.resize((whole, whole), box=_square(scene.size, random.uniform(0.5, 1), random))
-    drift = _velocity(0.05, 3, random) * (random.random() < 0.5)
-    speed, noise = _velocity(0.3, 6, random), random.uniform(0.3, 2)
-    side = int(random.integers(16, SIDE // 2))
-    corner, place = random.uniform(MARGIN, SIDE - side, (2, 2))
-    clip = []
-    for time in range(frames):
-        frame = _window(scene, MARGIN + drift * time, SIDE)
-        now = (place + speed * time) % (SIDE - side)
-        patch = _window(scene, corner - now % 1, side)
-        frame.paste(patch, (int(now[0]), int(now[1])))
-        noisy = np.asarray(frame) + random.normal(0, noise, (SIDE, SIDE, 1)[: photo.ndim])
-        clip.append(np.rint(noisy.clip(0, 255)).astype(np.uint8))
-    return clip
+    drift = _velocity(0.05, 3, random) * (random.random() < DRIFT_SHARE)
+    shown = [_window(scene, MARGIN + drift * time, SIDE) for time in range(frames)]
+    if clips and random.random() < WINDOW_SHARE:
+        side = int(random.integers(32, SIDE * 2 // 3))
+        left, top = random.integers(SIDE - side, size=2).tolist()
+        for frame, part in zip(shown, _real_frames(clips, frames, side, random), strict=True):
+            frame.paste(part, (left, top))
+    for _ in range(random.integers(1, 3)):
+        speed, side = _velocity(0.05, 6, random), int(random.integers(16, SIDE // 3))
+        corner, place = random.uniform(MARGIN, SIDE - side, (2, 2))
+        for time, frame in enumerate(shown):
+            now = (place + speed * time) % (SIDE - side)
+            frame.paste(_window(scene, corner - now % 1, side), (int(now[0]), int(now[1])))
+    deviation = 0.3 * 10 ** random.random()
+    noises = random.normal(0, deviation, (frames, *(SIDE, SIDE, 1)[: photo.ndim]))
+    return list(np.rint((np.array(shown) + noises).clip(0, 255)).astype(np.uint8))
+
+
+def _real_frames(
+    clips: list[Path], frames: int, side: int, random: np.random.Generator
+) -> list[Image.Image]:
+    """A clip that is too short plays there and back."""
+    clip = load_clip(clips[random.integers(len(clips))])
+    first, loop = random.integers(len(clip)), clip + clip[-2:0:-1]
+    box = _square(clip[0].size, random.uniform(0.5, 1), random)
+    return [loop[(first + n) % len(loop)].resize((side, side), box=box) for n in range(frames)]
 
 
 def _square(

@@ -14,7 +14,7 @@ from encoder_node.files.writing import write_json
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, SYMBOLS
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES, Scheme
-from export.fitting.clips import synthetic_clip
+from export.fitting.clips import training_clip
 from export.fitting.samples import Collector, Samples, Trial, split
 from export.fitting.scenes import training_scene
 
@@ -38,7 +38,7 @@ class EntropyFitter:
     ) -> dict[str, Any]:
         name = scheme.name
         tallies = collector.collect(
-            f"{name}-symbols", _tally, name, self.draw_options, most=self.photos
+            f"{name}-symbols", _tally, name, self.draw_options, collector.clips, most=self.photos
         )
         counts = np.sum(split(tallies)[0], axis=0) + PRIOR
         if self.complete_counts:
@@ -58,7 +58,9 @@ def frequencies_from(counts: Samples) -> NDArray[np.int64]:
     return frequencies
 
 
-def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOptions) -> Samples:
+def _tally(
+    pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOptions, clips: list[Path]
+) -> Samples:
     scheme = SCHEMES[name]
     guessed = frequencies_from(np.tile(PRIOR**3, (scheme.entropy_tables, 1)))
     untrained = Codebook(cumulative(guessed))
@@ -66,7 +68,7 @@ def _tally(pixels: Pixels, random: np.random.Generator, name: str, draw: DrawOpt
     for packet_size in PACKET_SIZES:
         scene = training_scene(pixels, random)
         options = draw(scheme, packet_size, random)
-        first, *later = synthetic_clip(scene, CLIP_FRAMES, random) if options.fps else [scene]
+        first, *later = training_clip(scene, clips, CLIP_FRAMES, random) if options.fps else [scene]
         trial = Trial(first, untrained, options)
         total += _weighted_tally(trial)
         for frame in later:

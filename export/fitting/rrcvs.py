@@ -1,6 +1,7 @@
 """Fits scheme `rrcvs`: the distortions of Eqs. 20 and 21, and real bits in place of Eq. 22."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from encoder_node.kernels.format.rrcvs import (
 from encoder_node.kernels.schemes.rrcvs.planning import COMPLEX_LEVEL, KNOTS
 from encoder_node.options import Options
 from encoder_node.schemes import Scheme
-from export.fitting.clips import FPS, synthetic_clip
+from export.fitting.clips import FPS, training_clip
 from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, split
 
@@ -54,7 +55,9 @@ def complete_counts(counts: Samples) -> None:
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
     codebook = bundle.codebook(scheme)
-    photos = collector.collect("rrcvs-blocks", _sample, codebook, bundle, most=PHOTOS)
+    photos = collector.collect(
+        "rrcvs-blocks", _sample, codebook, bundle, collector.clips, most=PHOTOS
+    )
     fitting, held_back = map(np.concatenate, split(photos))
     subrates = np.array(COUNTS.values) / AREA
     table = []
@@ -131,10 +134,14 @@ def block_samples(
 
 
 def _sample(
-    pixels: Pixels, random: np.random.Generator, codebook: Codebook, bundle: Bundle
+    pixels: Pixels,
+    random: np.random.Generator,
+    codebook: Codebook,
+    bundle: Bundle,
+    files: list[Path],
 ) -> Samples:
     plans = random.integers((1, 0), (9, 6), (TRIALS_PER_PHOTO, 2))
-    clips = (synthetic_clip(to_gray(pixels), 2, random) for _ in plans)
+    clips = (training_clip(to_gray(pixels), files, 2, random) for _ in plans)
     return np.concatenate(
         [
             block_samples(clip, codebook, bundle, *plan)

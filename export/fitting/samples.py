@@ -5,7 +5,7 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ class Collector:
     work: Path
     pool: Executor
     seed: int
+    clips: list[Path] = field(default_factory=list)  # real ones, for the video schemes
 
     def collect(
         self, name: str, sample: Callable[..., Any], *arguments: Any, most: int | None = None

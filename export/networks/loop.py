@@ -17,10 +17,10 @@ DECAY_SHARE = 0.6
 CHECKPOINT_SECONDS = 60
 
 
-def fast_products() -> torch.autocast:
+def fast_products(wanted: bool = True) -> torch.autocast:
     """Convolutions in bfloat16, which halves their time on a CPU that has it."""
     is_native = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
-    return torch.autocast("cpu", torch.bfloat16, enabled=is_native)
+    return torch.autocast("cpu", torch.bfloat16, enabled=wanted and is_native)
 
 
 def train_network(

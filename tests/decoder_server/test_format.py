@@ -17,6 +17,7 @@ from decoder_server import decode, decode_all
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
 from decoder_server.pictures.reconstruction import reconstruct_planes
+from decoder_server.sensing.operators import from_blocks
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.bundle import Bundle
@@ -121,21 +122,25 @@ def assert_clip_reads_as_documented(stream):
     for own in split_pictures(stream):
         documented = Picture(own, documented)
         planes = player.take(split_stream(own)[0][0], Bundle()).planes
+        if documented.keeps_pixels:
+            for kept, theirs in zip(player.follower.references, documented.planes, strict=True):
+                assert np.array_equal(from_blocks(kept.pixels, (16, 16)), theirs)
+            continue
         if documented.scheme == "ordered-video":
-            planes = player.follower.planes
+            planes = player.follower.show(list)[0]
         for ours, theirs in zip(planes, documented.planes, strict=True):
             assert np.allclose(ours.sensing.adjoint(ours.values) + ours.offset, theirs, atol=0.01)
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "rrcvs"])
-@pytest.mark.parametrize("packet_size", [51, 200])
-def test_the_documented_clip_is_the_real_one(scheme, packet_size):
+@pytest.mark.parametrize("coding", [{"effort": 0}, {"effort": 1}, {}, {"scheme": "rrcvs"}], ids=str)
+@pytest.mark.parametrize("packet_size", [51, 200, 1024])
+def test_the_documented_clip_is_the_real_one(coding, packet_size):
     frames = moving_square(6, 70, 100, colour=True)
-    streams = encode_clip(frames, scheme=scheme, bpp=1.5, gop=4, packet_size=packet_size)
+    streams = encode_clip(frames, bpp=1.5, gop=4, packet_size=packet_size, **coding)
     assert_clip_reads_as_documented(b"".join(streams))
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "rrcvs"])
+@pytest.mark.parametrize("scheme", ["ordered", "effort0", "effort1", "effort2", "rrcvs"])
 def test_a_golden_clip_opens_whole(scheme):
     stream = (GOLDEN / f"{scheme}-clip.mote").read_bytes()
     assert_clip_reads_as_documented(stream)

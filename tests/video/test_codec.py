@@ -80,21 +80,78 @@ def test_a_scene_cut_is_a_key_frame():
     ).description.frame.is_key
 
 
-@pytest.mark.parametrize(("budget", "packet_size"), [(80, 1024), (300, 51), (5000, 51)])
-def test_node_and_server_do_not_drift_in_a_thousand_frames(budget, packet_size):
-    frames = list(moving_square(1000, 40, 56, colour=True))
-    encoder, player = (
-        encoder_for(frames[0], budget=budget, packet_size=packet_size, gop=4096),
-        Player(),
-    )
-    order = None
+@pytest.mark.parametrize("effort", [0, 1, 2])
+@pytest.mark.parametrize(
+    ("budget", "packet_size"), [(80, 1024), (300, 51), (5000, 51), (2000, 100)]
+)
+def test_node_and_server_do_not_drift(budget, packet_size, effort):
+    frames = list(moving_square(300 if effort else 1000, 40, 56, colour=True))
+    frames[50:60] = np.random.default_rng(0).integers(0, 2, (10, 40, 56, 3), np.uint8) * 255
+    options = {"budget": budget, "packet_size": packet_size, "gop": 4096, "effort": effort}
+    encoder, player, order = encoder_for(frames[0], **options), Player(), None
     for frame in frames:
         planes = player.take(split_stream(encoder.encode(frame))[0][0], Bundle())
         order = planes.description.block_order()[:, 0] if order is None else order
-        kept = (ctypes.c_int16 * (256 * len(order))).from_address(encoder.state.reference)
+        kept = (ctypes.c_uint8 * (256 * len(order))).from_address(encoder.state.reference)
         for plane, reference in enumerate(player.follower.references):
             on_node = np.reshape(kept, (-1, 256))[order == plane]
-            assert np.array_equal(reference.values.reshape(-1, 256), on_node)
+            known = reference.known.min(2).ravel()
+            assert np.array_equal(reference.pixels.reshape(-1, 256)[known], on_node[known])
+    assert known.all()
+
+
+@pytest.mark.parametrize("count", [1, 2, 9, 40])
+def test_a_clip_that_borrows_stays_within_its_budget_and_starts_sharper(count):
+    frames = list(moving_square(count))
+    plain, borrowing = (encode_clip(frames, budget=250, scale=1, buffer=n) for n in (0, 8))
+    totals = np.cumsum([len(stream) for stream in borrowing])
+    assert totals[-1] <= 250 * count and (totals <= 250 * (np.arange(count) + 1 + 8)).all()
+    if count > 8:
+        assert psnr(frames[0], shown(borrowing)[0]) > psnr(frames[0], shown(plain)[0]) + 2
+
+
+def noisy(scene, deviation, random):
+    return np.rint(scene + random.normal(0, deviation, scene.shape)).clip(0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("effort", [0, 2])
+@pytest.mark.parametrize(("deviation", "contrast"), [(1, 10), (4, 16), (8, 30)])
+@pytest.mark.parametrize("budget", [120, 600])
+def test_a_small_animal_in_a_noisy_scene_is_never_skipped(effort, deviation, contrast, budget):
+    random = np.random.default_rng(budget)
+    scene = gray_photo(96, 128) * 0.6 + 50
+    for trial in range(12):
+        top, left = (
+            (42, 58) if trial == 0 else random.integers((84, 116))
+        )  # a corner of four blocks
+        encoder = encoder_for(scene.astype("u1"), budget=budget, scale=1, effort=effort, gop=4096)
+        visited, box = scene.copy(), np.s_[top : top + 12, left : left + 12]
+        visited[box] += contrast * random.choice([-1, 1])
+        frames = [noisy(s, deviation, random) for s in [scene] * (6 + trial) + [visited]]
+        *_, before, after = shown([encoder.encode(frame) for frame in frames])
+        assert np.mean((after[box] - 1.0 * before[box]) / (visited - scene)[box]) > 0.3, trial
+
+
+def test_noise_is_skipped_and_a_slow_drift_is_not():
+    random, scene = np.random.default_rng(0), gray_photo(96, 128) * 0.6 + 30
+    encoder = encoder_for(scene.astype("u1"), budget=150, scale=1, effort=0, gop=4096)
+    streams, changed = [], 0
+    for number in range(260):
+        scene[32:64, 32:64] += 0.2 * (number >= 60)
+        streams.append(encoder.encode(noisy(scene, 3, random)))
+        changed += sum(map(bool, ctypes.string_at(encoder.state.news, 16))) * (number > 9)
+    assert abs(np.mean((shown(streams)[-1] - scene)[32:64, 32:64])) < 2
+    assert changed < 0.05 * 250 * 16
+
+
+def test_a_change_of_exposure_is_followed_and_is_no_cut():
+    scene = gray_photo(96, 128) * 0.7
+    frames = [
+        (scene * gain + lift).astype(np.uint8) for gain, lift in [(1, 0)] * 9 + [(1.1, 12)] * 3
+    ]
+    streams = encode_clip(frames, budget=400, scale=1)
+    assert not parsed(streams[9]).description.frame.is_key
+    assert psnr(frames[9], shown(streams)[9]) > psnr(frames[9], frames[8]) + 12
 
 
 @pytest.mark.parametrize(("scheme", "gop"), [("ordered", 10), ("rrcvs", 2)])

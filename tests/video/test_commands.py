@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from decoder_server import info
 from decoder_server.evaluation.quality import psnr
 from encoder_node.inputs import y4m
 from tests.links.processes import COMMAND
@@ -93,3 +94,14 @@ def test_a_bad_clip_gets_one_line_and_no_file(motecam, data, flags, cause):
     Path("a.y4m").write_bytes(data)
     status, _, (line,) = motecam("encode", "a.y4m", "-o", "a.mote", *flags.split())
     assert status == 1 and cause in line and not Path("a.mote").exists()
+
+
+@pytest.mark.parametrize("output", ["a.mote", "-"])
+def test_a_file_that_borrows_stays_within_its_budget(tmp_path, output):
+    words = "encode", "-", "-o", output, "--bytes", "150", "--buffer", "4"
+    clip = y4m_file(moving_square(30, 45, 63))
+    stream = subprocess.run(
+        [*COMMAND, *words], input=clip, capture_output=True, cwd=tmp_path
+    ).stdout
+    sizes = [p["bytes"] for p in info(stream or (tmp_path / output).read_bytes())["pictures"]]
+    assert sizes[0] > 250 and len(sizes) == 30 and 0.97 * 4500 < sum(sizes) <= 4500

@@ -11,8 +11,9 @@ from decoder_server.stream.range_decoder import (
     start_at,
 )
 from decoder_server.stream.schemes.lanes import Order, next_in_lane
+from decoder_server.stream.schemes.ordered_packet import NO_MODES
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.subset import I16, I32, U8, Struct, kernel
+from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, kernel
 from encoder_node.kernels.format.diagonals import (
     GRID_START,
     GRID_STRIDE,
@@ -59,7 +60,15 @@ from encoder_node.kernels.format.heads import (
     start_past,
     tilt_of,
 )
-from encoder_node.kernels.format.ordered import NEW_STEP, NO_EDGE
+from encoder_node.kernels.format.ordered import (
+    AFRESH,
+    MODE_CONTEXTS,
+    NEW_STEP,
+    NO_EDGE,
+    RESIDUAL,
+    SKIPPED,
+)
+from encoder_node.kernels.format.ordered_video import first_mode_table, tables_in_set
 from encoder_node.kernels.format.partitions import PARTITIONS, SIMPLE_PARTITIONS, WHOLE
 from encoder_node.kernels.format.steps import (
     AREA,
@@ -69,6 +78,7 @@ from encoder_node.kernels.format.steps import (
     step_offset,
     step_q8_of,
 )
+from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
 
 DIAGONALS = LAST_DIAGONAL + 1
 # A line of the trace, from which training fits the network. A flag has the place 0.
@@ -84,6 +94,10 @@ class DiagonalParser(Struct):
     past: Past
     effort: int
     first_step_index: int
+    stillness: int  # or NO_MODES
+    tables: ConstU16  # in video, the reader points at one set of these two or the other
+    tallies: I32
+    modes: U8
     columns: int
     floors: I32
     floor_count: int
@@ -215,7 +229,7 @@ def get_head(state: DiagonalParser, block: int) -> int:
     if head == NEW_STEP:
         past.step_index += get_signed(state.reader, STEP_TABLE)
         head = get_symbol(state.reader, head_table(past))
-    if state.effort != 1 and past.plane != 0:
+    if state.effort != 1 and past.plane != 0 and state.stillness == NO_MODES:
         slope = past.slope + get_signed(state.reader, slope_table(past))
         past.slope = clamp(slope, -STEEPEST_SLOPE, STEEPEST_SLOPE)
         state.slopes[block] = past.slope
@@ -256,19 +270,56 @@ def get_block(state: DiagonalParser, block: int, diagonal: int) -> bool:
 
 
 @kernel
+def use_tables(state: DiagonalParser, first: int) -> None:
+    state.reader.entropy = state.tables[first * TABLE_LENGTH :]
+    state.reader.tally = state.tallies[first * SYMBOLS :]
+
+
+@kernel
+def get_mode(state: DiagonalParser, block: int, last_mode: int) -> int:
+    if state.stillness == NO_MODES:
+        return AFRESH
+    use_tables(
+        state, first_mode_table(state.effort, state.stillness, state.order.blocks[3 * block])
+    )
+    state.modes[block] = min(get_symbol(state.reader, last_mode), SKIPPED)
+    use_tables(state, tables_in_set(state.effort) if state.modes[block] == RESIDUAL else 0)
+    return state.modes[block]
+
+
+@kernel
+def forget_means(state: DiagonalParser, block: int) -> None:
+    plane = state.past.plane
+    state.past.edges[plane] = NO_EDGE
+    if state.floor_count != 0:
+        state.floors[floor_of(plane, state.order.blocks[3 * block + 2], state.columns)] = NO_EDGE
+
+
+@kernel
 def parse_packet(state: DiagonalParser, packet: int) -> None:
     reader = state.reader
     block = open_packet(reader, packet)
+    mode = get_mode(state, block, MODE_CONTEXTS - 1) if block < reader.blocks else AFRESH
+    last_mode = mode
     unit = min(get_magnitude(reader, UNIT_TABLE), LAST_DIAGONAL - 1)
     start_at(reader, block, unit)
     state.past.step_index = state.first_step_index + get_signed(reader, STEP_TABLE)
     start_past(state.past, 0, state.floors, state.floor_count)
     while block < reader.blocks:
-        if state.order.blocks[3 * block] != state.past.plane:
+        if state.order.blocks[3 * block] != state.past.plane or mode != last_mode:
             enter_plane(state.past, state.order.blocks[3 * block])
-        if not get_block(state, block, unit + 1):
+        if mode != AFRESH:
+            forget_means(state, block)
+        if mode == SKIPPED:
+            for diagonal in range(DIAGONALS):
+                state.known[block * DIAGONALS + diagonal] = 1
+        elif not get_block(state, block, unit + 1):
             return
+        if mode == RESIDUAL:
+            forget_means(state, block)
         block = next_in_lane(state.order, block, reader.blocks)
         unit = 0
-        if not goes_on(reader, block, 0, 1):
+        if not goes_on(reader, block, 0, 1) or block >= reader.blocks:
             return
+        last_mode = mode
+        mode = get_mode(state, block, last_mode)

@@ -17,17 +17,19 @@ from encoder_node.kernels.format.diagonals import (
     UNIT_EIGHTHS,
 )
 from encoder_node.kernels.format.heads import PAST_BYTES, SLOPE_BITS
+from encoder_node.kernels.format.ordered import AFRESH
 from encoder_node.kernels.format.steps import AREA, SIDE, step_q8_of
 
 DIAGONAL_OF_PLACE = np.indices((SIDE, SIDE)).sum(0).ravel()
 
 
 def parse_diagonals(description: Description, bodies: Bodies) -> list[Measurements]:
-    first_step_index, zone, _ = ordered_parameters(description)
+    first_step_index, zone, stillness = ordered_parameters(description)
     order, blocks, effort = order_of(description), description.blocks, description.scheme.effort
     levels, known = np.zeros((blocks, AREA), np.int16), np.zeros((blocks, DIAGONALS), np.bool_)
     means_q4, steps_q8 = np.zeros((2, blocks), np.int32)
     partitions, slopes = np.zeros(blocks, np.uint8), np.zeros(blocks, np.int16)
+    modes = np.full(blocks, AFRESH, np.uint8)
     columns = description.grid(0)[1]
     floors = np.empty(2 * columns + 1 if description.lanes == 1 else 0, np.int32)
     bodies.trace = np.zeros((2 * levels.size * bodies.is_traced, TRACE_FIELDS), np.int16)
@@ -46,6 +48,10 @@ def parse_diagonals(description: Description, bodies: Bodies) -> list[Measuremen
         past={"magnitudes": np.zeros(PAST_BYTES, np.uint8), "edges": np.zeros(3, np.int32)},
         effort=effort,
         first_step_index=first_step_index,
+        stillness=stillness,
+        tables=bodies.codebook.entropy,
+        tallies=bodies.tally,
+        modes=modes,
         columns=columns,
         floors=floors,
         floor_count=len(floors),
@@ -62,7 +68,7 @@ def parse_diagonals(description: Description, bodies: Bodies) -> list[Measuremen
     units_q8 = steps_q8 if effort == 1 else steps_q8 * UNIT_EIGHTHS >> 3
     values = np.multiply(levels, units_q8[:, None] / 256, dtype=np.float32)
     values[:, 0] = means_q4 / 16
-    found = values, known, (steps_q8 / 256).astype(np.float32), partitions, slopes
+    found = values, known, (steps_q8 / 256).astype(np.float32), partitions, slopes, modes
     return [
         Measurements(
             sensing=PartitionedSensing.of(partitions),
@@ -76,9 +82,10 @@ def parse_diagonals(description: Description, bodies: Bodies) -> list[Measuremen
             # The trellis may move a level further than any interval that would be of use.
             bounded=effort == 1 and np.indices((SIDE, SIDE)).max(0).ravel() < zone,
             slopes=np.ldexp(slopes, -SLOPE_BITS, dtype=np.float32) if slopes.any() else None,
+            added=modes != AFRESH,
             effort=effort,
         )
-        for plane, (values, known, step, partitions, slopes) in enumerate(
+        for plane, (values, known, step, partitions, slopes, modes) in enumerate(
             split_planes(description, order["blocks"], found)
         )
     ]

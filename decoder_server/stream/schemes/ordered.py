@@ -13,7 +13,7 @@ from decoder_server.stream.description import Description, invalid
 from decoder_server.stream.schemes.lanes import order_of
 from decoder_server.stream.schemes.ordered_packet import GRID_LENGTH, NO_MODES, parse_packet
 from encoder_node.kernels.format.ordered import AFRESH, PARAMETER_BYTES
-from encoder_node.kernels.format.ordered_video import KEY_STILLNESS
+from encoder_node.kernels.format.ordered_video import KEEPS_PIXELS, KEY_STILLNESS, STILLNESS_SHIFT
 from encoder_node.kernels.format.steps import (
     AREA,
     BUSY_ZERO,
@@ -89,7 +89,11 @@ def split_planes(
 
 def ordered_parameters(description: Description) -> tuple[int, int, int]:
     first_step_index, zone = description.first_parameters(PARAMETER_BYTES)
-    stillness, zone = divmod(zone, 32)
+    if description.keeps_pixels:
+        stillness = KEY_STILLNESS if description.stands_alone else zone >> STILLNESS_SHIFT & 3
+        first_step_index, zone = first_step_index - KEEPS_PIXELS, zone % SIDE + 1
+    else:
+        stillness, zone = divmod(zone, 32)
     if not description.scheme.take_feedback:
         if stillness and not description.scheme.effort:
             raise invalid("its zone is impossible")

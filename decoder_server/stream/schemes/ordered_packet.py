@@ -188,7 +188,7 @@ def parse_packet(state: OrderedParser, packet: int) -> None:
     block = start
     while (block == start or goes_on(reader, block, 0, 1)) and block < reader.blocks:
         if state.stillness != NO_MODES:
-            table = first_mode_table(state.stillness, state.order.blocks[3 * block]) + mode
+            table = first_mode_table(0, state.stillness, state.order.blocks[3 * block]) + mode
             mode = min(get_symbol(reader, table), SKIPPED)
         state.modes[block] = mode
         state.base = ORDERED_TABLES if mode == RESIDUAL else 0

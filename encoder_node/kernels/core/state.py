@@ -45,6 +45,7 @@ class Settings(Struct):
     detail_of: int  # a label, for the answer to a request: these three are copied from it
     detail_left: int
     detail_top: int
+    buffer: int  # budgets that a frame of `ordered-video` may borrow from later ones; at most 32
 
 
 class Model(Struct):
@@ -103,7 +104,7 @@ class Node(Struct):
     budget: int  # what parity leaves for the picture
     picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
     frame_type: int
-    closing: int  # the caller's; 1 says that no frame follows, so nothing need be saved
+    closing: int  # the caller's; the clip's frames from this one on, or 0 if its end is not near
 
     source: ConstU8  # the caller's, like the note and the focus
     source_length: int

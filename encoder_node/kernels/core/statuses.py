@@ -33,5 +33,6 @@ BUFFER_TOO_SMALL = -29  # the outbox or the buffer is too small
 BAD_NAME = -30  # a node's name has up to 64 characters, and signing needs one
 BAD_HISTORY = -31  # these bytes are no saved history, or these settings keep none
 DENIED = -32  # the server does not accept this node's name or signature
+BAD_BUFFER = -33  # the buffer is outside the limits, or goes with packets, parity or stills
 
 DAMAGED_JPEG = 1  # the picture was sent, but the JPEG was cut short or damaged, so a part is grey

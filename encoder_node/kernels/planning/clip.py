@@ -1,7 +1,7 @@
 """What the video schemes share: the count of frames, the savings, and the server's feedback.
 
-A frame may spend its own budget and what earlier frames left, but never borrows. So the first n
-frames take at most n budgets, and any n in a row at most n + BUFFER_FRAMES - 1.
+A frame may spend its own budget and what earlier frames left. So unless it is let to borrow, the
+first n frames take at most n budgets, and any n in a row at most n + BUFFER_FRAMES - 1.
 """
 
 from encoder_node.kernels.core.arithmetic import clamp
@@ -77,24 +77,25 @@ def begin_search(clip: Clip, node: Node, first_rate: int, highest: int, slack_bi
     correction.rate = min(max(first_rate, COARSEST), highest)
     if node.settings.subrate_q16 != 0 and (clip.has_begun == 0 or not is_capped(node)):
         correction.rate = highest
-    if is_clip(node) and node.closing == 0 and node.settings.packets == 0:
+    if is_clip(node) and node.closing != 1 and node.settings.packets == 0:
         correction.slack_bits = slack_bits
 
 
 @inline
 def has_room_to_save(clip: Clip, node: Node) -> bool:
-    return (
-        node.closing | node.settings.packets == 0
-        and clip.saved < (BUFFER_FRAMES - 2) * clip.allowance
-    )
+    can_save = node.closing != 1 and node.settings.packets == 0
+    return can_save and clip.saved < (BUFFER_FRAMES - 2) * clip.allowance
 
 
 @kernel
 def end_frame(clip: Clip, node: Node) -> None:
     if node.settings.packets == 0:  # no frame may have more packets than that
-        clip.saved = clamp(node.budget - node.spent, 0, (BUFFER_FRAMES - 1) * clip.allowance)
+        saved = clip.saved + clip.allowance - node.spent
+        debt = node.settings.buffer * clip.allowance
+        clip.saved = clamp(saved, -debt, (BUFFER_FRAMES - 1) * clip.allowance)
     clip.phase = (1 if node.frame_type == KEY_FRAME else clip.phase + 1) % node.settings.gop
     clip.has_begun = 1
+    node.closing = max(node.closing - 1, 0)
 
 
 @kernel

@@ -12,6 +12,7 @@ from encoder_node.kernels.core.statuses import (
     BAD_BIT_DEPTH,
     BAD_BLOCK,
     BAD_BUDGET,
+    BAD_BUFFER,
     BAD_CROP,
     BAD_FOCUS,
     BAD_FRAME_RATE,
@@ -77,6 +78,7 @@ MAX_BIT_DEPTH = 12
 MAX_LEVEL = 65535
 MAX_GOP = 4096
 MAX_BOXES = 256
+MAX_BUFFER = 32
 
 
 @inline
@@ -91,6 +93,15 @@ def is_scale_valid(settings: Settings) -> bool:
     if settings.scale == SCALE_AUTO:
         return True
     return settings.scale > 0 and settings.scale <= MAX_SCALE and settings.scale % reduced == 0
+
+
+@inline
+def can_borrow(settings: Settings) -> bool:
+    """Parity and a count of packets are laid out for one budget."""
+    if settings.buffer < 0 or settings.buffer > MAX_BUFFER or settings.frames == 0:
+        return False
+    is_plain = settings.packets | settings.loss_permille == 0
+    return is_plain and settings.budget <= MAX_BUDGET // settings.buffer
 
 
 @seldom
@@ -125,6 +136,8 @@ def check_settings(settings: Settings) -> int:
         return BAD_BUDGET
     if settings.packets < 0 or settings.packets > MAX_BUDGET // (2 * settings.packet_size):
         return BAD_BUDGET
+    if settings.buffer != 0 and not can_borrow(settings):
+        return BAD_BUFFER
     if not is_scale_valid(settings):
         return BAD_SCALE
     if not is_crop_valid(settings):

@@ -210,6 +210,15 @@ int32_t motecam_feed_planes(motecam *encoder, const uint8_t *luma, int32_t strid
     return encoder->parts.coding->feed(node, luma, stride);
 }
 
+int32_t motecam_end_clip_in(motecam *encoder, int32_t frames)
+{
+    int32_t status = check_idle(encoder);
+    if (status == 0) {
+        NODE_OF(encoder)->closing = frames > 0 ? frames : 0;
+    }
+    return status;
+}
+
 const char *motecam_error(int32_t error)
 {
     switch (error) {

@@ -96,6 +96,10 @@ int32_t motecam_status(const motecam *encoder);
  * zero, or with `bare` one datagram. The bytes may change. Anything but feedback is ignored. */
 void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length);
 
+/* Between frames of a clip, say how many more it has: 1 marks the next as its last. They spend what
+ * was saved, and repay what was borrowed, for which they must be twice `buffer`. 0 or an error. */
+int32_t motecam_end_clip_in(motecam *encoder, int32_t frames);
+
 const char *motecam_error(int32_t error);
 
 /* The next four may be called between pictures, and hold until they are called again. Each

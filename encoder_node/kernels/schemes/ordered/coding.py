@@ -24,7 +24,6 @@ from encoder_node.kernels.format.ordered import (
     NEW_STEP,
     NO_EDGE,
     REST_TABLE,
-    SKIPPED,
     STEP_TABLE,
     TWO_ROWS_WEIGHT,
     class_of_mean,
@@ -82,6 +81,12 @@ def put_count(state: Ordered, lane: Lane, table: int, count: int) -> None:
 @kernel
 def put_value(state: Ordered, lane: Lane, table: int, value: int) -> None:
     put_signed(lane, table_at(state, table), abs(value), value)
+
+
+@kernel
+def put_mode(state: Ordered, lane: Lane) -> None:
+    context = MODE_CONTEXTS - 1 if lane.fresh != 0 else state.last_mode
+    put_symbol(lane, state.mode_tables[context * TABLE_LENGTH :], state.mode)
 
 
 @inline
@@ -264,13 +269,11 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
         open_unit(node, lane, node.block_index, row, SIDE)
         length = lengths[row]
         if with_mode and (row == 0 or lane.fresh != 0):
-            context = MODE_CONTEXTS - 1 if lane.fresh != 0 else state.last_mode
-            put_symbol(lane, state.mode_tables[context * TABLE_LENGTH :], state.mode)
+            put_mode(state, lane)
         if lane.fresh != 0:
             restart_track(state, lane, track, row)
         if row == 0:
-            if not with_mode or state.mode != SKIPPED:
-                put_head(state, lane, track)
+            put_head(state, lane, track)
         else:
             if lane.fresh == 0:
                 table = length_table(state.rows - 1 - row, above, two_above)

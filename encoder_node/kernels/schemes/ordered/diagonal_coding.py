@@ -60,6 +60,7 @@ from encoder_node.kernels.format.symbols import TABLE_LENGTH
 from encoder_node.kernels.schemes.ordered.coding import (
     ROUNDING,
     put_count,
+    put_mode,
     put_value,
     size_of,
     table_at,
@@ -207,7 +208,7 @@ def put_first_unit(state: Ordered, lane: Lane, past: Past, column: int) -> int:
         put_count(state, lane, head_table(past), NEW_STEP)
         put_value(state, lane, STEP_TABLE, state.step_index - past.step_index)
     put_count(state, lane, head_table(past), 1 + state.partition if state.end > 0 else FLAT)
-    if is_thorough(state) and past.plane != 0:
+    if is_thorough(state) and past.plane != 0 and state.has_modes == 0:
         put_value(state, lane, slope_table(past), state.slope - past.slope)
     start_block(state.contexts, past, state.partition, state.node.lane_count)
     if state.end > 0:
@@ -273,6 +274,14 @@ def shorten_diagonal(state: Ordered, lane: Lane, diagonal: int) -> bool:
     return True
 
 
+@kernel
+def clear_unsent(state: Ordered, diagonal: int) -> None:
+    """At effort 1 only the grid says what was sent as zero, and a new packet overwrites that."""
+    for row in range(first_row_of(diagonal), end_row_of(diagonal)):
+        if state.contexts.grid[grid_place(row, diagonal - row)] == 0:
+            state.quantized[row * SIDE + diagonal - row] = 0
+
+
 @inline
 def past_of_lane(state: Ordered, lane_index: int) -> Past:
     past = state.pasts[lane_index]
@@ -299,6 +308,8 @@ def put_diagonals(state: Ordered, lane_index: int, column: int) -> None:
         trellis_state = contexts.state
         mean_level = 0
         open_unit(node, lane, node.block_index, 0, 1)
+        if state.has_modes != 0 and (diagonal == 1 or lane.fresh != 0):
+            put_mode(state, lane)
         if lane.fresh != 0:
             start_packet(state, lane, past, diagonal)
         if diagonal == 1:
@@ -308,6 +319,8 @@ def put_diagonals(state: Ordered, lane_index: int, column: int) -> None:
         if keep_unit(node, lane):
             if diagonal == 1:
                 remember_head(state, past, column, mean_level)
+            if state.has_modes != 0 and not is_thorough(state) and state.end > 0:
+                clear_unsent(state, diagonal)
             past.step_index = state.step_index
             diagonal += 1
         else:

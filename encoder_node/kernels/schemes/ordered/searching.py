@@ -114,18 +114,16 @@ def likeliest(estimates: ConstI32) -> int:
 @kernel
 def search_block(
     state: Ordered, past: Past, pixels: ConstU8, stride: int, decided: int, most: int
-) -> None:
-    """Searches the partition that was `decided`, or else at `most` so many."""
+) -> int:
+    """Searches the partition that was `decided`, or else at `most` so many. Gives the cost."""
     if decided != UNDECIDED:
         take_columns(state, pixels, stride, HALVINGS_DOWN[decided])
-        try_partition(state, past, decided, UNREACHED)
-        return
+        return try_partition(state, past, decided, UNREACHED)
     estimates = state.estimates
     take_columns(state, pixels, stride, 0)
     estimates[WHOLE] = take_partition(state, WHOLE)
     if estimates[WHOLE] < FAINT_BITS_Q8 or state.zone < SIDE:
-        try_partition(state, past, WHOLE, UNREACHED)
-        return
+        return try_partition(state, past, WHOLE, UNREACHED)
     take_columns(state, pixels, stride, 1)
     take_columns(state, pixels, stride, 2)
     head_q8 = state.bits_q8[head_table(past) * SYMBOLS + 1 :]
@@ -140,3 +138,4 @@ def search_block(
             break
         estimates[chosen] = UNREACHED
         cost = try_partition(state, past, chosen, cost)
+    return cost

@@ -63,7 +63,8 @@ class Ordered(Struct):
     neighbours: U8  # before that, it holds the copy of a block that the picture does not fill
     sent_mean_q4: int
 
-    mode: int  # in video
+    has_modes: int  # 1 in video
+    mode: int
     last_mode: int
     mode_tables: ConstU16
 

@@ -1,111 +1,230 @@
-"""Writes a frame, and keeps the reference as the decoder will have it."""
+"""Writes a frame."""
 
-from encoder_node.kernels.core.arithmetic import clamp, divide_nearest, log2_q8
-from encoder_node.kernels.core.subset import as_i16, kernel, mul_shift
+from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.subset import inline, kernel, only_at
 from encoder_node.kernels.format.description import COMMON_BYTES, KEY_FRAME
-from encoder_node.kernels.format.ordered import AFRESH, NO_EDGE, ORDERED_TABLES, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.ordered_video import FRACTION_BITS, LARGEST, first_mode_table
-from encoder_node.kernels.format.steps import AREA, MAX_STEP_INDEX, SIDE, step_q8_of
+from encoder_node.kernels.format.heads import EFFORT_SHIFT, NO_BLOCK, enter_plane, floor_of
+from encoder_node.kernels.format.ordered import AFRESH, NO_EDGE, RESIDUAL, SKIPPED
+from encoder_node.kernels.format.ordered_video import (
+    KEEPS_PIXELS,
+    KEY_STILLNESS,
+    STILLNESS_SHIFT,
+    first_mode_table,
+)
+from encoder_node.kernels.format.steps import MAX_STEP_INDEX, SIDE, step_q8_of
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
-from encoder_node.kernels.planning.clip import FINEST
-from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of, put_units, use_step
-from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
-from encoder_node.kernels.schemes.ordered_video.modes import REQUEST_SHARE_BITS, choose_mode
+from encoder_node.kernels.schemes.ordered.coding import put_mode, put_units, restart_track, use_step
+from encoder_node.kernels.schemes.ordered.diagonal_coding import (
+    past_of_lane,
+    put_diagonals,
+    start_packet,
+)
+from encoder_node.kernels.schemes.ordered.efforts import start_diagonals
+from encoder_node.kernels.schemes.ordered.feedback import position_q2
+from encoder_node.kernels.schemes.ordered.state import has_diagonals
+from encoder_node.kernels.schemes.ordered_video.changes import note_visit
+from encoder_node.kernels.schemes.ordered_video.modes import (
+    choose_mode,
+    use_mode,
+)
+from encoder_node.kernels.schemes.ordered_video.planning import hold_back, learn_bits, steer
+from encoder_node.kernels.schemes.ordered_video.reference import update_reference
 from encoder_node.kernels.schemes.ordered_video.state import (
     LONG_AGO,
-    LOWEST_OFFSET,
+    NO_REASON,
+    REFRESH,
     OrderedVideo,
+    offset_at,
 )
-from encoder_node.kernels.stream.packets import finish_packets, start_packets
+from encoder_node.kernels.schemes.ordered_video.visits import (
+    bits_of,
+    own_step,
+    reason_for,
+)
+from encoder_node.kernels.stream.packets import (
+    NO_CAP,
+    STUCK,
+    finish_packets,
+    is_capped,
+    open_unit,
+    set_limit,
+    settle_unit,
+    start_packets,
+)
 
-PARAMETER_BYTES = 2
+KEPT_STEP = 700  # bits times squared indices, below which a block takes the step of the one before
+VIDEO_PRICE = 105  # of a bit at effort 2; more than a still's, since a later frame may mend
 
 
+@only_at(1, 2)
 @kernel
-def update_reference(state: OrderedVideo, block: int) -> None:
-    """Quantizes again, as the coder just did; its grid of neighbours is still there."""
+def forget_neighbours(state: OrderedVideo, block: int, lane: int) -> None:
+    """A block of another mode says nothing of this one's levels, and only those that are afresh
+    say anything of a mean."""
     ordered = state.ordered
-    reference = state.reference[block * AREA :]
-    if ordered.mode == AFRESH:
-        for index in range(AREA):
-            reference[index] = 0
-    mean = divide_nearest(ordered.sent_mean_q4, 16 >> FRACTION_BITS)
-    reference[0] = clamp(reference[0] + mean, -LARGEST, LARGEST)
-    for row in range(ordered.rows):
-        last = ordered.lengths[row] - 1
-        for column in range(1 if row == 0 else 0, last + 1):
-            place = row * SIDE + column
-            value_q3 = as_i16(ordered.block)[place]
-            neighbours = ordered.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(ordered, value_q3, neighbours):
-                size_q8 = magnitude_of(ordered, value_q3) * ordered.step_q8
-                change = divide_nearest(
-                    size_q8 if value_q3 >= 0 else -size_q8, 256 >> FRACTION_BITS
-                )
-                reference[place] = clamp(reference[place] + change, -LARGEST, LARGEST)
+    past = past_of_lane(ordered, lane)
+    if ordered.mode != ordered.last_mode and past.end != NO_BLOCK:
+        enter_plane(past, past.plane)
+    if ordered.mode != AFRESH:
+        past.edges[past.plane] = NO_EDGE
+        if ordered.node.lane_count == 1:
+            floor = floor_of(past.plane, state.columns[block], ordered.node.columns)
+            ordered.floors[floor] = NO_EDGE
+
+
+@only_at(1, 2)
+@kernel
+def put_diagonal_block(state: OrderedVideo, block: int, lane: int) -> None:
+    ordered = state.ordered
+    forget_neighbours(state, block, lane)
+    put_diagonals(ordered, lane, state.columns[block])
+    ordered.last_mode = ordered.mode
+    forget_neighbours(state, block, lane)
+
+
+@only_at(0)
+@kernel
+def put_row_block(state: OrderedVideo, lane: int) -> None:
+    """A residual's mean is not predicted, and says nothing of the next block's."""
+    ordered = state.ordered
+    edges = ordered.tracks[lane].edges
+    if ordered.mode == RESIDUAL:
+        edges[ordered.node.strip.plane] = NO_EDGE
+    put_units(ordered, lane, True)
+    if ordered.mode == RESIDUAL:
+        edges[ordered.node.strip.plane] = NO_EDGE
+
+
+@only_at(1, 2)
+@kernel
+def start_with_skip(state: OrderedVideo, lane: int) -> None:
+    past = past_of_lane(state.ordered, lane)
+    start_packet(state.ordered, state.ordered.node.lanes[lane], past, 1)
+    past.step_index = state.ordered.step_index
 
 
 @kernel
-def remember_block(state: OrderedVideo, block: int, sent: bool) -> None:
+def put_skipped(state: OrderedVideo, block: int, lane_index: int) -> None:
+    ordered = state.ordered
+    node = ordered.node
+    lane = node.lanes[lane_index]
+    ordered.mode = SKIPPED
+    if has_diagonals(ordered):
+        forget_neighbours(state, block, lane_index)
+    if node.held != 0 or node.lane_count > 1:
+        node.held = 0
+        set_limit(node, lane)
+    if lane.fresh == STUCK:
+        node.ran_out = 1
+        return
+    while True:
+        open_unit(node, lane, block, 0, 1 if has_diagonals(ordered) else SIDE)
+        put_mode(ordered, lane)
+        if lane.fresh != 0:
+            use_mode(state, SKIPPED)
+            if has_diagonals(ordered):
+                start_with_skip(state, lane_index)
+            else:
+                restart_track(ordered, lane, ordered.tracks[lane_index], 0)
+        if settle_unit(node, lane):
+            return
+
+
+@kernel
+def visit_block(state: OrderedVideo, block: int, lane: int, reason: int) -> bool:
+    """False if it is to be skipped after all."""
+    ordered = state.ordered
+    node = ordered.node
+    if is_capped(node) and not hold_back(state, block) and reason != REFRESH:
+        return False
+    index = ordered.step_index + offset_at(state.places[block])
+    use_step(ordered, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    is_sent = choose_mode(state, block) != SKIPPED
+    if is_sent:
+        ran_out = node.ran_out
+        node.ran_out = 0
+        if has_diagonals(ordered):
+            put_diagonal_block(state, block, lane)
+        else:
+            put_row_block(state, lane)
+        if node.ran_out == 0:
+            update_reference(state, block)
+        if node.ran_out != 0 or ordered.mode == AFRESH:
+            state.clip.notes[block] = node.ran_out  # the decoder does not have it
+        node.ran_out |= ran_out
+    note_visit(state, block)
+    state.tried[block] = ordered.step_index
+    if is_sent and ordered.was_cut != 0:
+        state.tried[block] = MAX_STEP_INDEX
+    return is_sent
+
+
+@inline
+def remember_block(state: OrderedVideo, block: int) -> None:
     mode = state.ordered.mode
-    if state.ordered.node.frame_type == KEY_FRAME:
-        state.histories[block] = 0
-    state.histories[block] = (state.histories[block] << 1 | (1 if mode != SKIPPED else 0)) & 255
+    history = state.histories[block] if state.ordered.node.frame_type != KEY_FRAME else 0
+    state.histories[block] = (history << 1 | (1 if mode != SKIPPED else 0)) & 255
     state.ages[block] = 0 if mode == AFRESH else min(state.ages[block] + 1, LONG_AGO)
-    if mode == SKIPPED:
-        state.skipped += 1
-    elif not sent:
-        state.clip.notes[block] = 1  # the budget ran out, and the decoder does not have this
-    else:
-        update_reference(state, block)
-        if mode == AFRESH:
-            state.clip.notes[block] = 0
 
 
-@kernel
+@inline
+def step_to_send(state: OrderedVideo, lane: int, own: int, bits: int) -> int:
+    """The lane's, if a change would take more bits than it is worth. A wrong step costs a share of
+    the block's bits that grows with the square of its distance."""
+    ordered = state.ordered
+    if ordered.node.lanes[lane].span == 0:
+        return own
+    last = ordered.tracks[lane].step_index
+    last = ordered.pasts[lane].step_index if has_diagonals(ordered) else last
+    return last if (last - own) * (last - own) * bits < KEPT_STEP else own
+
+
+@inline
 def put_video_block(state: OrderedVideo, block: int) -> None:
     ordered = state.ordered
     node = ordered.node
-    place = state.places[block]
-    plane = place & 3
-    lane = place >> 2 & 3
-    ordered.step_index = max(ordered.step_index - (place >> 8), 0)
-    step_index = clamp(ordered.step_index + (place >> 4 & 15) + LOWEST_OFFSET, 0, MAX_STEP_INDEX)
-    use_step(ordered, step_q8_of(step_index))
-    choose_mode(state, block)
+    plane = state.places[block] & 3
+    lane = state.places[block] >> 2 & 3
     node.block_index = block
     node.strip.plane = plane
-    node.model.entropy = state.tables[
-        (ORDERED_TABLES if ordered.mode == RESIDUAL else 0) * TABLE_LENGTH :
-    ]
-    ordered.mode_tables = state.tables[first_mode_table(state.stillness, plane) * TABLE_LENGTH :]
+    first = first_mode_table(node.settings.effort, state.stillness, plane)
+    ordered.mode_tables = state.tables[first * TABLE_LENGTH :]
     ordered.last_mode = state.last_modes[lane]
-    # A residual's mean is not predicted, and says nothing of the next block's.
-    if ordered.mode == RESIDUAL:
-        ordered.tracks[lane].edges[plane] = NO_EDGE
-    sent = put_units(ordered, lane, True)
-    if ordered.mode == RESIDUAL:
-        ordered.tracks[lane].edges[plane] = NO_EDGE
+    own = own_step(state, block, state.step_index)
+    reason = reason_for(state, block, own)
+    if reason == NO_REASON:
+        put_skipped(state, block, lane)
+    else:
+        state.dues_left -= state.dues[block]
+        model = bits_of(state, block, own, reason)
+        ordered.step_index = step_to_send(state, lane, own, model)
+        before_q2 = position_q2(ordered, node.lanes[lane])
+        ordered.was_cut = 0
+        if not visit_block(state, block, lane, reason):
+            put_skipped(state, block, lane)
+        real = clamp(position_q2(ordered, node.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
+        learn_bits(state, reason, model, max(real, model) if ordered.was_cut != 0 else real)
+        if is_capped(node):
+            steer(state, block + 1)
     state.last_modes[lane] = ordered.mode
-    if node.rehearsal == 0:
-        remember_block(state, block, sent)
+    remember_block(state, block)
 
 
 @kernel
 def put_frame(state: OrderedVideo) -> None:
-    """The rate gives a step index with a fraction: that share of the blocks get the next one."""
     ordered = state.ordered
     node = ordered.node
-    index_q5 = min(log2_q8(FINEST) - log2_q8(state.clip.correction.rate), MAX_STEP_INDEX << 5)
-    coarser_from = node.blocks - mul_shift(node.blocks, index_q5 & 31, 5)
-    ordered.first_step_index = index_q5 >> 5
-    node.description[COMMON_BYTES] = ordered.first_step_index
-    node.description[COMMON_BYTES + 1] = state.stillness << 5 | ordered.zone
-    state.requests_left = (node.blocks >> REQUEST_SHARE_BITS) + 1
-    state.skipped = 0
-    start_packets(node, state.clip.correction.cap)
+    ordered.first_step_index = own_step(state, node.blocks >> 1, state.step_index)
+    ordered.step_index = ordered.first_step_index
+    tools = (
+        node.settings.effort << EFFORT_SHIFT | state.stillness % KEY_STILLNESS << STILLNESS_SHIFT
+    )
+    node.description[COMMON_BYTES] = ordered.first_step_index | KEEPS_PIXELS
+    node.description[COMMON_BYTES + 1] = tools | ordered.zone - 1
+    if has_diagonals(ordered):
+        start_diagonals(ordered)
+        ordered.price = VIDEO_PRICE
+    start_packets(node, node.budget if is_capped(node) else NO_CAP)
     for block in range(node.blocks):
-        ordered.step_index = ordered.first_step_index + (1 if block >= coarser_from else 0)
         put_video_block(state, block)
-    state.modes_rate = state.clip.correction.rate
     finish_packets(node)

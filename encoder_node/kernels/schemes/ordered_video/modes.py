@@ -1,120 +1,163 @@
-"""Chooses each block's mode: the one with the least error, once its bits are paid for."""
+"""Chooses a visited block's mode: the one with the least error, once its bits are paid for.
+
+Costs are squared errors, in quarters. The tools of the effort measure the block.
+"""
 
 from encoder_node.kernels.core.arithmetic import floor_log2
-from encoder_node.kernels.core.subset import as_i16, kernel, mul_shift
-from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.steps import AREA, BUSY_ZERO, SIDE
-from encoder_node.kernels.schemes.ordered.coding import magnitude_of
-from encoder_node.kernels.schemes.ordered.sampling import (
-    FIRST_ROW_REACH,
-    keep_row,
-    length_in_zone,
-    set_needs,
-    take_mean,
+from encoder_node.kernels.core.subset import (
+    I32,
+    U8,
+    ConstU8,
+    as_i16,
+    inline,
+    kernel,
+    mul_shift,
+    only_at,
+    vector,
 )
-from encoder_node.kernels.schemes.ordered.state import Ordered
-from encoder_node.kernels.schemes.ordered_video.sampling import energy_of
-from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
+from encoder_node.kernels.format.diagonals import UNIT_EIGHTHS
+from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
+from encoder_node.kernels.format.ordered_video import tables_in_set
+from encoder_node.kernels.format.steps import AREA, BUSY_ZERO, SIDE
+from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
+from encoder_node.kernels.schemes.ordered.coding import magnitude_of
+from encoder_node.kernels.schemes.ordered.diagonal_coding import past_of_lane
+from encoder_node.kernels.schemes.ordered.distortion import detail_energy
+from encoder_node.kernels.schemes.ordered.probe import block_level
+from encoder_node.kernels.schemes.ordered.rounding import round_block
+from encoder_node.kernels.schemes.ordered.sampling import looks_smooth, sample_block
+from encoder_node.kernels.schemes.ordered.searching import SEARCHED, UNDECIDED, search_block
+from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
+from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, offset_at
+from encoder_node.kernels.schemes.ordered_video.visits import is_sighted
 
-# A bit is worth this many 256ths of the squared step. It is more than for a still picture, so
-# that a quiet block waits until it can be refined by a stride that is worth its head.
-BIT_PRICE = 36
+BIT_PRICE = 40  # in 256ths of the squared step
 # Estimates, in quarters of a bit.
-AFRESH_HEAD, RESIDUAL_HEAD = 30, 20
+AFRESH_HEAD, RESIDUAL_HEAD = 30, 24
+SEARCHED_HEAD = 8  # the part of those that effort 2's search has counted
 PER_ROW, PER_ZERO, PER_VALUE, PER_OCTAVE = 6, 3, 14, 8
-LEAST_WORTH = 2 * RESIDUAL_HEAD  # a smaller change is skipped unseen
-NOT_LOADED = -1
-LARGEST_CHANGE_Q2 = 4 * 2047 * 2047  # a larger residual might overflow the quantizer
-REQUEST_SHARE_BITS = 2  # a frame refreshes at most a quarter of its blocks on request
+# Both modes are tried if the probe finds the block and its residual within so many levels, and
+# twice as many at effort 2. More gain a little, and take time.
+NEAR_LEVELS = 3
+NO_COST = 1 << 30
+
+
+@vector
+def take_residual(pixels: ConstU8, reference: ConstU8, residual: U8, flags: I32, count: int) -> int:
+    """Gives its energy. `flags` gets 0 if it fits in bytes."""
+    beyond = 0
+    energy = 0
+    for index in range(count):
+        value = pixels[index] - reference[index]
+        residual[index] = (value + 128) & 255
+        beyond = beyond | (value + 128)
+        energy = energy + value * value
+    flags[0] = beyond >> 8
+    return energy
 
 
 @kernel
-def load_block(state: OrderedVideo, block: int, mode: int) -> None:
-    """Put the block, or its residual, where the coder reads it; and find its rows' lengths."""
+def use_mode(state: OrderedVideo, mode: int) -> None:
     ordered = state.ordered
-    values = as_i16(ordered.block)
-    current = state.current[block * AREA :]
-    reference = state.reference[block * AREA :]
+    first = tables_in_set(ordered.node.settings.effort) if mode == RESIDUAL else 0
     ordered.mode = mode
-    ordered.rows = 0
-    ordered.lengths[0] = 1
-    if mode == SKIPPED:
-        return
-    if mode == AFRESH:
-        for index in range(AREA):
-            values[index] = current[index]
-    else:
-        for place in range(AREA):
-            values[place] = current[place] - reference[place]
-    if ordered.needs_step_q8 != ordered.step_q8:
-        set_needs(ordered)
-    take_mean(ordered)
-    length = FIRST_ROW_REACH
-    for row in range(ordered.zone):
-        line = ordered.block[2 * row * SIDE :]
-        length = keep_row(ordered, row, length_in_zone(ordered, line, length))
+    ordered.node.model.entropy = state.tables[first * TABLE_LENGTH :]
+    if is_thorough(ordered):
+        ordered.bits_q8 = state.bits_q8[first * SYMBOLS :]
+
+
+@inline
+def energy_of(value_q3: int) -> int:
+    return value_q3 * value_q3 >> 4
+
+
+@inline
+def square_step_q2(ordered: Ordered) -> int:
+    return mul_shift(ordered.step_q8, ordered.step_q8, 14)
 
 
 @kernel
-def cost_of_loaded(ordered: Ordered, energy: int, square_step_q2: int, head_bits: int) -> int:
-    """The squared error and the price of the bits, in quarters. `energy` leaves out the mean."""
-    values = as_i16(ordered.block)
-    rounding = square_step_q2 // 12
-    error = energy + min(energy_of(ordered.true_mean_q4 >> 1), rounding)
-    bits = head_bits
+def cost_of_levels(state: OrderedVideo) -> int:
+    """Below effort 2: the price of their bits, less the energy that they give."""
+    ordered = state.ordered
+    rounding = square_step_q2(ordered) // 12
+    least_q3 = BUSY_ZERO * ordered.step_q8 >> 13
+    gain = 0
+    bits = 0
     for row in range(ordered.rows):
-        bits += PER_ROW
-        for place in range(max(row * SIDE, 1), row * SIDE + ordered.lengths[row]):
-            value_q3 = values[place]
-            if abs(value_q3) << 13 < BUSY_ZERO * ordered.step_q8:
+        values = as_i16(ordered.block[2 * row * SIDE :])
+        length = ordered.lengths[row]
+        length = min(length, ordered.end + 1 - row) if has_diagonals(ordered) else length
+        bits += PER_ROW if length > 0 or not has_diagonals(ordered) else 0
+        for column in range(1 if row == 0 else 0, length):
+            if abs(values[column]) <= least_q3:
                 bits += PER_ZERO
             else:
-                bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, value_q3))
-                error -= energy_of(values[place]) - rounding
-    return error + mul_shift(bits * BIT_PRICE, square_step_q2, 10)
+                bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, values[column]))
+                gain += energy_of(values[column]) - rounding
+    return mul_shift(bits * BIT_PRICE, square_step_q2(ordered), 10) - gain
 
 
+@only_at(2)
 @kernel
-def is_due(state: OrderedVideo, block: int) -> bool:
-    """For the rolling refresh, or because the server asked."""
-    node = state.ordered.node
-    if node.frame_type == KEY_FRAME or block * node.settings.gop // node.blocks == state.clip.phase:
-        return True
-    if state.clip.notes[block] == 0 or state.requests_left == 0:
-        return False
-    state.requests_left -= 1
-    return True
-
-
-@kernel
-def best_mode(state: OrderedVideo, block: int) -> int:
-    """May leave the block loaded, in that mode or another."""
+def search_mode(state: OrderedVideo, pixels: ConstU8, lane: int, partition: int) -> int:
     ordered = state.ordered
-    best_cost = state.changes[block]
-    if is_due(state, block) or best_cost > LARGEST_CHANGE_Q2:
-        return AFRESH
-    square_step_q2 = mul_shift(ordered.step_q8, ordered.step_q8, 14)
-    if best_cost <= mul_shift(LEAST_WORTH * BIT_PRICE, square_step_q2, 10):
-        return SKIPPED
-    mode = SKIPPED
-    if state.details[block] < 2 * best_cost:
-        load_block(state, block, AFRESH)
-        cost = cost_of_loaded(ordered, state.details[block], square_step_q2, AFRESH_HEAD)
-        if cost < best_cost:
-            mode = AFRESH
-            best_cost = cost
-    load_block(state, block, RESIDUAL)
-    energy = state.changes[block] - energy_of(ordered.true_mean_q4 >> 1)
-    cost = cost_of_loaded(ordered, energy, square_step_q2, RESIDUAL_HEAD)
-    return RESIDUAL if cost < best_cost else mode
+    ordered.unit_q8 = ordered.step_q8 * UNIT_EIGHTHS >> 3
+    cost_q8 = search_block(ordered, past_of_lane(ordered, lane), pixels, SIDE, partition, SEARCHED)
+    return mul_shift(cost_q8, mul_shift(ordered.unit_q8, ordered.unit_q8, 14), 8)
 
 
 @kernel
-def choose_mode(state: OrderedVideo, block: int) -> None:
-    """Leaves the block loaded in that mode. What is sent was mostly just rehearsed."""
-    state.ordered.mode = NOT_LOADED
-    if state.modes_rate != state.clip.correction.rate:
-        state.modes[block] = best_mode(state, block)
-    if state.ordered.mode != state.modes[block]:
-        load_block(state, block, state.modes[block])
+def measure_mode(state: OrderedVideo, block: int, mode: int, level: int, partition: int) -> int:
+    """Gives the cost, unless the block is due."""
+    ordered = state.ordered
+    use_mode(state, mode)
+    pixels = state.residual if mode == RESIDUAL else state.current[block * AREA :]
+    is_smooth = looks_smooth(ordered, level - offset_at(state.places[block]))
+    cost = 0
+    if is_thorough(ordered):
+        cost = search_mode(state, pixels, state.places[block] >> 2 & 3, partition)
+    elif has_diagonals(ordered):
+        round_block(ordered, pixels, SIDE, is_smooth)
+    else:
+        sample_block(ordered, pixels, SIDE, is_smooth)
+    if state.dues[block] != 0:
+        return 0
+    mean = energy_of(ordered.true_mean_q4 >> 1)
+    if not is_thorough(ordered):
+        cost = state.skipped_cost - mean if mode == RESIDUAL else 4 * detail_energy(pixels, SIDE)
+        cost += cost_of_levels(state)
+    head = RESIDUAL_HEAD if mode == RESIDUAL else AFRESH_HEAD
+    head -= SEARCHED_HEAD if is_thorough(ordered) else 0
+    cost += min(mean, square_step_q2(ordered) // 12)
+    return cost + mul_shift(head * BIT_PRICE, square_step_q2(ordered), 10)
+
+
+@kernel
+def choose_mode(state: OrderedVideo, block: int) -> int:
+    """Leaves the block measured in that mode, unless it is skipped."""
+    ordered = state.ordered
+    if state.dues[block] != 0:
+        measure_mode(state, block, AFRESH, state.probes[block], UNDECIDED)
+        return AFRESH
+    pixels = state.current[block * AREA :]
+    area = ordered.node.settings.block * SIDE
+    energy = take_residual(
+        pixels, state.reference[block * AREA :], state.residual, state.sums, area
+    )
+    state.skipped_cost = 4 * energy
+    level = block_level(pixels, SIDE)
+    residual_level = block_level(state.residual, SIDE) if state.sums[0] == 0 else level + SIDE
+    near = 2 * NEAR_LEVELS if is_thorough(ordered) else NEAR_LEVELS
+    afresh_cost = NO_COST
+    cost = NO_COST
+    if level < residual_level + near:
+        afresh_cost = measure_mode(state, block, AFRESH, level, UNDECIDED)
+    partition = ordered.partition
+    if residual_level < level + near:
+        cost = measure_mode(state, block, RESIDUAL, residual_level, UNDECIDED)
+    if min(cost, afresh_cost) >= state.skipped_cost and not is_sighted(state, block):
+        return SKIPPED
+    if afresh_cost < cost and ordered.mode != AFRESH:
+        measure_mode(state, block, AFRESH, level, partition)
+    return ordered.mode

@@ -1,19 +1,17 @@
-"""One pass measures the frame. The correction then finds the step that spends its bytes."""
+"""One pass keeps the frame, and finds what has changed. Then it is planned, and written."""
 
-from encoder_node.kernels.core.arithmetic import floor_log2
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
-from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
-from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.ordered_video import KEY_STILLNESS, LOST, UNKNOWN
+from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
+from encoder_node.kernels.format.description import FORMAT_VERSION, KEY_FRAME, frame_id
+from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL
+from encoder_node.kernels.format.ordered_video import LOST, PARAMETER_BYTES, UNKNOWN
 from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.clip import (
-    COARSEST,
-    FINEST,
     NOT_OURS,
     begin_frame,
-    begin_search,
     count_noted,
     end_frame,
     feedback_age,
@@ -22,79 +20,120 @@ from encoder_node.kernels.planning.clip import (
     note_at,
     reserve_clip,
 )
-from encoder_node.kernels.planning.correction import next_attempt
 from encoder_node.kernels.planning.settings import check_budget, configure_stream
 from encoder_node.kernels.planning.sizing import reserve_size
+from encoder_node.kernels.schemes.ordered.efforts import begin_diagonals, reserve_diagonals
 from encoder_node.kernels.schemes.ordered.passes import reserve_coder
 from encoder_node.kernels.schemes.ordered.planning import zone_of
-from encoder_node.kernels.schemes.ordered_video.coding import PARAMETER_BYTES, put_frame
-from encoder_node.kernels.schemes.ordered_video.sampling import measure_strip
-from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, OrderedVideo
+from encoder_node.kernels.schemes.ordered.state import has_diagonals, is_thorough
+from encoder_node.kernels.schemes.ordered.trellis import RICH_TABLES
+from encoder_node.kernels.schemes.ordered_video.changes import CELLS, take_strip
+from encoder_node.kernels.schemes.ordered_video.coding import put_frame
+from encoder_node.kernels.schemes.ordered_video.modes import use_mode
+from encoder_node.kernels.schemes.ordered_video.planning import plan_frame, start_planning
+from encoder_node.kernels.schemes.ordered_video.reference import SUMS
+from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, REASONS, OrderedVideo
+from encoder_node.kernels.schemes.ordered_video.visits import mark_dues
 
 USUAL_GOP = 60  # frames; fewer heal a loss sooner, and cost more bits
-SLACK_BITS = 2  # wide, because rehearsals are most of the work
 LANES = 4  # the most that the format has
 # For each luma block, in choosing the size. It is few, since a still scene sharpens over time.
 CLIP_BLOCK_BITS = 9
 HISTORY_FRAMES = 8  # the bits of a block's history
 
 
-@kernel
+@seldom
+def reserve_blocks(state: OrderedVideo) -> None:
+    node = state.ordered.node
+    state.current = carve(node, AREA * node.blocks)
+    state.reference = carve(node, AREA * node.blocks)
+    state.places = as_i16(carve(node, 2 * node.blocks))
+    state.columns = as_i16(carve(node, 2 * node.blocks))
+    state.left_energies = as_i32(carve(node, 4 * node.blocks))
+    state.left_cells = carve(node, CELLS * node.blocks)
+    state.tried = carve(node, node.blocks)
+    state.errors = carve(node, node.blocks)
+    state.probes = carve(node, node.blocks)
+    state.news = carve(node, node.blocks)
+    state.sights = carve(node, node.blocks)
+    state.unrest = carve(node, node.blocks)
+    state.dues = carve(node, node.blocks)
+    state.ages = carve(node, node.blocks)
+    state.histories = carve(node, node.blocks)
+    state.horizons = carve(node, node.blocks)
+
+
+@seldom
 def prepare_ordered_video(state: OrderedVideo) -> int:
     ordered = state.ordered
     node = ordered.node
+    node.model.version = FORMAT_VERSION  # whatever the tables
     status = configure_stream(node, PARAMETER_BYTES, LANES)
     if status != OK:
         return status
     least = reserve_size(node, CLIP_BLOCK_BITS)
     reserve_coder(ordered)
-    state.transformed = as_i32(carve(node, 4 * AREA))
-    state.current = as_i16(carve(node, 2 * AREA * node.blocks))
-    state.reference = as_i16(carve(node, 2 * AREA * node.blocks))
-    state.changes = as_i32(carve(node, 4 * node.blocks))
-    state.details = as_i32(carve(node, 4 * node.blocks))
-    state.modes = carve(node, node.blocks)
-    state.places = as_i16(carve(node, 2 * node.blocks))
-    state.ages = carve(node, node.blocks)
-    state.histories = carve(node, node.blocks)
+    if has_diagonals(ordered):
+        reserve_diagonals(ordered)
+    state.bits_q8 = as_i16(carve(node, 4 * RICH_TABLES * SYMBOLS if is_thorough(ordered) else 0))
+    reserve_blocks(state)
+    state.residual = carve(node, AREA)
+    state.sums = as_i32(carve(node, 4 * SUMS))
+    state.model_bits = as_i32(carve(node, 4 * REASONS))
+    state.recent_model = as_i32(carve(node, 4 * REASONS))
+    state.recent_real = as_i32(carve(node, 4 * REASONS))
     state.last_modes = carve(node, LANES)
     state.tables = node.model.entropy
+    ordered.has_modes = 1
     ordered.zone = SIDE
+    ordered.finest_step_index = 0
     status = check_budget(node, least)
     reserve_clip(state.clip, node, USUAL_GOP)
     if node.settings.subrate_q16 != 0:
         ordered.zone = zone_of(node.settings.subrate_q16)
-        state.clip.highest_rate = COARSEST << node.settings.bit_depth
+        ordered.finest_step_index = 8 * (12 - node.settings.bit_depth)
     return status
 
 
-@kernel
+@only_at(1, 2)
+@seldom
+def begin_both_sets(state: OrderedVideo) -> None:
+    use_mode(state, RESIDUAL)
+    begin_diagonals(state.ordered)
+    use_mode(state, AFRESH)
+    begin_diagonals(state.ordered)
+
+
+@seldom
 def begin_ordered_video(state: OrderedVideo) -> int:
     node = state.ordered.node
     begin_frame(state.clip, node)
     if state.clip.has_begun == 0:
+        start_planning(state)
         for index in range(AREA * node.blocks):
-            state.reference[index] = 0
+            state.current[index] = 0
+            state.reference[index] = 128
+        if has_diagonals(state.ordered):
+            begin_both_sets(state)
     state.new_blocks = 0
-    state.modes_rate = 0
+    state.sighted = 0
+    state.has_news = 0
     start_pass(node)
     return node.row
 
 
-@kernel
+@seldom
 def end_video_pass(state: OrderedVideo) -> None:
     node = state.ordered.node
-    clip = state.clip
+    if state.waits_for_change != 0 and state.clip.has_begun != 0 and state.has_news == 0:
+        state.clip.last_id = frame_id(state.clip.last_id, state.clip.last_id - 1)
+        return
     if 2 * state.new_blocks > node.luma_blocks:  # a scene cut
         node.frame_type = KEY_FRAME
-    state.stillness = KEY_STILLNESS
-    if node.frame_type != KEY_FRAME:
-        coded = node.blocks - state.skipped
-        state.stillness = min(floor_log2(node.blocks // (coded + 1) + 1), KEY_STILLNESS - 1)
-    begin_search(clip, node, clip.correction.rate, FINEST, SLACK_BITS)
-    while next_attempt(clip.correction, node, FINEST):
-        put_frame(state)
-    end_frame(clip, node)
+    mark_dues(state)
+    plan_frame(state)
+    put_frame(state)
+    end_frame(state.clip, node)
 
 
 @kernel
@@ -104,7 +143,7 @@ def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
     if node.strips_waiting != 0:
         identify_frame(state.clip, node)
     while next_strip(node):
-        measure_strip(state)
+        take_strip(state)
     if not advance(node):
         end_video_pass(state)
     return node.row

@@ -1,0 +1,102 @@
+"""For `send`: which pictures go at all, and which go on with the clip of the one before.
+
+What that takes is kept in a file, since `send` may run once for each picture.
+"""
+
+import logging
+import struct
+import time
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC
+from fractions import Fraction
+from pathlib import Path
+
+from encoder_node.bundle import Bundle
+from encoder_node.encoder import Camera
+from encoder_node.errors import explain
+from encoder_node.files.writing import write_output
+from encoder_node.inputs.photo import Photo
+from encoder_node.kernels.planning.settings import MAX_GOP
+from encoder_node.options import Options
+from encoder_node.schemes import DEFAULT_SCHEME
+
+BURST_FPS = Fraction(1)  # only a player needs it; each frame has its own time
+HEAD = struct.Struct("<dI")  # when the last picture that went was taken; the lookout's bytes
+log = logging.getLogger(__name__)
+
+
+class Triggers:
+    """`burst` and `heartbeat` are in seconds, and None where they were not asked for."""
+
+    def __init__(
+        self,
+        options: Options,
+        bundle: Bundle,
+        burst: float | None,
+        heartbeat: float | None,
+        file: Path,
+    ) -> None:
+        self.burst = burst
+        self.heartbeat = heartbeat
+        self.file = file
+        self._lookout = Camera(_lookout_options(options), bundle)
+        self._last_sent = self._taken = 0.0
+        self._clip = b""
+        self._is_quiet = False
+        with suppress(OSError, struct.error):
+            kept = file.read_bytes()
+            self._last_sent, length = HEAD.unpack_from(kept)
+            self._lookout.restart(kept[HEAD.size : HEAD.size + length])
+            self._clip = kept[HEAD.size + length :]
+
+    def admit(self, name: str, photo: Photo, camera: Camera, is_still: bool) -> bool:
+        """False if the picture is not to be sent. Otherwise `camera` is ready for it."""
+        self._taken = _seconds_of(name, photo) if is_still else time.time()
+        age = abs(self._taken - self._last_sent)
+        if self.heartbeat is not None and not self._has_changed(photo, age >= self.heartbeat):
+            if is_still or not self._is_quiet:
+                log.info(f"{name}: nothing has changed, so nothing is sent")
+            self._is_quiet = True
+            return False
+        self._is_quiet = False
+        if is_still:
+            # After a crash, no frame may build on a picture that is no longer the latest.
+            self.file.unlink(missing_ok=True)
+            if self.burst is not None:
+                camera.restart(self._clip if age <= self.burst else b"")
+            self._clip = b""
+        return True
+
+    def note_spooled(self, camera: Camera, is_still: bool) -> None:
+        self._last_sent = self._taken
+        if is_still:
+            self._clip = camera.snapshot() if self.burst is not None else b""
+            lookout = self._lookout.snapshot()
+            try:
+                write_output(self.file, HEAD.pack(self._taken, len(lookout)) + lookout + self._clip)
+            except OSError as error:
+                log.warning(f"{explain(error)}; the next run will start afresh")
+
+    def forget(self) -> None:
+        """After a picture that could not be spooled, so that its next try is a change."""
+        self._lookout.restart()
+
+    def _has_changed(self, photo: Photo, anyway: bool) -> bool:
+        encoder = self._lookout.encoder_for(photo.layout)
+        encoder.state.waits_for_change = not anyway
+        return bool(encoder.encode(photo.pixels, levels=photo.levels))
+
+
+def _lookout_options(options: Options) -> Options:
+    """The video encoder finds the changes, at the size that a clip would have."""
+    plain = replace(options, scheme=DEFAULT_SCHEME, block=None, subrate=None, bit_depth=None)
+    fps = options.fps or BURST_FPS
+    return replace(plain, fps=fps, gop=MAX_GOP, effort=0, buffer=0, open_loop=False)
+
+
+def _seconds_of(name: str, photo: Photo) -> float:
+    """By the camera's own clock, if the picture has it."""
+    if photo.taken:
+        return photo.taken.replace(tzinfo=photo.taken.tzinfo or UTC).timestamp()
+    return Path(name).stat().st_mtime if Path(name).is_file() else time.time()

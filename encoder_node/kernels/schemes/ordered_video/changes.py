@@ -1,0 +1,192 @@
+"""Keeps each block of the frame, and tells from a few sums whether it has changed.
+
+The sums are compared with those that its last visit left, and not with the last frame's, so a slow
+drift adds up until it is seen.
+"""
+
+from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
+from encoder_node.kernels.core.subset import (
+    I32,
+    U8,
+    ConstU8,
+    inline,
+    kernel,
+    mul_shift,
+    unrolled,
+    vector,
+)
+from encoder_node.kernels.format.packets import lane_of_block
+from encoder_node.kernels.format.steps import AREA, SIDE, step_offset
+from encoder_node.kernels.pixels.rows import gather_block
+from encoder_node.kernels.schemes.ordered.distortion import detail_energy
+from encoder_node.kernels.schemes.ordered.focus import focus_steps, has_focus
+from encoder_node.kernels.schemes.ordered.probe import FLOOR, block_level
+from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, pack_place
+
+CELL = 4  # pixels on a side
+CELLS = AREA // (CELL * CELL)
+SCENE_NOISE = 16 * AREA  # a change of four grey levels is no sign of a new scene
+CALMING = 3  # levels by which a block's unrest falls in a frame; fewer wait longer to refine it
+# A change must pass so many times a pixel's unrest: in the cells, and in the block's energy.
+CELL_GUARD, ENERGY_GUARD = 3 * CELLS, 64
+FAINTEST_SIGHT = 1200  # a quarter of a 12x12 animal, eight grey levels from its background
+
+
+@inline
+def level_of(energy: int) -> int:
+    return log2_q8(max(energy, 1)) >> 6
+
+
+@vector
+def keep_block(pixels: ConstU8, stride: int, kept: U8, sums: I32, count: int) -> int:
+    """Gives the squared change in every fourth row, and leaves the change's sum in `sums`.
+    `count` is a variable, so that compilers vectorise and do not unroll."""
+    total = 0
+    energy = 0
+    for x in range(count):
+        for y in unrolled(SIDE):
+            pixel = pixels[y * stride + x]
+            if y % CELL == 1:
+                total = total + (pixel - kept[y * SIDE + x])
+                energy = energy + (pixel - kept[y * SIDE + x]) * (pixel - kept[y * SIDE + x])
+            kept[y * SIDE + x] = pixel
+    sums[0] = total
+    return energy
+
+
+@vector
+def compare_block(pixels: ConstU8, reference: ConstU8, sums: I32, count: int) -> int:
+    """Gives the residual's energy, and sums each of its columns in each row of cells."""
+    energy = 0
+    for x in range(count):
+        for band in unrolled(SIDE // CELL):
+            total = 0
+            for y in unrolled(CELL):
+                place = (band * CELL + y) * SIDE + x
+                total = total + (pixels[place] - reference[place])
+                energy = energy + (pixels[place] - reference[place]) * (
+                    pixels[place] - reference[place]
+                )
+            sums[band * SIDE + x] = total
+    return energy
+
+
+@inline
+def cell_sum(sums: I32, cell: int) -> int:
+    return sums[CELL * cell] + sums[CELL * cell + 1] + sums[CELL * cell + 2] + sums[CELL * cell + 3]
+
+
+@inline
+def residual_energy(state: OrderedVideo, block: int) -> int:
+    pixels = state.current[block * AREA :]
+    side = state.ordered.node.settings.block
+    return compare_block(pixels, state.reference[block * AREA :], state.sums, side)
+
+
+@inline
+def zigzag_of_residual(pixels: ConstU8, reference: ConstU8, along: int, across: int) -> int:
+    total = 0
+    before = pixels[0] - reference[0]
+    for index in unrolled(1, 8):
+        place = 2 * index * along + (index & 1) * across
+        value = pixels[place] - reference[place]
+        total += (value - before) * (value - before)
+        before = value
+    return total
+
+
+@kernel
+def probe_residual(state: OrderedVideo, block: int) -> int:
+    """As a still's probe would."""
+    pixels = state.current[block * AREA :]
+    reference = state.reference[block * AREA :]
+    total = FLOOR
+    for line in range(1, SIDE, 4):
+        total += zigzag_of_residual(
+            pixels[line * SIDE + 1 :], reference[line * SIDE + 1 :], 1, SIDE
+        )
+        total += zigzag_of_residual(pixels[SIDE + line :], reference[SIDE + line :], SIDE, 1)
+    return level_of(total)
+
+
+@kernel
+def note_visit(state: OrderedVideo, block: int) -> None:
+    state.probes[block] = probe_residual(state, block)
+    state.left_energies[block] = residual_energy(state, block)
+    cells = state.left_cells[block * CELLS :]
+    for cell in range(CELLS):
+        cells[cell] = clamp(128 + (cell_sum(state.sums, cell) + 8 >> 4), 0, 255)
+
+
+@kernel
+def find_change(state: OrderedVideo, block: int, noise_q4: int) -> None:
+    energy = residual_energy(state, block)
+    sums = state.sums
+    cells = state.left_cells[block * CELLS :]
+    total = 0
+    coarse = 0
+    for cell in unrolled(CELLS):
+        moved = cell_sum(sums, cell) - 16 * (cells[cell] - 128)
+        total += moved
+        coarse += moved * moved >> 4
+    growth = energy - state.left_energies[block]
+    guard = (ENERGY_GUARD * noise_q4 >> 4) + (state.left_energies[block] >> 4)
+    news = growth if growth > guard else 0
+    news = max(news, coarse if coarse > CELL_GUARD * noise_q4 >> 4 else 0)
+    state.errors[block] = level_of(energy)
+    state.news[block] = 0
+    state.sights[block] = 0
+    if news == 0:
+        return
+    state.news[block] = level_of(news)
+    state.probes[block] = probe_residual(state, block)
+    light = mul_shift(total, total, 8)  # a change of exposure is no sight, and no new scene
+    if coarse - light > FAINTEST_SIGHT + (CELL_GUARD * noise_q4 >> 4):
+        state.sights[block] = level_of(coarse - light)
+        state.sighted += 1
+    if news > SCENE_NOISE and state.ordered.node.strip.plane == 0:
+        detail = detail_energy(state.current[block * AREA :], SIDE)
+        if energy > detail:  # it would go afresh
+            state.errors[block] = level_of(detail)
+            state.probes[block] = block_level(state.current[block * AREA :], SIDE)
+        if energy > detail and energy - light > detail - (detail >> 3):
+            state.new_blocks += 1
+
+
+@kernel
+def take_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
+    """Noise is the lower of the block's unrest before this frame and in it."""
+    node = state.ordered.node
+    block = node.block_index
+    kept = state.current[block * AREA :]
+    energy = keep_block(pixels, stride, kept, state.sums, node.settings.block)
+    if state.clip.has_begun == 0:
+        state.unrest[block] = 0
+        state.sights[block] = 0
+        return
+    now = max(level_of(energy - (state.sums[0] * state.sums[0] >> 6)) - 24, 0)
+    before = state.unrest[block] if state.unrest[block] != 0 else now
+    state.unrest[block] = max(now, before - CALMING)
+    find_change(state, block, exp2_q8((min(before, now + CALMING) + 16) << 6))
+
+
+@kernel
+def take_strip(state: OrderedVideo) -> None:
+    node = state.ordered.node
+    strip = node.strip
+    for left in range(0, strip.width, SIDE):
+        inside = min(SIDE, strip.width - left) * strip.height
+        if inside < AREA:
+            gather_block(strip, left, SIDE, state.residual)
+            take_block(state, state.residual, SIDE)
+        else:
+            take_block(state, strip.pixels[left:], strip.stride)
+        lane = lane_of_block(node.lane_count, strip.index, left // SIDE)
+        offset = step_offset(strip.plane, inside)
+        state.places[node.block_index] = pack_place(
+            strip.plane, lane, offset, focus_steps(node, left)
+        )
+        state.columns[node.block_index] = left // SIDE
+        if state.sights[node.block_index] != 0:
+            state.has_news |= 1 if not has_focus(node) or focus_steps(node, left) != 0 else 0
+        node.block_index += 1

@@ -1,0 +1,182 @@
+"""Gives a frame its bytes, finds the step that should spend them, and moves it if they stray."""
+
+from encoder_node.kernels.core.arithmetic import clamp, floor_log2, log2_q8, ratio
+from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
+from encoder_node.kernels.format.description import KEY_FRAME
+from encoder_node.kernels.format.ordered import SKIPPED
+from encoder_node.kernels.format.ordered_video import KEY_STILLNESS, first_mode_table
+from encoder_node.kernels.format.steps import MAX_STEP_INDEX
+from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
+from encoder_node.kernels.planning.clip import BUFFER_FRAMES
+from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo
+from encoder_node.kernels.schemes.ordered_video.visits import count_visits
+from encoder_node.kernels.stream.description import is_clip
+from encoder_node.kernels.stream.packets import bytes_left, is_capped, overhead_in, payload_left
+
+LARGEST_PLANNED = 1 << 24  # bytes; so that bits and their ratios fit 32 bits
+# A key frame takes this share of the loan, unless it comes soon after another. The next few take
+# the rest, if the scene proves to be still.
+KEY_SHARE_Q4 = 5
+RESTLESS_FRAMES = 16
+EARLY_FRAMES = 2
+RESERVE_Q4 = 10  # of a budget, which is kept for a sudden change
+# Over so many frames it spends what is saved beyond that, repays a debt, and regains the reserve.
+SPENDING_FRAMES, REPAYING_FRAMES, SAVING_FRAMES = 2, 128, 4
+PRIOR_BITS = 200  # the weight of the rate model as it is, against what recent blocks took
+MARGIN_BYTES, MARGIN_SHARE = 8, 16  # the aim is short of the cap by these, of what is left
+CUT_BYTES = 4  # to send the rest of the present block as zeros
+KEY_BLOCK_BITS, DUE_BLOCK_BITS, NEXT_BLOCKS_BITS = 4, 12, 48  # held back for later blocks
+LOOK_SHIFT = 3  # it looks again after an eighth of the bits that were left
+FIRST_STEP_INDEX = 48
+FASTEST_FALL = 2  # step indices at one look; more use spare bytes sooner, and risk a spree
+
+
+@seldom
+def start_planning(state: OrderedVideo) -> None:
+    state.step_index = FIRST_STEP_INDEX
+    state.since_key = RESTLESS_FRAMES
+    for reason in range(REASONS):
+        state.recent_model[reason] = PRIOR_BITS
+        state.recent_real[reason] = PRIOR_BITS
+
+
+@inline
+def is_on_its_own(state: OrderedVideo) -> bool:
+    """No later frame can use what it leaves."""
+    node = state.ordered.node
+    return node.closing == 1 or node.settings.packets != 0 or not is_clip(node)
+
+
+@seldom
+def allot_bytes(state: OrderedVideo) -> None:
+    """A debt is no more than the frames that are sure to follow can repay, at half of each."""
+    node = state.ordered.node
+    clip = state.clip
+    repaid = clamp(clip.allowance - node.smallest_budget, 0, clip.allowance >> 1)
+    frames = 2 * node.settings.buffer
+    loan = repaid * (min(frames, node.closing - 1) if node.closing != 0 else frames)
+    node.budget = clip.allowance + clip.saved + loan
+    spare = clip.saved - (clip.allowance >> 4) * RESERVE_Q4
+    state.target = clip.allowance + (
+        spare // SPENDING_FRAMES if spare >= 0 else -(-spare // REPAYING_FRAMES)
+    )
+    state.target -= max(-spare - loan, 0) // SAVING_FRAMES
+    if node.closing != 0 and clip.saved < 0:
+        state.target = min(state.target, clip.allowance - -clip.saved // node.closing)
+    if is_on_its_own(state):
+        state.target = node.budget
+    elif node.frame_type == KEY_FRAME:
+        share_q4 = KEY_SHARE_Q4 if state.since_key >= RESTLESS_FRAMES else 0
+        state.target = max(state.target, node.budget - (loan >> 4) * (16 - share_q4))
+    elif state.since_key < EARLY_FRAMES and 4 * state.sighted < node.blocks:
+        state.target += max(clip.saved + loan - clip.allowance, 0) >> 1
+    state.since_key = (
+        0 if node.frame_type == KEY_FRAME else min(state.since_key + 1, RESTLESS_FRAMES)
+    )
+    state.target = clamp(state.target, 0, min(node.budget, LARGEST_PLANNED))
+
+
+@kernel
+def skip_bits_q8(state: OrderedVideo) -> int:
+    """Of a skipped block after another."""
+    first = first_mode_table(state.ordered.node.settings.effort, state.stillness, 0)
+    table = state.tables[(first + SKIPPED) * TABLE_LENGTH :]
+    return (PROBABILITY_BITS << 8) - log2_q8(table[SKIPPED + 1] - table[SKIPPED]) + 2
+
+
+@kernel
+def expected_bits(state: OrderedVideo) -> int:
+    total = 1
+    for reason in range(REASONS):
+        gain_q8 = clamp(ratio(state.recent_real[reason], state.recent_model[reason], 8), 16, 1024)
+        total += mul_shift(max(state.model_bits[reason], 0), gain_q8, 8)
+    return total
+
+
+@kernel
+def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
+    """The finest at which the blocks from there take those bits. It starts from the present one."""
+    high = MAX_STEP_INDEX
+    step_index = clamp(state.step_index, low, high)
+    counted = -1
+    while low < high:
+        count_visits(state, first, step_index)
+        counted = step_index
+        excess_q8 = log2_q8(expected_bits(state)) - log2_q8(max(bits, 1))
+        if excess_q8 > 0:
+            low = step_index + 1
+        else:
+            high = step_index
+        move = clamp(excess_q8 >> 6, -8, 8) + (1 if excess_q8 > 0 else 0)
+        step_index = clamp(step_index + move, low, max(high - 1, low))
+    state.step_index = high
+    if counted != high:
+        count_visits(state, first, high)
+
+
+@seldom
+def plan_frame(state: OrderedVideo) -> None:
+    node = state.ordered.node
+    for reason in range(REASONS):
+        gain_q8 = ratio(state.recent_real[reason], state.recent_model[reason], 8)
+        state.recent_model[reason] = max(state.recent_model[reason] >> 1, PRIOR_BITS)
+        state.recent_real[reason] = mul_shift(state.recent_model[reason], min(gain_q8, 1024), 8)
+    if is_capped(node):
+        allot_bytes(state)
+        bits = 8 * (state.target - overhead_in(node, state.target) - MARGIN_BYTES)
+        fit_step(state, 0, bits, state.ordered.finest_step_index)
+    else:
+        state.step_index = state.ordered.finest_step_index
+        count_visits(state, 0, state.step_index)
+    state.stillness = KEY_STILLNESS
+    if node.frame_type != KEY_FRAME:
+        state.stillness = min(floor_log2(node.blocks // (state.visits + 1) + 1), KEY_STILLNESS - 1)
+    state.bits_to_look = expected_bits(state) >> LOOK_SHIFT
+
+
+@kernel
+def hold_back(state: OrderedVideo, block: int) -> bool:
+    """Enough for a coarse version of the later blocks that are due, and to skip the others. False
+    if that leaves this block next to nothing."""
+    node = state.ordered.node
+    later = node.blocks - 1 - block
+    bits = state.dues_left * (KEY_BLOCK_BITS if node.frame_type == KEY_FRAME else DUE_BLOCK_BITS)
+    if node.frame_type != KEY_FRAME:
+        bits += mul_shift(later, skip_bits_q8(state), 8)
+    bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.lane_count
+    node.held = CUT_BYTES + (bits >> 3)
+    return bytes_left(node) > node.held + CUT_BYTES
+
+
+@kernel
+def steer(state: OrderedVideo, block: int) -> None:
+    """Before that block. The frames to come make up for a miss, if it is within their means."""
+    node = state.ordered.node
+    if state.bits_to_look > 0 and state.ordered.was_cut == 0:
+        return
+    expected = expected_bits(state)
+    left = min(payload_left(node), LARGEST_PLANNED)
+    most = left - (left // MARGIN_SHARE if left > 0 else 0) - max(node.held >> 1, MARGIN_BYTES)
+    unplanned = min(node.budget, LARGEST_PLANNED) - state.target
+    room = (BUFFER_FRAMES - 2) * state.clip.allowance - state.clip.saved
+    least = min(left - unplanned, most)
+    if not is_on_its_own(state) and node.frame_type != KEY_FRAME:
+        least -= clamp(room, 0, LARGEST_PLANNED)
+    most = min(most, left - unplanned + (min(unplanned, state.target) >> 1))
+    slack = max(expected >> 4, 24)
+    if expected > 8 * most + (slack >> 1) or expected < 8 * least - slack:
+        finest = max(state.step_index - FASTEST_FALL, state.ordered.finest_step_index)
+        fit_step(state, block, 8 * (most if expected > 8 * most else least), finest)
+    state.bits_to_look = expected_bits(state) >> LOOK_SHIFT
+
+
+@kernel
+def learn_bits(state: OrderedVideo, reason: int, model: int, real: int) -> None:
+    """The fewer bits are left, the more they resemble the latest ones."""
+    state.bits_to_look -= max(model, real)
+    state.model_bits[reason] -= model
+    state.recent_model[reason] += model
+    state.recent_real[reason] += real
+    if state.recent_model[reason] > max(state.model_bits[reason], 20 * PRIOR_BITS):
+        state.recent_model[reason] -= state.recent_model[reason] >> 2
+        state.recent_real[reason] -= state.recent_real[reason] >> 2

@@ -1,0 +1,158 @@
+"""Adds what a block sent to the reference, exactly as the decoder will. See docs/format.md."""
+
+from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.subset import (
+    I32,
+    U8,
+    ConstI16,
+    ConstI32,
+    as_i16,
+    inline,
+    kernel,
+    only_at,
+    unrolled,
+    vector,
+)
+from encoder_node.kernels.format.diagonals import NEXT_STATE, end_row_of, first_row_of, units_of
+from encoder_node.kernels.format.ordered import AFRESH
+from encoder_node.kernels.format.ordered_video import (
+    BASES,
+    BASIS_BITS,
+    FRACTION_BITS,
+    LARGEST,
+    MEAN_BASES,
+    MOST_PARTS,
+)
+from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
+from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of
+from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
+from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
+from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
+
+HALF = 1 << (BASIS_BITS - 1)
+PIXEL_BITS = BASIS_BITS + FRACTION_BITS
+SUMS = AREA + 2 * SIDE  # the pixels', and two rows' on their way there
+
+
+@inline
+def eighths_of(size_q8: int, sign: int) -> int:
+    size = min(size_q8 + (128 >> FRACTION_BITS) >> (8 - FRACTION_BITS), LARGEST)
+    return size if sign >= 0 else -size
+
+
+@only_at(0)
+@kernel
+def dequantize_rows(ordered: Ordered) -> None:
+    """In place. It quantizes again, as the coder just did; its grid of neighbours is there."""
+    for row in range(ordered.rows):
+        values = as_i16(ordered.block[2 * row * SIDE :])
+        last = ordered.lengths[row] - 1
+        for column in range(last + 1):
+            value = values[column]
+            values[column] = 0
+            neighbours = ordered.neighbours[row * GRID_STRIDE + column]
+            if column == last or not is_zero(ordered, value, neighbours):
+                values[column] = eighths_of(magnitude_of(ordered, value) * ordered.step_q8, value)
+
+
+@only_at(1, 2)
+@kernel
+def dequantize_diagonals(ordered: Ordered) -> None:
+    """Into `block`, with the rows' lengths; these cover the parts' means."""
+    values = as_i16(ordered.block)
+    trellis_state = 0
+    for diagonal in range(1, ordered.end + 1):
+        for row in range(first_row_of(diagonal), end_row_of(diagonal)):
+            level = ordered.quantized[row * SIDE + diagonal - row]
+            units = 0
+            if is_thorough(ordered):
+                units = units_of(abs(level), trellis_state)
+                trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
+            elif level != 0:
+                units = magnitude_of(ordered, level)
+            values[row * SIDE + diagonal - row] = eighths_of(units * ordered.unit_q8, level)
+    ordered.rows = clamp(ordered.end + 1, MOST_PARTS, SIDE)
+    for line in range(ordered.rows):
+        sent = clamp(ordered.end + 1 - line, 0, SIDE)
+        ordered.lengths[line] = max(sent, MOST_PARTS if line < MOST_PARTS else 0)
+        for column in range(sent, ordered.lengths[line]):
+            values[line * SIDE + column] = 0
+
+
+@only_at(1, 2)
+@kernel
+def unmix_means(ordered: Ordered, means: I32) -> None:
+    values = as_i16(ordered.block)
+    down = HALVINGS_DOWN[ordered.partition]
+    across = HALVINGS_ACROSS[ordered.partition]
+    for part in range(1 << (down + across)):
+        column_basis = MEAN_BASES[down * MOST_PARTS * MOST_PARTS + (part >> across) :]
+        row_basis = MEAN_BASES[across * MOST_PARTS * MOST_PARTS + part % (1 << across) :]
+        means[part] = HALF
+        for y in range(1 << down):
+            for x in range(1 << across):
+                weight = column_basis[y * MOST_PARTS] * row_basis[x * MOST_PARTS] >> BASIS_BITS
+                means[part] += values[y * SIDE + x] * weight
+    for done in range(1 << (down + across)):
+        place = (done >> across) * SIDE + done % (1 << across)
+        values[place] = clamp(means[done] >> BASIS_BITS, -LARGEST, LARGEST)
+
+
+@vector
+def add_multiple(basis: ConstI16, value: int, line: I32, count: int) -> None:
+    for x in range(count):
+        line[x] += value * basis[x]
+
+
+@vector
+def add_rows(lines: ConstI32, bases: ConstI16, sums: I32, count: int) -> None:
+    """Two of them."""
+    for x in range(count):
+        first = lines[x] >> BASIS_BITS
+        second = lines[SIDE + x] >> BASIS_BITS
+        for y in unrolled(SIDE):
+            sums[y * SIDE + x] += first * bases[y] + second * bases[SIDE + y]
+
+
+@vector
+def fill_words(words: I32, value: int, count: int) -> None:
+    for index in range(count):
+        words[index] = value
+
+
+@vector
+def add_pixels(sums: ConstI32, kept_mask: int, pixels: U8, count: int) -> None:
+    for index in range(count):
+        pixels[index] = clamp((pixels[index] & kept_mask) + (sums[index] >> PIXEL_BITS), 0, 255)
+
+
+@kernel
+def update_reference(state: OrderedVideo, block: int) -> None:
+    ordered = state.ordered
+    side = ordered.node.settings.block
+    values = as_i16(ordered.block)
+    partition = ordered.partition if has_diagonals(ordered) and ordered.end > 0 else WHOLE
+    if has_diagonals(ordered):
+        dequantize_diagonals(ordered)
+    else:
+        dequantize_rows(ordered)
+        if ordered.rows == 0:
+            ordered.rows = 1
+            ordered.lengths[0] = 1
+    values[0] = eighths_of(16 * abs(ordered.sent_mean_q4), ordered.sent_mean_q4)
+    if has_diagonals(ordered) and partition != WHOLE:
+        unmix_means(ordered, state.sums)
+    base = 128 if ordered.mode == AFRESH else 0
+    fill_words(state.sums, (2 * base + 1) << (PIXEL_BITS - 1), side * side)
+    lines = state.sums[AREA:]
+    across = BASES[HALVINGS_ACROSS[partition] * AREA :]
+    for pair in range(0, ordered.rows, 2):
+        fill_words(lines, HALF, 2 * side)
+        for row in range(pair, min(pair + 2, ordered.rows)):
+            for column in range(ordered.lengths[row]):
+                if values[row * SIDE + column] != 0:
+                    line = lines[(row & 1) * SIDE :]
+                    add_multiple(across[column * SIDE :], values[row * SIDE + column], line, side)
+        add_rows(lines, BASES[(HALVINGS_DOWN[partition] * SIDE + pair) * SIDE :], state.sums, side)
+    add_pixels(state.sums, 0 if base != 0 else 255, state.reference[block * AREA :], side * side)
