@@ -7,12 +7,12 @@ import argparse
 import re
 import subprocess
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from clips import encode_clip, play_clip
 from common import load_clip, print_head, print_row
-from PIL import Image
 from speed import seconds
 
 from decoder_server import decode_all
@@ -55,11 +55,8 @@ def x264(frames, size):
 
 
 def motion_jpeg(frames, size):
-    """Mean PSNR and bytes; the lowest quality may still be over the size."""
-    coded = [jpeg(frame, size // len(frames)) for frame in frames]
-    pictures = list(map(Image.fromarray, frames))
-    taken = min(seconds(lambda: [p.tobytes("jpeg", "L", 5) for p in pictures]) for _ in range(5))
-    return np.mean([psnr(f, c.pixels) for f, c in zip(frames, coded, strict=True)]), taken
+    """Mean PSNR; the lowest quality may still be over the size."""
+    return np.mean([psnr(frame, jpeg(frame, size // len(frames)).pixels) for frame in frames])
 
 
 def print_healing(clips, bpp):
@@ -84,15 +81,22 @@ def main():
     parser.add_argument("--bpp", type=float, default=0.1)
     arguments = parser.parse_args()
     clips, bpp = {file.stem: load_clip(file) for file in arguments.clips}, arguments.bpp
-    qualities = "motecam", "`--gop 1`", "`--gop 1`, 3 times the bytes", "Motion JPEG", "x264"
-    print_head("clip", *qualities, "time over Motion JPEG's", "over x264's")
+    ours = {
+        "`--buffer 8`": {"buffer": 8},
+        "no buffer": {},
+        "effort 0, `--buffer 8`": {"buffer": 8, "effort": 0},
+        "`--gop 1`": {"gop": 1},
+    }
+    print_head("clip", *ours, "Motion JPEG", "x264", "time over x264's", "at effort 0")
     for name, frames in clips.items():
-        ours, rate = play_clip(frames, bpp=bpp)
-        stills = (play_clip(frames, bpp=times * bpp, gop=1)[0] for times in (1, 3))
-        size = int(rate * np.size(frames) / 8)
-        peers, times = zip(motion_jpeg(frames, size), x264(frames, size), strict=True)
-        taken = min(seconds(lambda f=frames: encode_clip(f, bpp=bpp)) for _ in range(3))
-        print_row(name, ours, *stills, *peers, *(f"{taken / time:.1f}" for time in times))
+        qualities, rates = zip(
+            *(play_clip(frames, bpp=bpp, **o) for o in ours.values()), strict=True
+        )
+        size = int(rates[0] * np.size(frames) / 8)
+        quality, time = x264(frames, size)
+        jobs = (partial(encode_clip, frames, bpp=bpp, buffer=8, effort=e) for e in (2, 0))
+        ratios = (f"{min(seconds(job) for _ in range(3)) / time:.1f}" for job in jobs)
+        print_row(name, *qualities, motion_jpeg(frames, size), quality, *ratios)
     with warnings.catch_warnings(action="ignore"):
         print_healing(clips, bpp)
 

@@ -1,6 +1,16 @@
 """What a rehearsed block would lose, for choosing among sizes."""
 
-from encoder_node.kernels.core.subset import ConstU8, as_i16, inline, kernel, mul_shift, only_at
+from encoder_node.kernels.core.pairs import add_products
+from encoder_node.kernels.core.subset import (
+    ConstU8,
+    as_i16,
+    inline,
+    kernel,
+    mul_shift,
+    only_at,
+    pair_from,
+    unrolled,
+)
 from encoder_node.kernels.format.diagonals import (
     NEXT_STATE,
     end_row_of,
@@ -23,10 +33,11 @@ def detail_energy(pixels: ConstU8, stride: int) -> int:
     total = 0
     squares = 0
     for y in range(SIDE):
-        row = pixels[y * stride :]
-        for x in range(SIDE):
-            total = total + row[x]
-            squares = squares + row[x] * row[x]
+        for x in unrolled(SIDE // 2):
+            pair = pair_from(pixels[y * stride + 4 * (x >> 1) :], x & 1, 2 + (x & 1))
+            total = total + pair
+            squares = add_products(pair, pair, squares)
+    total = (total & 0xFFFF) + (total >> 16)
     return squares - mul_shift(total, total, 8)
 
 

@@ -5,6 +5,7 @@ drift adds up until it is seen.
 """
 
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
+from encoder_node.kernels.core.pairs import HIGH, add_products
 from encoder_node.kernels.core.subset import (
     I32,
     U8,
@@ -12,6 +13,7 @@ from encoder_node.kernels.core.subset import (
     inline,
     kernel,
     mul_shift,
+    pair_from,
     unrolled,
     vector,
 )
@@ -21,8 +23,10 @@ from encoder_node.kernels.pixels.rows import gather_block
 from encoder_node.kernels.schemes.ordered.distortion import detail_energy
 from encoder_node.kernels.schemes.ordered.focus import focus_steps, has_focus
 from encoder_node.kernels.schemes.ordered.probe import FLOOR, block_level
+from encoder_node.kernels.schemes.ordered.state import has_diagonals
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, pack_place
 
+BOTH = 1 + HIGH  # a pair of ones
 CELL = 4  # pixels on a side
 CELLS = AREA // (CELL * CELL)
 SCENE_NOISE = 16 * AREA  # a change of four grey levels is no sign of a new scene
@@ -37,50 +41,71 @@ def level_of(energy: int) -> int:
     return log2_q8(max(energy, 1)) >> 6
 
 
-@vector
-def keep_block(pixels: ConstU8, stride: int, kept: U8, sums: I32, count: int) -> int:
-    """Gives the squared change in every fourth row, and leaves the change's sum in `sums`.
-    `count` is a variable, so that compilers vectorise and do not unroll."""
+@inline
+def differences(pixels: ConstU8, others: ConstU8, first: int) -> int:
+    """Of two of four bytes, each plus 256 so that neither borrows."""
+    return pair_from(pixels, first, first + 2) - pair_from(others, first, first + 2) + 256 * BOTH
+
+
+@inline
+def energy_less_bias(squares: int, total: int, count: int) -> int:
+    return squares - 512 * total + 65536 * count
+
+
+@inline
+def both_of(pair: int) -> int:
+    return (pair & 0xFFFF) + (pair >> 16)
+
+
+@kernel
+def change_in_block(pixels: ConstU8, stride: int, kept: ConstU8) -> int:
+    """The energy of that of every fourth row, less its mean."""
+    squares = 0
     total = 0
-    energy = 0
-    for x in range(count):
-        for y in unrolled(SIDE):
-            pixel = pixels[y * stride + x]
-            if y % CELL == 1:
-                total = total + (pixel - kept[y * SIDE + x])
-                energy = energy + (pixel - kept[y * SIDE + x]) * (pixel - kept[y * SIDE + x])
-            kept[y * SIDE + x] = pixel
-    sums[0] = total
-    return energy
+    for y in range(1, SIDE, CELL):
+        for x in unrolled(SIDE // 2):
+            pair = differences(
+                pixels[y * stride + 4 * (x >> 1) :], kept[y * SIDE + 4 * (x >> 1) :], x & 1
+            )
+            squares = add_products(pair, pair, squares)
+            total += pair
+    total = both_of(total)
+    return squares - (total * total >> 6)
+
+
+@vector
+def keep_block(pixels: ConstU8, stride: int, kept: U8) -> None:
+    for y in range(SIDE):
+        for x in unrolled(SIDE):
+            kept[y * SIDE + x] = pixels[y * stride + x]
 
 
 @vector
 def compare_block(pixels: ConstU8, reference: ConstU8, sums: I32, count: int) -> int:
-    """Gives the residual's energy, and sums each of its columns in each row of cells."""
-    energy = 0
-    for x in range(count):
-        for band in unrolled(SIDE // CELL):
-            total = 0
-            for y in unrolled(CELL):
-                place = (band * CELL + y) * SIDE + x
-                total = total + (pixels[place] - reference[place])
-                energy = energy + (pixels[place] - reference[place]) * (
-                    pixels[place] - reference[place]
-                )
-            sums[band * SIDE + x] = total
-    return energy
+    """Gives the residual's energy, and for each four pixels a pair that sums their `differences`.
+    `count` is a variable, so that compilers vectorise and do not unroll."""
+    squares = 0
+    total = 0
+    for word in range(count):
+        even = differences(pixels[4 * word :], reference[4 * word :], 0)
+        odd = differences(pixels[4 * word :], reference[4 * word :], 1)
+        squares = add_products(even, even, add_products(odd, odd, squares))
+        sums[word] = even + odd
+        total = add_products(even + odd, BOTH, total)
+    return energy_less_bias(squares, total, 4 * count)
 
 
 @inline
 def cell_sum(sums: I32, cell: int) -> int:
-    return sums[CELL * cell] + sums[CELL * cell + 1] + sums[CELL * cell + 2] + sums[CELL * cell + 3]
+    words = sums[SIDE * (cell // CELL) + cell % CELL :]
+    return both_of(words[0] + words[CELL] + words[2 * CELL] + words[3 * CELL]) - 256 * CELL * CELL
 
 
 @inline
 def residual_energy(state: OrderedVideo, block: int) -> int:
     pixels = state.current[block * AREA :]
-    side = state.ordered.node.settings.block
-    return compare_block(pixels, state.reference[block * AREA :], state.sums, side)
+    words = state.ordered.node.settings.block * CELL
+    return compare_block(pixels, state.reference[block * AREA :], state.sums, words)
 
 
 @inline
@@ -114,7 +139,7 @@ def note_visit(state: OrderedVideo, block: int) -> None:
     state.probes[block] = probe_residual(state, block)
     state.left_energies[block] = residual_energy(state, block)
     cells = state.left_cells[block * CELLS :]
-    for cell in range(CELLS):
+    for cell in unrolled(CELLS):
         cells[cell] = clamp(128 + (cell_sum(state.sums, cell) + 8 >> 4), 0, 255)
 
 
@@ -159,12 +184,13 @@ def take_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     node = state.ordered.node
     block = node.block_index
     kept = state.current[block * AREA :]
-    energy = keep_block(pixels, stride, kept, state.sums, node.settings.block)
+    energy = change_in_block(pixels, stride, kept) if state.clip.has_begun != 0 else 0
+    keep_block(pixels, stride, kept)
     if state.clip.has_begun == 0:
         state.unrest[block] = 0
         state.sights[block] = 0
         return
-    now = max(level_of(energy - (state.sums[0] * state.sums[0] >> 6)) - 24, 0)
+    now = max(level_of(energy) - 24, 0)
     before = state.unrest[block] if state.unrest[block] != 0 else now
     state.unrest[block] = max(now, before - CALMING)
     find_change(state, block, exp2_q8((min(before, now + CALMING) + 16) << 6))
@@ -186,7 +212,8 @@ def take_strip(state: OrderedVideo) -> None:
         state.places[node.block_index] = pack_place(
             strip.plane, lane, offset, focus_steps(node, left)
         )
-        state.columns[node.block_index] = left // SIDE
+        if has_diagonals(state.ordered):
+            state.columns[node.block_index] = left // SIDE
         if state.sights[node.block_index] != 0:
             state.has_news |= 1 if not has_focus(node) or focus_steps(node, left) != 0 else 0
         node.block_index += 1

@@ -3,12 +3,13 @@
 Costs are squared errors, in quarters. The tools of the effort measure the block.
 """
 
-from encoder_node.kernels.core.arithmetic import floor_log2
+from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     I32,
-    U8,
     ConstU8,
+    Table,
     as_i16,
+    as_i32,
     inline,
     kernel,
     mul_shift,
@@ -20,14 +21,15 @@ from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
 from encoder_node.kernels.format.ordered_video import tables_in_set
 from encoder_node.kernels.format.steps import AREA, BUSY_ZERO, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.coding import magnitude_of
 from encoder_node.kernels.schemes.ordered.diagonal_coding import past_of_lane
 from encoder_node.kernels.schemes.ordered.distortion import detail_energy
+from encoder_node.kernels.schemes.ordered.neighbours import SIZE_BITS
 from encoder_node.kernels.schemes.ordered.probe import block_level
 from encoder_node.kernels.schemes.ordered.rounding import round_block
 from encoder_node.kernels.schemes.ordered.sampling import looks_smooth, sample_block
 from encoder_node.kernels.schemes.ordered.searching import SEARCHED, UNDECIDED, search_block
 from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
+from encoder_node.kernels.schemes.ordered_video.changes import BOTH, differences
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, offset_at
 from encoder_node.kernels.schemes.ordered_video.visits import is_sighted
 
@@ -36,24 +38,35 @@ BIT_PRICE = 40  # in 256ths of the squared step
 AFRESH_HEAD, RESIDUAL_HEAD = 30, 24
 SEARCHED_HEAD = 8  # the part of those that effort 2's search has counted
 PER_ROW, PER_ZERO, PER_VALUE, PER_OCTAVE = 6, 3, 14, 8
+LARGEST_HALVES = 63  # of a step
+BITS_OF_SIZE = Table(
+    ConstU8,
+    (PER_ZERO, *(PER_VALUE + PER_OCTAVE * ((h + 1 >> 1).bit_length() - 1) for h in range(1, 64))),
+)
 # Both modes are tried if the probe finds the block and its residual within so many levels, and
 # twice as many at effort 2. More gain a little, and take time.
 NEAR_LEVELS = 3
+TOP_BIT = 1 << 23  # of three bytes; with their sign, they can be moved up a byte
 NO_COST = 1 << 30
 
 
 @vector
-def take_residual(pixels: ConstU8, reference: ConstU8, residual: U8, flags: I32, count: int) -> int:
-    """Gives its energy. `flags` gets 0 if it fits in bytes."""
+def take_residual(
+    pixels: ConstU8, reference: ConstU8, residual: I32, flags: I32, count: int
+) -> int:
+    """Four pixels at a time. Gives its energy; `flags` gets 0 if it fits in bytes."""
     beyond = 0
-    energy = 0
-    for index in range(count):
-        value = pixels[index] - reference[index]
-        residual[index] = (value + 128) & 255
-        beyond = beyond | (value + 128)
-        energy = energy + value * value
-    flags[0] = beyond >> 8
-    return energy
+    squares = 0
+    total = 0
+    for word in range(count):
+        even = differences(pixels[4 * word :], reference[4 * word :], 0) + 128 * BOTH
+        odd = differences(pixels[4 * word :], reference[4 * word :], 1) + 128 * BOTH
+        residual[word] = (even & 255 * BOTH) + 256 * ((odd & 255 * BOTH ^ TOP_BIT) - TOP_BIT)
+        beyond = beyond | (even ^ 256 * BOTH) | (odd ^ 256 * BOTH)
+        squares = add_products(even, even, add_products(odd, odd, squares))
+        total = add_products(even + odd, BOTH, total)
+    flags[0] = beyond & 0x300 * BOTH
+    return squares - 768 * total + 384 * 384 * 4 * count
 
 
 @kernel
@@ -90,11 +103,10 @@ def cost_of_levels(state: OrderedVideo) -> int:
         length = min(length, ordered.end + 1 - row) if has_diagonals(ordered) else length
         bits += PER_ROW if length > 0 or not has_diagonals(ordered) else 0
         for column in range(1 if row == 0 else 0, length):
-            if abs(values[column]) <= least_q3:
-                bits += PER_ZERO
-            else:
-                bits += PER_VALUE + PER_OCTAVE * floor_log2(magnitude_of(ordered, values[column]))
-                gain += energy_of(values[column]) - rounding
+            size_q3 = abs(values[column])
+            size_q3 = size_q3 if size_q3 > least_q3 else 0
+            bits += BITS_OF_SIZE[min(size_q3 * ordered.reciprocal >> SIZE_BITS - 1, LARGEST_HALVES)]
+            gain += max(energy_of(size_q3) - rounding, 0)
     return mul_shift(bits * BIT_PRICE, square_step_q2(ordered), 10) - gain
 
 
@@ -141,9 +153,9 @@ def choose_mode(state: OrderedVideo, block: int) -> int:
         measure_mode(state, block, AFRESH, state.probes[block], UNDECIDED)
         return AFRESH
     pixels = state.current[block * AREA :]
-    area = ordered.node.settings.block * SIDE
+    words = ordered.node.settings.block * 4
     energy = take_residual(
-        pixels, state.reference[block * AREA :], state.residual, state.sums, area
+        pixels, state.reference[block * AREA :], as_i32(state.residual), state.sums, words
     )
     state.skipped_cost = 4 * energy
     level = block_level(pixels, SIDE)

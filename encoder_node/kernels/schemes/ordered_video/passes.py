@@ -31,7 +31,7 @@ from encoder_node.kernels.schemes.ordered_video.changes import CELLS, take_strip
 from encoder_node.kernels.schemes.ordered_video.coding import put_frame
 from encoder_node.kernels.schemes.ordered_video.modes import use_mode
 from encoder_node.kernels.schemes.ordered_video.planning import plan_frame, start_planning
-from encoder_node.kernels.schemes.ordered_video.reference import SUMS
+from encoder_node.kernels.schemes.ordered_video.reference import SUMS, fill_words
 from encoder_node.kernels.schemes.ordered_video.state import LONG_AGO, REASONS, OrderedVideo
 from encoder_node.kernels.schemes.ordered_video.visits import mark_dues
 
@@ -39,6 +39,7 @@ USUAL_GOP = 60  # frames; fewer heal a loss sooner, and cost more bits
 LANES = 4  # the most that the format has
 # For each luma block, in choosing the size. It is few, since a still scene sharpens over time.
 CLIP_BLOCK_BITS = 9
+MID_GREYS = 0x80808080 - (1 << 32)
 HISTORY_FRAMES = 8  # the bits of a block's history
 
 
@@ -48,7 +49,7 @@ def reserve_blocks(state: OrderedVideo) -> None:
     state.current = carve(node, AREA * node.blocks)
     state.reference = carve(node, AREA * node.blocks)
     state.places = as_i16(carve(node, 2 * node.blocks))
-    state.columns = as_i16(carve(node, 2 * node.blocks))
+    state.columns = as_i16(carve(node, 2 * node.blocks if has_diagonals(state.ordered) else 0))
     state.left_energies = as_i32(carve(node, 4 * node.blocks))
     state.left_cells = carve(node, CELLS * node.blocks)
     state.tried = carve(node, node.blocks)
@@ -110,9 +111,7 @@ def begin_ordered_video(state: OrderedVideo) -> int:
     begin_frame(state.clip, node)
     if state.clip.has_begun == 0:
         start_planning(state)
-        for index in range(AREA * node.blocks):
-            state.current[index] = 0
-            state.reference[index] = 128
+        fill_words(as_i32(state.reference), MID_GREYS, AREA // 4 * node.blocks)
         if has_diagonals(state.ordered):
             begin_both_sets(state)
     state.new_blocks = 0

@@ -1,15 +1,18 @@
 """Adds what a block sent to the reference, exactly as the decoder will. See docs/format.md."""
 
 from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     I32,
     U8,
     ConstI16,
     ConstI32,
+    Table,
     as_i16,
     inline,
     kernel,
     only_at,
+    pair_of,
     unrolled,
     vector,
 )
@@ -30,6 +33,14 @@ from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
 from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
 
+PAIRED_BASES = Table(
+    ConstI32,
+    (
+        pair_of(BASES[first + y], BASES[first + SIDE + y])
+        for first in range(0, len(BASES), 2 * SIDE)
+        for y in range(SIDE)
+    ),
+)
 HALF = 1 << (BASIS_BITS - 1)
 PIXEL_BITS = BASIS_BITS + FRACTION_BITS
 SUMS = AREA + 2 * SIDE  # the pixels', and two rows' on their way there
@@ -100,25 +111,32 @@ def unmix_means(ordered: Ordered, means: I32) -> None:
 
 
 @vector
-def add_multiple(basis: ConstI16, value: int, line: I32, count: int) -> None:
-    for x in range(count):
+def add_multiple(basis: ConstI16, value: int, line: I32) -> None:
+    for x in unrolled(SIDE):
         line[x] += value * basis[x]
 
 
 @vector
-def add_rows(lines: ConstI32, bases: ConstI16, sums: I32, count: int) -> None:
-    """Two of them."""
+def add_rows(lines: ConstI32, pairs: ConstI32, sums: I32, count: int) -> None:
+    """Two of them. `count` is a variable, so that compilers vectorise that loop."""
     for x in range(count):
-        first = lines[x] >> BASIS_BITS
-        second = lines[SIDE + x] >> BASIS_BITS
         for y in unrolled(SIDE):
-            sums[y * SIDE + x] += first * bases[y] + second * bases[SIDE + y]
+            sums[y * SIDE + x] = add_products(lines[x], pairs[y], sums[y * SIDE + x])
+
+
+@vector
+def pack_lines(lines: I32) -> None:
+    """Two, into the first's place."""
+    for x in unrolled(SIDE):
+        lines[x] = pair_of(lines[x] + HALF >> BASIS_BITS, lines[SIDE + x] + HALF >> BASIS_BITS)
 
 
 @vector
 def fill_words(words: I32, value: int, count: int) -> None:
-    for index in range(count):
-        words[index] = value
+    """`count` is a multiple of 16."""
+    for first in range(0, count, SIDE):
+        for index in unrolled(SIDE):
+            words[first + index] = value
 
 
 @vector
@@ -148,11 +166,17 @@ def update_reference(state: OrderedVideo, block: int) -> None:
     lines = state.sums[AREA:]
     across = BASES[HALVINGS_ACROSS[partition] * AREA :]
     for pair in range(0, ordered.rows, 2):
-        fill_words(lines, HALF, 2 * side)
+        fill_words(lines, 0, 2 * SIDE)
         for row in range(pair, min(pair + 2, ordered.rows)):
             for column in range(ordered.lengths[row]):
                 if values[row * SIDE + column] != 0:
                     line = lines[(row & 1) * SIDE :]
-                    add_multiple(across[column * SIDE :], values[row * SIDE + column], line, side)
-        add_rows(lines, BASES[(HALVINGS_DOWN[partition] * SIDE + pair) * SIDE :], state.sums, side)
+                    add_multiple(across[column * SIDE :], values[row * SIDE + column], line)
+        pack_lines(lines)
+        add_rows(
+            lines,
+            PAIRED_BASES[(HALVINGS_DOWN[partition] * SIDE + pair) * SIDE // 2 :],
+            state.sums,
+            side,
+        )
     add_pixels(state.sums, 0 if base != 0 else 255, state.reference[block * AREA :], side * side)

@@ -22,11 +22,11 @@ REQUEST_SHARE_BITS = 2  # a frame refreshes at most a quarter of its blocks on r
 # In a still scene, a block's step is finer by this share of the levels by which its unrest lies
 # below the frame's step, less CALM; but at most HORIZON_Q4 for each doubling of its frames left.
 LASTING_Q4, CALM, HORIZON_Q4 = 7, 8, 32
-LEAST_CHANGE = 0  # levels above the step; a smaller change would not pay for the block's head
+LEAST_CHANGE = 5  # levels above the step; a smaller change would not pay for the block's head
 # A refinement waits for a step so much finer, since small strides waste bits. Blocks differ by up
 # to 7 more, or a whole picture would be due at once.
-STRIDE = 1
-LEAST_ERROR = 10  # levels above the step
+STRIDE = 2
+LEAST_ERROR = 14  # levels above the step
 # In a still scene, a sight gets a step this far below its level, within DEEPEST of the frame's.
 SIGHT_MARGIN, DEEPEST, STILL_SHARE_BITS = 10, 32, 3
 # The mean bits of blocks in the training clips, by their level above the step: from -8, in fours.
