@@ -1,4 +1,4 @@
-"""Many nodes each deliver a picture: half through a real mosquitto, and half through a webhook."""
+"""Many nodes each deliver a 128x128 picture: half by a real mosquitto, and half by a webhook."""
 
 import argparse
 import asyncio
@@ -61,7 +61,7 @@ async def deliver(server, client, nodes, packets):
 
 
 async def measure(folder, count, port, flags):
-    packets = list(Deframer().feed(encode(data.astronaut(), budget=500, packet_size=222)))
+    packets = list(Deframer().feed(encode(data.astronaut()[::4, ::4], budget=500, packet_size=222)))
     async with Server(folder, "--listen", f"mqtt://:{port}/v3/+/devices/+/up", *flags) as server:
         client = Client(CallbackAPIVersion.VERSION2)
         client.connect("127.0.0.1", port)

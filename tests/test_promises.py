@@ -26,7 +26,7 @@ from encoder_node.link.spool import Spool
 from encoder_node.wire import Deframer
 from tests.links.processes import Processes, decoded
 from tests.links.simulation import RADIO, Server
-from tests.pictures import colour_photo
+from tests.pictures import colour_photo, gray_photo
 
 GOLDEN = Path(__file__).parent / "golden"
 PUBLIC = json.loads((GOLDEN / "public.json").read_text())
@@ -95,30 +95,41 @@ def test_the_c_header(motecam):
 
 
 def test_a_bundles_networks_keep_their_inputs():
-    names = PUBLIC["networks"].keys() - {"restorer.onnx"}
+    names = PUBLIC["networks"].keys() - {"restorer.onnx", "unrolled.onnx"}
     for name in names:
         inputs = onnx.load(DEFAULT_FOLDER / name).graph.input
         assert [value.name for value in inputs] == PUBLIC["networks"][name]
     assert names
 
 
-def test_a_bundle_with_release_1s_network_is_decoded_by_it(tmp_path):
-    """This one halves each coefficient, which the quantizer's intervals then limit."""
-    bundle = shutil.copytree(GOLDEN / "bundle", tmp_path / "bundle")
+def bundle_that_halves(folder, file, halved):
+    """With a network of release 1's kind, which halves one of its inputs."""
+    bundle = shutil.copytree(GOLDEN / "bundle", folder / "bundle")
     floats = partial(
         onnx.helper.make_tensor_value_info, elem_type=onnx.TensorProto.FLOAT, shape=None
     )
     graph = onnx.helper.make_graph(
-        [onnx.helper.make_node("Mul", ["coefficients", "half"], ["restored"])],
-        "restorer",
-        [floats(name) for name in PUBLIC["networks"]["restorer.onnx"]],
+        [onnx.helper.make_node("Mul", [halved, "half"], ["restored"])],
+        "halving",
+        [floats(name) for name in PUBLIC["networks"][file]],
         [floats("restored")],
         [onnx.numpy_helper.from_array(np.float32(0.5), "half")],
     )
     opsets = [onnx.helper.make_opsetid("", 18)]
-    onnx.save(
-        onnx.helper.make_model(graph, opset_imports=opsets, ir_version=9), bundle / "restorer.onnx"
-    )
+    onnx.save(onnx.helper.make_model(graph, opset_imports=opsets, ir_version=9), bundle / file)
+    return bundle
+
+
+def test_a_bundle_with_release_1s_gaussian_network_is_decoded_by_it(tmp_path):
+    bundle = bundle_that_halves(tmp_path, "unrolled.onnx", "start")
+    stream = encode(gray_photo(64, 64), 2, "dpcm", model=bundle)
+    own, plain = (decode(stream, method, model=bundle) for method in ("net", "linear"))
+    assert psnr(plain // 2, own) > 40
+
+
+def test_a_bundle_with_release_1s_network_is_decoded_by_it(tmp_path):
+    """The quantizer's intervals limit what it does."""
+    bundle = bundle_that_halves(tmp_path, "restorer.onnx", "coefficients")
     photo = colour_photo(64, 64)
     stream = encode(photo, 2, model=bundle)
     own, plain = (psnr(photo, decode(stream, m, model=bundle)) for m in ("net", "linear"))

@@ -25,7 +25,12 @@ from tests.pictures import colour_photo, gray_photo
 
 PLANNERS = [(name, block) for name, scheme in VARIANTS.items() for block in scheme.blocks]
 TRAINED = [name for name in VARIANTS if name != "uniform"]
-DEFAULT_PATH = {"net", "scale", *(name for name in VARIANTS if name.startswith("ordered"))}
+OPENLY_TRAINED = {
+    "net",
+    "unrolled",
+    "scale",
+    *(name for name in VARIANTS if name.startswith("ordered")),
+}
 TOLERANCE = 0.01  # of a score that spans about 1
 
 
@@ -72,8 +77,8 @@ def test_the_default_bundle_is_small_and_credits_its_data():
     parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
     assert parts.keys() == {"covariance", "net", "unrolled", "scale", *VARIANTS}
     for name, part in parts.items():
-        assert ("CC BY-SA" in part["credit"]) == (name in DEFAULT_PATH)
-        assert ("non-commercial" in part["credit"]) != (name in DEFAULT_PATH)
+        assert ("CC BY-SA" in part["credit"]) == (name in OPENLY_TRAINED)
+        assert ("non-commercial" in part["credit"]) != (name in OPENLY_TRAINED)
 
 
 @pytest.fixture(scope="module")
@@ -146,9 +151,9 @@ def test_a_bundle_reads_nothing_outside_itself(tmp_path, monkeypatch):
     bundle, stream = tmp_path / "bundle", encode(gray_photo(), 1, "dpcm")
     bundle.mkdir()
     (bundle / "card.json").write_text('{"format": 1}')
-    network = onnx.load(DEFAULT_FOLDER / "unrolled.onnx")
-    onnx.save(network, "unrolled.onnx", save_as_external_data=True, location="weights")
-    shutil.move("unrolled.onnx", bundle)
+    network = onnx.load(DEFAULT_FOLDER / "passing.onnx")
+    onnx.save(network, "passing.onnx", save_as_external_data=True, location="weights")
+    shutil.move("passing.onnx", bundle)
     with pytest.raises(MotecamError, match="not a usable ONNX model"):
         decode(stream, model=bundle)
     (bundle / "covariance.npy").symlink_to(DEFAULT_FOLDER / "covariance.npy")
@@ -163,7 +168,7 @@ def test_a_bundle_reads_nothing_outside_itself(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["restorer.onnx", "refiner.onnx"])
 def test_a_network_of_another_kind_is_named(tmp_path, name):
     (tmp_path / "card.json").write_text('{"format": 1}')
-    shutil.copy(DEFAULT_FOLDER / "unrolled.onnx", tmp_path / name)
+    shutil.copy(DEFAULT_FOLDER / "passing.onnx", tmp_path / name)
     with pytest.raises(MotecamError, match=f"{name} is not a usable"):
         decode(encode(gray_photo(), effort=0), model=tmp_path)
 

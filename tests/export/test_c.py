@@ -14,7 +14,7 @@ from encoder_node.wire import frame, split_pictures
 from export.c.program import Program
 from firmware_sim.targets.job import STRICT
 from tests.export.building import shell
-from tests.pictures import colour_photo, gray_photo, parsed
+from tests.pictures import colour_photo, gray_photo, moving_square, parsed
 from tests.tools import require
 
 HEAD = "from encoder_node.kernels.core.subset import U8, ConstU8, kernel\n\n\n@kernel\n"
@@ -190,3 +190,15 @@ def test_pythons_precedence_scopes_and_loop_bounds_survive(translate):
     )
     assert "y_stop = data[0]; y < y_stop" in text and "(x & 1) == 0" in text
     assert "{\n    int32_t signed_ = 0;" in text and "signed_ = (x - (y - 1)) << 2;" in text
+
+
+def test_firmware_can_borrow_and_end_its_clip_within_the_budget(motecam):
+    require("gcc")
+    motecam("export", "c", "-o", ".", "--scheme", "ordered-video", "--raw", "gray8")
+    program = FED_BACK.replace(".budget = 900", ".buffer = 2, .budget = 300")
+    ending = "if (count == 5 && motecam_end_clip_in(encoder, 4) != 0) return 1;"
+    Path("main.c").write_text(re.sub(r"if \(count == 5\).*", ending, program))
+    shell("gcc", *STRICT, "-O1", "main.c", "motecam.c", "-o", "node")
+    frames = b"".join(frame.tobytes() for frame in moving_square(9))
+    sizes = list(map(len, split_pictures(shell("./node", input=b"\0" + frames))))
+    assert sum(sizes[:5]) > 5 * 300 and 0.97 * 9 * 300 < sum(sizes) <= 9 * 300

@@ -55,12 +55,19 @@ def test_the_largest_budget_fits_32_bits(scheme):
     assert_same_as_compiled(colour_photo(8, 8), Options(scheme, block=block, budget=2**27))
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "rrcvs"])
-@pytest.mark.parametrize("budget", [75, 400, 2**27])
-def test_a_clip_of_extremes_fits_32_bits(scheme, budget):
-    grey = [picture for picture in extremes(20, 40).values() if picture.ndim == 2]
+@pytest.mark.parametrize(
+    ("scheme", "budget", "effort"),
+    [
+        *((scheme, budget, 0) for scheme in ("ordered", "rrcvs") for budget in (75, 400, 2**27)),
+        ("ordered", 400, 1),
+        ("ordered", 200, 2),
+    ],
+)
+def test_a_clip_of_extremes_fits_32_bits(scheme, budget, effort):
+    size = (16, 16) if effort == 2 else (20, 40)
+    grey = [picture for picture in extremes(*size).values() if picture.ndim == 2]
     frames = [frame for picture in grey for frame in (picture, 255 - picture)]
-    options = Options(scheme, budget=budget, gop=5, fps=Fraction(25))
+    options = Options(scheme, budget=budget, gop=5, fps=Fraction(25), effort=effort)
     compiled = Encoder(Layout.of(frames[0]), options, Bundle())
     assert MACHINE.encode(frames, options, Bundle()) == b"".join(map(compiled.encode, frames))
 

@@ -114,11 +114,14 @@ def test_each_effort_gives_numbas_bytes(run_job, effort):
         assert run_job(job_bytes([picture], options)) == expected, options
 
 
-@pytest.mark.parametrize("scheme", ["ordered", "rrcvs", "dpcm"])
-def test_a_clips_bytes_are_numbas(run_job, scheme):
+CLIPS = {"effort": 0, "buffer": 3}, {"effort": 1}, {}, {"scheme": "rrcvs"}, {"scheme": "dpcm"}
+
+
+@pytest.mark.parametrize("coding", CLIPS, ids=str)
+def test_a_clips_bytes_are_numbas(run_job, coding):
     frames = [*moving_square(6, 40, 70, colour=True), extremes(40, 70)["colour noise"]]
     for budget in 150, 1500:
-        options = Options(scheme, budget=budget, packet_size=60, fps=Fraction(25))
+        options = Options(budget=budget, packet_size=60, fps=Fraction(25), **coding)
         encoder = Encoder(Layout.of(frames[0]), options, Bundle())
         assert run_job(job_bytes(frames, options)) == b"".join(map(encoder.encode, frames))
 

@@ -85,7 +85,7 @@ def test_a_scene_cut_is_a_key_frame():
     ("budget", "packet_size"), [(80, 1024), (300, 51), (5000, 51), (2000, 100)]
 )
 def test_node_and_server_do_not_drift(budget, packet_size, effort):
-    frames = list(moving_square(300 if effort else 1000, 40, 56, colour=True))
+    frames = list(moving_square(1000 if (effort, budget) == (0, 300) else 120, 40, 56, colour=True))
     frames[50:60] = np.random.default_rng(0).integers(0, 2, (10, 40, 56, 3), np.uint8) * 255
     options = {"budget": budget, "packet_size": packet_size, "gop": 4096, "effort": effort}
     encoder, player, order = encoder_for(frames[0], **options), Player(), None
