@@ -92,9 +92,17 @@ def test_a_budget_caps_a_fixed_plan_and_open_loop_lifts_the_cap(scheme):
     assert len(encode(gray_photo(), budget=2 * free, **fixed)) < 1.02 * free
 
 
-def test_the_rate_model_alone_comes_near_the_budget():
-    stream = encode(data.camera(), budget=16000, scheme="uniform", open_loop=True)
-    assert len(stream) == pytest.approx(16000, rel=0.08)
+@pytest.mark.parametrize("budget", [1000, 3000, 8000])
+def test_an_open_loop_comes_near_the_budget_though_the_probe_misjudges_the_range(budget):
+    photos = data.camera(), data.moon(), data.brick(), data.coins(), data.astronaut()[..., 1]
+    options = {"budget": budget, "scheme": "uniform"}
+    errors = []
+    for photo in (photo[:256, :256] for photo in photos):
+        stream = encode(photo, open_loop=True, **options)
+        errors.append(abs(len(stream) / budget - 1))
+        capped = encode(photo, **options)
+        assert psnr(photo, decode(stream, "linear")) > psnr(photo, decode(capped, "linear")) - 0.4
+    assert np.mean(errors) < 0.02
 
 
 def test_feedback_does_not_starve_the_bottom():

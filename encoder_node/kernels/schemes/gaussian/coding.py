@@ -10,7 +10,12 @@ from encoder_node.kernels.format.gaussian import UNKNOWN
 from encoder_node.kernels.format.residuals import running_scale
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.kernels.schemes.compressive.state import Compressive, rows_of
-from encoder_node.kernels.schemes.gaussian.quantizer import fit_quantizer, quantize
+from encoder_node.kernels.schemes.gaussian.open_loop import is_left_to_the_step, stretch_range
+from encoder_node.kernels.schemes.gaussian.quantizer import (
+    find_centre_and_scale,
+    find_range,
+    quantize,
+)
 from encoder_node.kernels.stream.framing import put_integer
 from encoder_node.kernels.stream.packets import (
     finish_packets,
@@ -19,6 +24,15 @@ from encoder_node.kernels.stream.packets import (
     start_packets,
 )
 from encoder_node.kernels.stream.residuals import put_residual
+
+
+@kernel
+def fit_quantizer(state: Compressive) -> None:
+    count = find_range(state)
+    find_centre_and_scale(state, count)
+    if is_left_to_the_step(state):
+        stretch_range(state, count)
+        find_centre_and_scale(state, count)
 
 
 @kernel

@@ -14,13 +14,12 @@ def quantize(state: Compressive, measurement: int) -> int:
 
 
 @kernel
-def fit_quantizer(state: Compressive) -> None:
-    """Find the range, then the centre and scale of the indices, for the entropy coder."""
-    blocks = state.node.blocks
+def find_range(state: Compressive) -> int:
+    """Gives the number of measurements."""
     lowest = state.measurements[0]
     highest = lowest
     count = 0
-    for block in range(blocks):
+    for block in range(state.node.blocks):
         values = state.measurements[block * state.most_rows :]
         rows = rows_of(state, block)
         count += rows
@@ -29,7 +28,14 @@ def fit_quantizer(state: Compressive) -> None:
             highest = max(highest, values[row])
     state.lowest = lowest
     state.spread = max(highest - lowest, 1)
+    return count
 
+
+@kernel
+def find_centre_and_scale(state: Compressive, count: int) -> None:
+    """Those of the indices, for the entropy coder."""
+    blocks = state.node.blocks
+    lowest = state.lowest
     start_mean(state.average, count)
     for block in range(blocks):
         values = state.measurements[block * state.most_rows :]
