@@ -1,6 +1,6 @@
 """Regenerates every table of docs/papers.md, in about an hour.
 
-DATA holds the folders bsd68, classic512, set11, train and video.
+DATA holds the folders bsd68, classic512, kodak, set11, train and video.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from pathlib import Path
 
 RUNS = (
     ("rate_control.py", "bsd68"),
+    ("rate_control.py", "kodak"),
     ("planner.py", "bsd68", "--every", "4"),
     ("planner.py", "bsd68", "--every", "4", "--scheme", "dpcm"),
     (

@@ -34,10 +34,13 @@ def print_rates(clips):
 
 
 def print_gains(clips):
-    print_head(f"{COMPARED_RATE} bpp", "QP = 1", "QP = 8", "planned", "planned, with feedback")
-    plans = {"subrate": 1, "bit_depth": 8}, {"subrate": 1, "bit_depth": 5}, {}, {"feedback": True}
+    plans = {f"QP = {2**n}": {"subrate": 1, "bit_depth": 8 - n} for n in range(5)}
+    plans |= {"planned": {}, "with feedback": {"feedback": True}}
+    print_head(f"{COMPARED_RATE} bpp", *plans)
     for name, frames in clips.items():
-        runs = [play_clip(frames, scheme="rrcvs", bpp=COMPARED_RATE, **plan) for plan in plans]
+        runs = [
+            play_clip(frames, scheme="rrcvs", bpp=COMPARED_RATE, **plan) for plan in plans.values()
+        ]
         print_row(name, *(f"{quality:.2f} ({rate / COMPARED_RATE:.1%})" for quality, rate in runs))
 
 
@@ -82,7 +85,7 @@ def shipped_fit(rows):
     table = Bundle().tables(SCHEMES["rrcvs"], 16).rate[: 6 * COUNT_CLASSES].reshape(3, -1, 2) / 256
     kinds = 1 + (rows[:, DEVIATION] >= rrcvs.COMPLEX_DEVIATION)
     factors = table[kinds, np.rint(10 * rows[:, SUBRATE]).astype(int) + 1]
-    return agreement((factors * rows[:, [QP, DEVIATION]]).sum(1), rows[:, DISTORTION])
+    return agreement(np.hypot(*(factors * rows[:, [QP, DEVIATION]]).T), rows[:, DISTORTION])
 
 
 def main():

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import least_squares, nnls
 
 from decoder_server.methods.table import AUTO, method_for
 from decoder_server.sensing.operators import to_blocks
@@ -32,6 +32,7 @@ PHOTOS = 80
 TRIALS_PER_PHOTO = 3
 COMPLEX_DEVIATION = 2 ** (COMPLEX_LEVEL / 256) / 16
 EXPONENTS = np.arange(0.05, 1, 0.05)  # C5
+FIRST_CONSTANTS = 0.6, -0.3, 0.3, 0.05, 0.5
 KNEES = (1, 4, 16)  # of the bits' curve, each a term log2(1 + knee (V / step)^2)
 IS_KEY, SUBRATE, QP, DEVIATION, DISTORTION, FRAME_BITS = range(6)
 
@@ -75,7 +76,7 @@ def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle
         table.append(np.column_stack([of_qp, of_deviation.clip(0.01, 1)]).ravel())
         scores |= {f"{name}_c{i}": round(c, 3) for i, c in enumerate([*weights, exponent], 1)}
         if len(others) > 1:
-            predicted = distortion_terms(others, exponent) @ weights
+            predicted = distortion_of(others, weights, exponent)
             scores[f"{name}_pcc"] = round(np.corrcoef(predicted, others[:, DISTORTION])[0, 1], 4)
     table.append(_fit_lengths(fitting))
     return Planner(np.concatenate(table)[:, None], None, scores)
@@ -98,16 +99,21 @@ def distortion_terms(rows: Samples, exponent: float) -> Samples:
 
 
 def fit_distortion(rows: Samples, with_power: bool) -> tuple[Samples, float]:
-    """Errors count in proportion, or the quiet blocks would have no say."""
-    scales = 1 / (rows[:, DISTORTION] + 1)
-    fits: list[Any] = []
-    for exponent in EXPONENTS if with_power else [0.0]:
-        terms = distortion_terms(rows, exponent) * scales[:, None]
-        weights = np.linalg.lstsq(terms, rows[:, DISTORTION] * scales)[0]
-        fits.append(
-            (np.square(terms @ weights - rows[:, DISTORTION] * scales).sum(), weights, exponent)
-        )
-    return min(fits, key=lambda fit: fit[0])[1:]
+    """Errors count in decibels, so that neither quiet blocks nor busy ones have all the say."""
+
+    def errors(constants: Samples) -> Samples:
+        predicted = distortion_of(rows, constants[:4], constants[4] * with_power)
+        return np.log((predicted + 1) / (rows[:, DISTORTION] + 1))
+
+    limits = (0, -9, -9, -9, EXPONENTS[0]), (9, 9, 9, 9, 1)
+    constants = least_squares(errors, FIRST_CONSTANTS, bounds=limits).x
+    return constants[:4] * (1, 1, 1, with_power), constants[4] * with_power
+
+
+def distortion_of(rows: Samples, weights: Samples, exponent: float) -> Samples:
+    """As the node has it: the two errors are independent, so their squares add."""
+    terms = distortion_terms(rows, exponent) * weights
+    return np.hypot(terms[:, 0], terms[:, 1:].sum(1))
 
 
 def block_samples(

@@ -64,11 +64,14 @@ def test_a_still_camera_does_better_than_stills_with_three_times_the_bytes():
     )
 
 
-def test_rrcvs_beats_a_fixed_qp_of_one():
+def test_rrcvs_plans_about_as_well_as_the_best_fixed_qp():
     frames = list(moving_square(8))
-    planned = encode_clip(frames, scheme="rrcvs", bpp=1)
-    fixed = encode_clip(frames, scheme="rrcvs", bpp=1, subrate=1, bit_depth=8)
-    assert quality(frames, planned) > quality(frames, fixed) + 0.8
+    planned = quality(frames, encode_clip(frames, scheme="rrcvs", bpp=1))
+    fixed = [
+        quality(frames, encode_clip(frames, scheme="rrcvs", bpp=1, subrate=1, bit_depth=depth))
+        for depth in (4, 5, 6, 8)
+    ]
+    assert planned > max(fixed) - 0.3 and planned > fixed[-1] + 0.8
 
 
 def test_a_scene_cut_is_a_key_frame():
@@ -199,7 +202,7 @@ def test_rrcvs_uses_feedback_only_while_it_is_fresh():
         for frame in frames[:5]:
             feedback.append(play(player, encoder.encode(frame)).feedback)
         for payload in feedback[told_of]:
-            encoder.take_feedback(payload)
+            encoder.take_feedback(payload[:6].ljust(len(payload), b"\x11"))  # all blocks are simple
         assert bool(feedback[told_of]) == told_of % 2
         return encoder.encode(frames[5])
 

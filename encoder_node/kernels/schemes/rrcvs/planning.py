@@ -41,16 +41,15 @@ def choose_evenly(state: Rrcvs, block: int) -> None:
 
 @kernel
 def choose_plan(state: Rrcvs, block: int) -> None:
-    """The server's variance is a frame old, so it sets the type and half of the deviation."""
+    """The server's variance is a frame old, so it sets only the type."""
     table = state.node.model.rate
     own = state.levels[block]
-    told = own
     kind = KEY
     if state.node.frame_type != KEY_FRAME:
-        if state.clip.notes[block] != 0:
-            told = NOTE_BASE + (state.clip.notes[block] << 7)
+        note = state.clip.notes[block]
+        told = NOTE_BASE + (note << 7) if note != 0 else own
         kind = COMPLEX if told >= COMPLEX_LEVEL else SIMPLE
-    deviation_q4 = exp2_q8((own + told) >> 1)
+    deviation_q4 = exp2_q8(own)
     root_q8 = (1 << 25) // state.clip.correction.rate
     price_q8 = mul_shift(root_q8, root_q8 + (root_q8 * dither(block) >> 11), 8)
     best = NO_CHOICE
@@ -59,9 +58,12 @@ def choose_plan(state: Rrcvs, block: int) -> None:
         head_q4 = HEAD_BITS_Q4 + (MEAN_BITS_Q4 * MEAN_ROWS if kind == KEY else 0)
         for index in range(1 if kind == KEY else 0, COUNT_CLASSES):
             factors = table[2 * (kind * COUNT_CLASSES + index) :]
-            distortion_q4 = (factors[0] * (16 << qp_class) + factors[1] * deviation_q4) >> 8
+            rounded_q4 = factors[0] * (16 << qp_class) >> 8
+            unsampled_q4 = factors[1] * deviation_q4 >> 8
             size_q4 = head_q4 + COUNTS[index] * bits_q4 if index != 0 else 0
-            cost = distortion_q4 * distortion_q4 + mul_shift(size_q4, price_q8, 12)
+            # The two errors are independent. Eq. 20 adds them, and so asks for too fine a step.
+            cost = rounded_q4 * rounded_q4 + unsampled_q4 * unsampled_q4
+            cost += mul_shift(size_q4, price_q8, 12)
             if best == NO_CHOICE or cost < best:
                 best = cost
                 state.count_class = index
