@@ -1,7 +1,7 @@
 import os
 
 # Test workers share the cores, so a library's idle threads must not spin on them.
-os.environ |= {"OPENBLAS_THREAD_TIMEOUT": "4", "OMP_WAIT_POLICY": "PASSIVE"}
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_WAIT_POLICY": "PASSIVE"}
 
 import pytest
 from hypothesis import settings

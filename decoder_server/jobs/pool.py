@@ -84,8 +84,9 @@ def _start_worker(threads: int, style: str) -> None:
 
     show_log(style)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = str(threads)
-    threadpool_limits(threads)
+    # BLAS's threads spin while they wait for each other: with one core busy, ten times as long.
+    os.environ |= {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+    threadpool_limits({"openmp": threads, "blas": 1})
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

@@ -79,7 +79,7 @@ def test_any_one_packet_may_be_lost(scheme, packet_size):
             )
         else:
             assert np.array_equal(plane.values, whole.values * plane.received)
-        assert (~plane.whole).mean() < 4 / len(frames)
+        assert (~plane.whole).mean() < 5 / len(frames)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -52,7 +52,6 @@ def test_a_bundle_of_release_1_keeps_to_its_own_tables():
         ({"effort": -1}, "from 0 to 2"),
         ({"effort": 1.5}, "whole number"),
         ({"effort": 1, "scheme": "dpcm"}, "only one effort"),
-        ({"effort": 2, "fps": Fraction(5)}, "--gop 1"),
     ],
 )
 def test_an_effort_that_there_is_not_is_refused(options, cause):

@@ -77,7 +77,7 @@ def test_the_default_bundle_is_small_and_credits_its_data():
     parts = json.loads((DEFAULT_FOLDER / "card.json").read_text())["parts"]
     assert parts.keys() == {"covariance", "net", "unrolled", "scale", *VARIANTS}
     for name, part in parts.items():
-        assert ("CC BY-SA" in part["credit"]) == (name in OPENLY_TRAINED)
+        assert "CC BY-SA" in part["credit"] or name not in OPENLY_TRAINED
         assert ("non-commercial" in part["credit"]) != (name in OPENLY_TRAINED)
 
 

@@ -74,6 +74,14 @@ def test_rrcvs_plans_about_as_well_as_the_best_fixed_qp():
     assert planned > max(fixed) - 0.3 and planned > fixed[-1] + 0.8
 
 
+@pytest.mark.parametrize("effort", [0, 1, 2])
+def test_the_last_block_of_a_rich_frame_is_never_cut_off(effort):
+    (frame,) = moving_square(1, 45, 63)
+    for budget in range(650, 1100, 7):
+        encoder = encoder_for(frame, budget=budget, effort=effort, scale=1)
+        assert parsed(encoder.encode(frame)).planes[0].whole.all()
+
+
 def test_a_scene_cut_is_a_key_frame():
     frames = [*moving_square(4), *(frame[::-1, ::-1] for frame in moving_square(4))]
     keys = [parsed(stream).description.frame.is_key for stream in encode_clip(frames, bpp=0.5)]
@@ -191,7 +199,8 @@ def test_feedback_heals_sooner_and_asks_once(lose):
         delayed.append(decoded.feedback if decoded else [])
         assert number != 4 or not np.array_equal(decoded.pixels(), expected.pixels())
     assert np.array_equal(decoded.pixels(), expected.pixels())
-    assert afresh < 20
+    unharmed = encode_clip(frames, bpp=0.8, gop=1000, packet_size=100)[17:]
+    assert afresh <= sum((~parsed(stream).planes[0].added).sum() for stream in unharmed) + 4
 
 
 def test_rrcvs_uses_feedback_only_while_it_is_fresh():

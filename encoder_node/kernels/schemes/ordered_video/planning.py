@@ -8,10 +8,18 @@ from encoder_node.kernels.format.ordered_video import KEY_STILLNESS, first_mode_
 from encoder_node.kernels.format.steps import MAX_STEP_INDEX
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
+from encoder_node.kernels.schemes.ordered.state import has_diagonals
 from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo
 from encoder_node.kernels.schemes.ordered_video.visits import count_visits
 from encoder_node.kernels.stream.description import is_clip
-from encoder_node.kernels.stream.packets import bytes_left, is_capped, overhead_in, payload_left
+from encoder_node.kernels.stream.packets import (
+    bytes_left,
+    head_bytes,
+    is_capped,
+    overhead_in,
+    payload_left,
+    whole_packet_bytes,
+)
 
 LARGEST_PLANNED = 1 << 24  # bytes; so that bits and their ratios fit 32 bits
 # A key frame takes this share of the loan, unless it comes soon after another. The next few take
@@ -145,6 +153,10 @@ def hold_back(state: OrderedVideo, block: int) -> bool:
         bits += mul_shift(later, skip_bits_q8(state), 8)
     bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.lane_count
     node.held = CUT_BYTES + (bits >> 3)
+    if has_diagonals(state.ordered):  # zeros are dear where levels are large
+        node.held += min(state.target // node.blocks >> 3, 3 * CUT_BYTES)
+    if node.packets_opened == 1 and node.budget > whole_packet_bytes(node):
+        node.held += head_bytes(node)  # the second packet repeats the description
     return bytes_left(node) > node.held + CUT_BYTES
 
 
