@@ -78,7 +78,8 @@ def test_any_one_packet_may_be_lost(scheme, packet_size):
                 np.abs(plane.values - whole.values * plane.received).mean() < plane.step.max() / 8
             )
         else:
-            assert np.array_equal(plane.values, whole.values * plane.received)
+            sent = whole.values[..., : plane.values.shape[2]]  # the longest block may be lost
+            assert np.array_equal(plane.values, sent * plane.received)
         assert (~plane.whole).mean() < 5 / len(frames)
 
 
