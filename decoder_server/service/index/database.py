@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-VERSION = 1
+VERSION = 2
 RELAPSE_SECONDS = 60  # a second fault this soon is the disk's, so the index then stays in memory
 SCHEMA = f"""
 CREATE TABLE pictures (
@@ -17,7 +17,7 @@ CREATE TABLE pictures (
     changed REAL, record TEXT, record_bytes INTEGER, png_bytes INTEGER, png_used REAL,
     moment TEXT, complete INTEGER, lost INTEGER, sent INTEGER, missing REAL, is_detail INTEGER,
     clip TEXT, is_item INTEGER, UNIQUE (node, name));
-CREATE INDEX by_key ON pictures (key);
+CREATE INDEX by_key ON pictures (key, node, name);
 CREATE INDEX by_name ON pictures (name);
 CREATE INDEX by_moment ON pictures (node, moment, name);
 CREATE INDEX items ON pictures (node, name) WHERE is_item;
