@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -18,10 +19,15 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
+from decoder_server.service.folder import Folder
+from decoder_server.service.notices import Notices
+from decoder_server.service.status import Status
 from encoder_node import encode
 from encoder_node.bundle import DEFAULT_FOLDER
 from encoder_node.cli import build_parser
 from encoder_node.link.ledger import Ledger, Stamp
+from encoder_node.link.originals import Originals
+from encoder_node.link.requests import Request
 from encoder_node.link.spool import Spool
 from encoder_node.wire import Deframer
 from tests.links.processes import Processes, decoded
@@ -173,6 +179,33 @@ def test_a_golden_folder_of_a_slow_link_takes_the_rest_of_its_packets(tmp_path):
     asyncio.run(finish())
     assert [(node, found.complete) for node, found in server.pictures()] == [("gate", True)] * 2
     server.disk.close()
+
+
+def test_a_golden_folder_keeps_its_requests_details_and_notices(tmp_path, monkeypatch):
+    """It came by LoRaWAN. One request was answered and one waits, and its PNGs were dropped."""
+    monkeypatch.chdir(tmp_path)
+    folder = Folder(shutil.copytree(GOLDEN / "asked-folder", Path("out")))
+    (queue,) = Notices(folder, Status(), ["http://localhost:8080/nothing"]).queues  # never run
+    assert len(queue.ready) == 3
+    folder.close()
+    processes = Processes()
+    try:
+        server = processes.serve("--listen", "tcp://:0")
+        requests = server.json("api/nodes/pond/requests")["requests"]
+        assert {request["state"] for request in requests} == {"answered", "waiting"}
+        assert all("rssi" in record for record in decoded(3))
+        assert server.get(f"pictures/pond/{requests[0]['picture']}.detailed.png")[0] == 200
+    finally:
+        processes.stop_all()
+
+
+def test_a_golden_spool_knows_its_originals_and_its_answers(tmp_path):
+    original = tmp_path / "a.png"
+    original.write_bytes(bytes(24664))
+    os.utime(original, ns=(0, 1798110425242111031))
+    originals = Originals(GOLDEN / "asked-spool", tmp_path, 1000, lambda path, *_: path.encode())
+    answered, new = (Request(key=0xF692FC, number=n, budget=300, box=None) for n in (48191, 48192))
+    assert originals.answer(answered) is None and originals.answer(new) == bytes(original)
 
 
 def test_the_golden_spool_opens_whole(tmp_path):
