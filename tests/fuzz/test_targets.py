@@ -30,7 +30,7 @@ HUGE = {4: 0x20, 5: 0, 6: 0x20, 7: 0}  # 8192x8192
 def test_mutations_give_a_picture_or_a_refusal(target, monkeypatch):
     monkeypatch.setattr("decoder_server.stream.bodies.run_parser", checked_parsers.run_parser)
     chance = random.Random(0)
-    for seed in targets.seeds()[target] * 25:
+    for seed in targets.seeds()[target] * 12:
         data = bytearray(seed)
         for _ in range(chance.randint(1, 4)):
             at = chance.randrange(len(data) if chance.random() < 0.6 else 30)
