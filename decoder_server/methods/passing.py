@@ -17,9 +17,14 @@ CARRIED = ("estimate", "guess", "memory")
 ROUNDS = 21
 
 
-def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+def network_file(bundle: Bundle) -> str:
     """A bundle of release 1 has a network of another kind."""
-    if bundle.has(unrolled.UNROLLED_FILE) and not bundle.has(PASSING_FILE):
+    is_older = bundle.has(unrolled.UNROLLED_FILE) and not bundle.has(PASSING_FILE)
+    return unrolled.UNROLLED_FILE if is_older else PASSING_FILE
+
+
+def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
+    if network_file(bundle) != PASSING_FILE:
         return unrolled.reconstruct(plane, bundle, luma)
     network = open_network(bundle.path(PASSING_FILE))
     start = covariance.reconstruct(plane, bundle, luma)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from decoder_server.evaluation.quality import psnr
+from decoder_server.methods.passing import network_file
 from decoder_server.methods.table import AUTO, method_for
-from decoder_server.methods.unrolled import UNROLLED_FILE
 from decoder_server.transforms.colour import to_bytes
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.encoder import Pixels
@@ -58,9 +58,8 @@ def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
     arguments = scheme.name, block, bundle.codebook(scheme), bundle.folder
-    labeller = zlib.crc32(
-        bundle.path(UNROLLED_FILE).read_bytes()
-    )  # so that old labels are not reused
+    network_bytes = bundle.path(network_file(bundle)).read_bytes()
+    labeller = zlib.crc32(network_bytes)  # so that old labels are not reused
     photos = collector.collect(
         f"{scheme.name}-{block}",
         sample,
