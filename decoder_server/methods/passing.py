@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from decoder_server.methods import covariance, unrolled
-from decoder_server.methods.runtime import open_network
+from decoder_server.methods.runtime import Network, open_network
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.transforms.arrays import Floats
@@ -14,7 +14,9 @@ PASSING_FILE = "passing.onnx"
 TILE, HALO = 512, 32  # pixels; larger tiles waste less on halos, and take more memory
 MEMORY = 12  # channels that a round leaves for the next
 CARRIED = ("estimate", "guess", "memory")
-ROUNDS = 21
+ROUNDS, AVERAGED = 10, 5  # later rounds only wander about the answer, so the last few are averaged
+TURNED_AXES = {"estimate": (0, 1, 2, 3), "guess": (0, 1, 2, 3), "memory": (1, 2), "matrix": (1,)}
+TURNED_AXES |= dict.fromkeys(("values", "usable", "step"), (0, 1))
 
 
 def network_file(bundle: Bundle) -> str:
@@ -30,16 +32,23 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
     start = covariance.reconstruct(plane, bundle, luma)
     picture = np.empty_like(start)
     for tile in tiles_of(plane, TILE, HALO):
-        inputs = {
-            name: array[None]
-            for name, array in first_inputs(tile.plane, start[tile.pixels]).items()
-        }
-        inputs["matrix"] = plane.sensing.matrix
-        for _ in range(ROUNDS):
-            *carried, drawn = network(inputs)
-            inputs.update(zip(CARRIED, carried, strict=True))
-        picture[tile.own] = drawn.reshape(start[tile.pixels].shape)[tile.inner]
+        inputs = first_inputs(tile.plane, start[tile.pixels]) | {"matrix": plane.sensing.matrix}
+        # The network is not symmetric, so it errs differently on the picture turned half round.
+        turned = {name: np.flip(array, TURNED_AXES[name]) for name, array in inputs.items()}
+        mean = (_refine(network, inputs) + np.flip(_refine(network, turned))) / 2
+        picture[tile.own] = mean.reshape(start[tile.pixels].shape)[tile.inner]
     return picture
+
+
+def _refine(network: Network, first: dict[str, Floats]) -> Floats:
+    inputs = {name: array if name == "matrix" else array[None] for name, array in first.items()}
+    total = np.zeros_like(inputs["estimate"])
+    for number in range(ROUNDS):
+        *carried, drawn = network(inputs)
+        inputs.update(zip(CARRIED, carried, strict=True))
+        if number >= ROUNDS - AVERAGED:
+            total += drawn
+    return total / np.float32(AVERAGED)
 
 
 def first_inputs(plane: Measurements, start: Floats) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from decoder_server.methods.covariance import MID_GRAY
 from decoder_server.methods.gaps import fill_gaps
-from decoder_server.methods.passing import CARRIED, MEMORY, PASSING_FILE, ROUNDS, first_inputs
+from decoder_server.methods.passing import CARRIED, MEMORY, PASSING_FILE, first_inputs
 from decoder_server.methods.unrolled import Estimator
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import from_blocks, gaussian_sensing
@@ -35,6 +35,7 @@ STEPS = {1: 0.46, 4: 0.1, 9: 0.12, 16: 0.14, 28: 0.1, 50: 0.06, 90: 0.02}
 HIGHEST_SUBRATE = 0.75
 LOSSY_SHARE = 0.04
 VALIDATION_BATCHES = 40
+ROUNDS = 21  # of a batch; more than decoding takes, so that the network learns to stay put
 ROUNDS_PER_STEP = 3  # more let a round prepare for later ones, and take longer
 UNDER_WAY = 16  # batches
 
