@@ -18,7 +18,7 @@ from encoder_node.link.transmitter import CHANNELS
 from encoder_node.options import Options
 from encoder_node.wire import Deframer
 from tests.links.processes import decoded, stored, wait_for
-from tests.pictures import encode_clip, frames_of, moving_square, y4m_file
+from tests.pictures import encode_clip, frames_of, gray_photo, moving_square, y4m_file
 
 KEY = b"0123456789abcdef"
 
@@ -49,8 +49,11 @@ def test_variances_travel_back_and_change_the_next_frame(run, new_pty, link):
     Path("keys").write_bytes(b"gate " + KEY)
     secret = KEY if link != "serial" else None
     route = Route(parse_address(serve_over(run, new_pty, link, "--keys", "keys")), "gate", secret)
-    frames = list(moving_square(4))
-    options = Options("rrcvs", bpp=1, fps=Fraction(25))
+    # The node's own estimate must differ from the server's: the scene shakes, and then is noisy.
+    scene = gray_photo(96, 128)
+    noise = np.random.default_rng(0).normal(0, 3, scene.shape)
+    frames = [scene, np.roll(scene, 2, 1), scene, (scene + noise).clip(0, 255).astype(np.uint8)]
+    options = Options("rrcvs", bpp=3, fps=Fraction(25))
     told, deaf = Camera(options, Bundle(), lambda: channel.feedback), Camera(options, Bundle())
     expected = [deaf.encode(frame) for frame in frames]  # compiles before the server starts waiting
     channel = CHANNELS[link](route)
