@@ -3,6 +3,7 @@
 Groups of similar patches are pushed towards low rank, and the picture back onto its measurements.
 """
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -34,21 +35,23 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
     start = tv.reconstruct(plane, bundle, luma)
     picture = np.empty_like(start)
     for tile in with_progress(list(tiles_of(plane, TILE, HALO)), "nlr tiles"):
-        picture[tile.own] = _solve(tile.plane, np.ascontiguousarray(start[tile.pixels]))[tile.inner]
+        boosts = with_progress(np.geomspace(FIRST_BOOST, 1, ROUNDS), "nlr")
+        picture[tile.own] = lower_rank(tile.plane, start[tile.pixels], boosts, STEPS)[tile.inner]
     return picture
 
 
-def _solve(plane: Measurements, picture: Floats) -> Floats:
+def lower_rank(plane: Measurements, picture: Floats, boosts: Iterable[float], steps: int) -> Floats:
+    """A round of `steps` for each boost of the threshold."""
     subrate = plane.received.sum(2).max() / plane.sensing.side**2
     sigma, strength = (np.interp(subrate, SUBRATES, table) for table in (SIGMAS, STRENGTHS))
     noise_variance = float(plane.step.max()) ** 2 / 12
     threshold = np.sqrt(2 * GROUP) * strength * (sigma**2 + NOISE_WEIGHT * noise_variance)
     corners = reference_corners(picture.shape)
     chunks = np.array_split(corners, len(corners) // CHUNK + 1)
-    ahead = picture
-    for boost in with_progress(np.geomspace(FIRST_BOOST, 1, ROUNDS), "nlr"):
+    ahead = picture = np.ascontiguousarray(picture)
+    for boost in boosts:
         groups = [Groups(members) for members in in_parallel(partial(match, picture), chunks)]
-        for step in range(STEPS):
+        for step in range(steps):
             low_rank = partial(
                 Groups.low_rank,
                 picture=ahead,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from decoder_server.methods import covariance, unrolled
+from decoder_server.methods import covariance, nlr, unrolled
 from decoder_server.methods.runtime import Network, open_network
 from decoder_server.methods.tiles import tiles_of
 from decoder_server.sensing.measurements import Measurements
@@ -14,7 +14,9 @@ PASSING_FILE = "passing.onnx"
 TILE, HALO = 512, 32  # pixels; larger tiles waste less on halos, and take more memory
 MEMORY = 12  # channels that a round leaves for the next
 CARRIED = ("estimate", "guess", "memory")
-ROUNDS, AVERAGED = 10, 5  # later rounds only wander about the answer, so the last few are averaged
+ROUNDS, AVERAGED = 8, 3  # later rounds only wander about the answer, so the last few are averaged
+FINE_STEP = 4  # grey levels; above it, `nlr` would fit the quantizer's noise back in
+LOW_RANK_STEPS = 6  # each takes about as long as a round, and later ones gain little
 TURNED_AXES = {"estimate": (0, 1, 2, 3), "guess": (0, 1, 2, 3), "memory": (1, 2), "matrix": (1,)}
 TURNED_AXES |= dict.fromkeys(("values", "usable", "step"), (0, 1))
 
@@ -36,7 +38,10 @@ def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Flo
         # The network is not symmetric, so it errs differently on the picture turned half round.
         turned = {name: np.flip(array, TURNED_AXES[name]) for name, array in inputs.items()}
         mean = (_refine(network, inputs) + np.flip(_refine(network, turned))) / 2
-        picture[tile.own] = mean.reshape(start[tile.pixels].shape)[tile.inner]
+        mean = mean.reshape(start[tile.pixels].shape)
+        if plane.step.max() <= FINE_STEP:  # the network cannot see a pattern repeat far away
+            mean = nlr.lower_rank(tile.plane, mean, [1], LOW_RANK_STEPS)
+        picture[tile.own] = mean[tile.inner]
     return picture
 
 

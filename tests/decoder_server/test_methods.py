@@ -5,7 +5,7 @@ from skimage import data
 from decoder_server import MotecamError, decode
 from decoder_server.evaluation.peers import jpeg, jpeg2000
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods import refiner, spl_dct
+from decoder_server.methods import passing, refiner, spl_dct
 from decoder_server.methods.table import METHODS, method_for
 from encoder_node import encode
 from encoder_node.bundle import Bundle
@@ -107,3 +107,13 @@ def test_each_heavy_method_is_worth_its_time():
     assert min(quality["nlr"], quality["net"]) > quality["spl-dct"] + 2
     stream = encode(photo, 0.7, "multiscale")
     assert psnr(photo, decode(stream, "ms")) > psnr(photo, decode(stream, "linear")) + 0.2
+
+
+def test_the_gaussian_network_uses_repeats_only_where_steps_are_fine(monkeypatch):
+    bricks = data.brick()[:128, :128]
+    streams = [encode(bricks, scheme="uniform", subrate=0.4, bit_depth=b) for b in (10, 5)]
+    fine, coarse = (psnr(bricks, decode(stream)) for stream in streams)
+    monkeypatch.setattr(passing, "FINE_STEP", 0)
+    assert fine > psnr(bricks, decode(streams[0])) + 0.2
+    monkeypatch.setattr(passing, "FINE_STEP", 1000)
+    assert coarse > psnr(bricks, decode(streams[1])) + 0.2
