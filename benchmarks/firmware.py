@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from clips import FPS
-from common import load_pictures, picture_parser, print_head, print_row
+from common import load_clip, load_pictures, picture_parser, print_head, print_row
 from PIL import Image, ImageOps
 
 from encoder_node.bundle import Bundle
@@ -18,7 +18,7 @@ from firmware_sim.targets.job import job_bytes, write_sources
 from firmware_sim.targets.toolchain import TARGETS
 
 SIZE = 320, 240
-CLIP_FRAMES = 10
+CLIP_FRAMES, REAL_FRAMES = 10, 30
 # Each case has a pixel format, its options, and the most pictures that it is run on.
 CASES = {
     "grey, 0.1 bpp": ("gray8", Options(bpp=0.1), None),
@@ -48,6 +48,10 @@ CASES = {
 }
 
 
+def fitted(pixels):
+    return ImageOps.fit(Image.fromarray(pixels), SIZE)
+
+
 def sensed(picture, format):
     if format in ("gray8", "rgb888"):
         return np.asarray(picture.convert("L" if format == "gray8" else "RGB"))
@@ -72,9 +76,10 @@ def clip_of(picture, format, options):
 def main():
     parser = picture_parser(__doc__)
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
+    parser.add_argument("--clip", type=Path, help="a Y4M file for video, in place of the photos")
     arguments = parser.parse_args()
     photos = load_pictures(arguments, "RGB").values()
-    frames = [ImageOps.fit(Image.fromarray(photo), SIZE) for photo in photos]
+    frames = [fitted(photo) for photo in photos]
     print_head("case", "M4: mean (range)", "M0+: mean", "RAM on the M4", "flash: M4, M0+")
     with TemporaryDirectory() as folder:
         for name, (format, options, most) in CASES.items():
@@ -87,6 +92,8 @@ def main():
             )
             m4, m0 = (Firmware(Path(folder), target) for target in TARGETS)
             clips = [clip_of(frame, format, options) for frame in frames[:most]]
+            if options.fps and arguments.clip:
+                clips = [[np.asarray(fitted(f)) for f in load_clip(arguments.clip, REAL_FRAMES)]]
             jobs = [job_bytes(clip, options, Layout.packed(format, *SIZE)) for clip in clips]
             runs = [[firmware.run(job) for job in jobs] for firmware in (m4, m0)]
             pixels = np.prod(SIZE) * len(clips[0])

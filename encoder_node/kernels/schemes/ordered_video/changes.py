@@ -63,21 +63,20 @@ def change_in_block(pixels: ConstU8, stride: int, kept: ConstU8) -> int:
     squares = 0
     total = 0
     for y in range(1, SIDE, CELL):
-        for x in unrolled(SIDE // 2):
-            pair = differences(
-                pixels[y * stride + 4 * (x >> 1) :], kept[y * SIDE + 4 * (x >> 1) :], x & 1
-            )
-            squares = add_products(pair, pair, squares)
-            total += pair
-    total = both_of(total)
+        row = pixels[y * stride :]
+        for x in unrolled(SIDE):  # in pairs, this takes a host several times as long
+            change = row[x] - kept[y * SIDE + x]
+            squares += change * change
+            total += change
     return squares - (total * total >> 6)
 
 
 @vector
 def keep_block(pixels: ConstU8, stride: int, kept: U8) -> None:
     for y in range(SIDE):
+        row = pixels[y * stride :]
         for x in unrolled(SIDE):
-            kept[y * SIDE + x] = pixels[y * stride + x]
+            kept[y * SIDE + x] = row[x]
 
 
 @vector

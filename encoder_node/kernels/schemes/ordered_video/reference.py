@@ -52,6 +52,11 @@ def eighths_of(size_q8: int, sign: int) -> int:
     return size if sign >= 0 else -size
 
 
+@inline
+def as_sent(ordered: Ordered, value: int) -> int:
+    return eighths_of(magnitude_of(ordered, value) * ordered.step_q8, value)
+
+
 @only_at(0)
 @kernel
 def dequantize_rows(ordered: Ordered) -> None:
@@ -59,12 +64,13 @@ def dequantize_rows(ordered: Ordered) -> None:
     for row in range(ordered.rows):
         values = as_i16(ordered.block[2 * row * SIDE :])
         last = ordered.lengths[row] - 1
-        for column in range(last + 1):
+        neighbours = ordered.neighbours[row * GRID_STRIDE :]
+        for column in range(last):
             value = values[column]
-            values[column] = 0
-            neighbours = ordered.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(ordered, value, neighbours):
-                values[column] = eighths_of(magnitude_of(ordered, value) * ordered.step_q8, value)
+            kept = 0 if is_zero(ordered, value, neighbours[column]) else -1  # a mask; no branch
+            values[column] = kept & as_sent(ordered, value)
+        if last >= 0:
+            values[last] = as_sent(ordered, values[last])
 
 
 @only_at(1, 2)
