@@ -107,7 +107,7 @@ SCHEMES = {
             sizing_length=ordered_survey.SIZING_LENGTH,
         ),
         _gaussian("uniform", 1, (32, 16, 8), gaussian.prepare_uniform),
-        _gaussian("dpcm", 2, (16, 32, 8), gaussian.prepare_dpcm),
+        replace(_gaussian("dpcm", 2, (16, 32, 8), gaussian.prepare_dpcm), network_length=0),
         Scheme(
             "multiscale",
             3,

@@ -74,19 +74,21 @@ def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle
     rate = np.linalg.lstsq(terms(rows) * relative[:, None], rows[:, LENGTH] * relative)[0][:, None]
     plain = terms(rows)[:, :EQ16_TERMS]
     eq16 = np.linalg.lstsq(plain * relative[:, None], rows[:, LENGTH] * relative)[0]
-    targets = relative_psnr(fitting)
-    network = fit_mlp(network_inputs(rows, block), targets, collector.seed, RIDGE, np.sqrt(weights))
+    network = None
+    if scheme.network_length:
+        inputs, targets = network_inputs(rows, block), relative_psnr(fitting)
+        network = fit_mlp(inputs, targets, collector.seed, RIDGE, np.sqrt(weights))
 
     held_back = [photo[photo[:, SUBRATE] <= PAPERS_SUBRATES] for photo in held_back]
     rows = np.concatenate(held_back)
     scores = {
+        "r2_eq12": r_squared(rows[:, LENGTH], equation_12(rows)),
         "r2_eq16": r_squared(rows[:, LENGTH], terms(rows)[:, :EQ16_TERMS] @ eq16),
         "r2_eq16_with_logarithms": r_squared(rows[:, LENGTH], terms(rows) @ rate[:, 0]),
-        "r2_f4": r_squared(relative_psnr(held_back), network(network_inputs(rows, block))),
     }
-    return Planner(
-        rate, network, {"r2_eq12": r_squared(rows[:, LENGTH], equation_12(rows))} | scores
-    )
+    if network:
+        scores["r2_f4"] = r_squared(relative_psnr(held_back), network(network_inputs(rows, block)))
+    return Planner(rate, network, scores)
 
 
 def sample(
@@ -151,7 +153,7 @@ def equation_12(rows: Samples) -> Samples:
 
 
 def network_inputs(rows: Samples, block: int) -> Samples:
-    """As `plan_gaussian` forms them."""
+    """As `score_plan` forms them."""
     rates = [log2_q8(round(subrate * block**2 * ONE_ROW)) for subrate in rows[:, SUBRATE]]
     return np.column_stack([rates, rows[:, DEPTH], rows[:, LOG_VARIANCE], rows[:, MEAN]])
 

@@ -117,3 +117,15 @@ def test_the_gaussian_network_uses_repeats_only_where_steps_are_fine(monkeypatch
     assert fine > psnr(bricks, decode(streams[0])) + 0.2
     monkeypatch.setattr(passing, "FINE_STEP", 1000)
     assert coarse > psnr(bricks, decode(streams[1])) + 0.2
+
+
+@pytest.mark.parametrize(
+    ("scheme", "bpp"), [("uniform", 0.047), ("uniform", 0.5), ("dpcm", 0.1), ("dpcm", 5)]
+)
+def test_a_gaussian_planner_is_near_the_best_depth(scheme, bpp):
+    photo = data.camera()[::2, ::2]
+
+    def quality(**plan):
+        return psnr(photo, decode(encode(photo, bpp, scheme, **plan), "linear"))
+
+    assert quality() > max(quality(subrate=1, bit_depth=depth) for depth in range(3, 10)) - 1

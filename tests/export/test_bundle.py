@@ -24,7 +24,7 @@ from firmware_sim.interpreter.checking import CheckingMachine
 from tests.pictures import colour_photo, gray_photo
 
 PLANNERS = [(name, block) for name, scheme in VARIANTS.items() for block in scheme.blocks]
-TRAINED = [name for name in VARIANTS if name != "uniform"]
+TRAINED = [name for name in VARIANTS if name != "dpcm"]
 OPENLY_TRAINED = {
     "net",
     "unrolled",
@@ -105,21 +105,19 @@ def test_a_trained_bundle_works_and_its_streams_ask_for_it(trained, scheme):
 
 
 def test_a_bundle_falls_back_on_the_default(trained):
-    assert encode(gray_photo(), 1, "uniform", model=trained[0]) == encode(
-        gray_photo(), 1, "uniform"
-    )
+    assert encode(gray_photo(), 1, "dpcm", model=trained[0]) == encode(gray_photo(), 1, "dpcm")
     assert decode(encode(gray_photo()), model=trained[0]).shape == gray_photo().shape
 
 
 def test_training_resumes_from_its_samples(trained):
     bundle, words = trained
-    samples = sorted((bundle / "work").glob("dpcm-16/*.npy"))
+    samples = sorted((bundle / "work").glob("uniform-32/*.npy"))
     samples[0].unlink()
     kept = {file: file.stat().st_mtime_ns for file in samples[1:]}
-    tables = (bundle / "dpcm-16-tables.json").read_text()
-    assert main([*words, "--only", "dpcm"]) == 0
+    tables = (bundle / "uniform-32-tables.json").read_text()
+    assert main([*words, "--only", "uniform"]) == 0
     assert samples[0].exists() and kept == {file: file.stat().st_mtime_ns for file in kept}
-    assert (bundle / "dpcm-16-tables.json").read_text() == tables
+    assert (bundle / "uniform-32-tables.json").read_text() == tables
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The choice of sampling rate and bit depth from the probe (Chen 2020, Section 5.1)."""
 
 from encoder_node.kernels.core.arithmetic import add_to_mean, clamp, log2_q8, ratio, start_mean
-from encoder_node.kernels.core.subset import kernel, mul_shift
+from encoder_node.kernels.core.subset import ConstU16, Table, kernel, mul_shift
 from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS, ONE_ROW
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
@@ -25,6 +25,10 @@ PER_LOG_EXTENT = DEPTHS + 5
 RATE_LENGTH = DEPTHS + 6
 COEFFICIENT_BITS = 16  # further fraction bits of c4 and c5
 SMALLEST_EXTENT = 64  # 1 / extent^2 is taken relative to this, and stops growing below it
+# DPCM does best near so many 256ths of a bit for each measurement: for blocks of 8, 16 and 32, and
+# more for each bit that a pixel has. More give a finer step, and fewer measurements.
+BEST_LENGTHS = Table(ConstU16, (371, 486, 666))
+LENGTH_PER_BIT, MOST_ADDED = 179, 460
 
 
 @kernel
@@ -80,24 +84,45 @@ def picture_length(state: Compressive) -> int:
 
 
 @kernel
+def score_plan(state: Compressive, rate: int, bit_depth: int) -> int:
+    """F4."""
+    signals = state.signals
+    signals[0] = log2_q8(rate)
+    signals[1] = bit_depth
+    signals[2] = state.log_variance_q8
+    signals[3] = state.mean_q2
+    return predict_quality(state.node.model.network, signals)
+
+
+@kernel
+def score_length(state: Compressive, length: int, spendable: int) -> int:
+    """For DPCM. The network is not told the range, so it cannot tell a depth's step."""
+    bpp_q8 = spendable // state.area >> (LENGTH_BITS - 8)
+    best_q8 = BEST_LENGTHS[state.node.settings.block >> 4]
+    best_q8 += min(bpp_q8 * LENGTH_PER_BIT >> 8, MOST_ADDED)
+    # At high rates, a measurement that is left out costs more than a bit less for all the others.
+    return -abs((length >> (LENGTH_BITS - 8)) - max(best_q8, bpp_q8 - 256))
+
+
+@kernel
 def plan_gaussian(state: Compressive) -> None:
     find_features(state)
     spendable = min(spendable_bits_q12(state), MOST_BLOCK_BITS_Q12)
     common_length = picture_length(state)
-    signals = state.signals
     best_score = 0
     for bit_depth in range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS):
         length = max(
             common_length + state.node.model.rate[bit_depth - FIRST_DEPTH], SHORTEST_LENGTH
         )
         rate = (spendable << 4) // (length >> 4)  # Eq. 25
+        if rate < state.probe_rows * ONE_ROW and bit_depth != FIRST_DEPTH:
+            return  # the budget would not hold even the probe
         rate = clamp(rate, state.probe_rows * ONE_ROW, state.most_rows * ONE_ROW)
-        signals[0] = log2_q8(rate)
-        signals[1] = bit_depth
-        signals[2] = state.log_variance_q8
-        signals[3] = state.mean_q2
-        score = predict_quality(state.node.model.network, signals)
-        # At an equal rate the finer quantizer is better, whatever the network says.
+        if state.predictive != 0:
+            score = score_length(state, length, spendable)
+        else:
+            score = score_plan(state, rate, bit_depth)
+        # At an equal rate the finer quantizer is better, whatever its score.
         if bit_depth == FIRST_DEPTH or score > best_score or rate >= state.correction.rate:
             best_score = score
             state.correction.rate = rate
