@@ -29,10 +29,14 @@ STRIDE = 2
 LEAST_ERROR = 14  # levels above the step
 # In a still scene, a sight gets a step this far below its level, within DEEPEST of the frame's.
 SIGHT_MARGIN, DEEPEST, STILL_SHARE_BITS = 10, 32, 3
-# The mean bits of blocks in the training clips, by their level above the step: from -8, in fours.
-FIRST_KNOT = -8
-DUE_BITS = Table(ConstU16, (7, 13, 18, 27, 39, 56, 89, 142, 198, 269, 370, 446, 538, 676, 800, 930))
-OTHER_BITS = Table(ConstU16, (5, 6, 7, 9, 13, 21, 44, 88, 190, 265, 335, 400, 470, 550, 640, 740))
+# The mean bits of blocks in the training clips, by their level above the step, in fours.
+FIRST_KNOT = -24
+DUE_BITS = Table(
+    ConstU16, (2, 3, 4, 5, 7, 13, 18, 27, 39, 56, 89, 142, 198, 269, 370, 446, 538, 676, 800, 930)
+)
+OTHER_BITS = Table(
+    ConstU16, (5, 5, 5, 5, 5, 6, 7, 9, 13, 21, 44, 88, 190, 265, 335, 400, 470, 550, 640, 740)
+)
 KNOTS = len(DUE_BITS)
 
 
