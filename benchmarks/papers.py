@@ -1,4 +1,4 @@
-"""Regenerates every table of docs/papers.md, in about an hour.
+"""Regenerates every table of docs/papers.md, in about two hours.
 
 DATA holds the folders bsd68, classic512, kodak, set11, train and video.
 """

@@ -3,12 +3,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from skimage import data
 
 from decoder_server import DamageWarning, decode_all
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
 from decoder_server.stream.parsers import describe
 from decoder_server.stream.sequence import WINDOW, Sequence, split_stream
+from encoder_node import encode
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Encoder
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
@@ -229,6 +231,12 @@ def test_nonsense_feedback_does_no_harm(scheme):
             encoder.take_feedback(name + first.to_bytes(3) + random.bytes(int(random.integers(99))))
         encoder.take_feedback(name[: int(random.integers(4))])
     assert quality(frames, streams) > 24
+
+
+def test_a_key_frame_with_a_few_bits_for_each_block_is_nearly_a_still():
+    photo, options = data.rocket(), {"budget": 1330, "scale": 1, "effort": 0}
+    key, _ = encode_clip([photo, photo], **options)
+    assert quality([photo], [key]) > quality([photo], [encode(photo, **options)]) - 0.7
 
 
 def test_frames_come_out_in_order_and_as_they_arrive():
