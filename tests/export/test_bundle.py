@@ -109,6 +109,19 @@ def test_a_bundle_falls_back_on_the_default(trained):
     assert decode(encode(gray_photo()), model=trained[0]).shape == gray_photo().shape
 
 
+def test_dpcm_is_trained_without_a_network(tmp_path):
+    for index, photo in enumerate([gray_photo(300, 300), colour_photo(70, 50)]):
+        Image.fromarray(photo).save(tmp_path / f"{index}.png")
+    bundle = tmp_path / "bundle"
+    assert main(["train", str(tmp_path), "-o", str(bundle), "--jobs", "1", "--only", "dpcm"]) == 0
+    assert json.loads((bundle / "dpcm-16-tables.json").read_text()).keys() == {"rate"}
+    stream = encode(gray_photo(), 1, "dpcm", model=bundle)
+    assert 3800 < len(stream) <= 4000
+    assert psnr(gray_photo(), decode(stream, model=bundle)) > 23
+    with pytest.raises(MotecamError, match="--model"):
+        decode(stream)
+
+
 def test_training_resumes_from_its_samples(trained):
     bundle, words = trained
     samples = sorted((bundle / "work").glob("uniform-32/*.npy"))
