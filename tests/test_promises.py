@@ -210,7 +210,7 @@ def test_a_golden_spool_knows_its_originals_and_its_answers(tmp_path):
 
 def test_the_golden_spool_opens_whole(tmp_path):
     spool = Spool(shutil.copytree(GOLDEN / "spool", tmp_path / "spool"), 1 << 20)
-    assert len(spool) == 2 and decode(spool.oldest()[1], "linear").shape == (48, 64)
+    assert len(spool) == 2 and decode(spool.read(spool.oldest()), "linear").shape == (48, 64)
     ledger = Ledger(spool.folder / "seen.jsonl")
     assert ledger.was_sent("/mnt/a.png", "a.png", Stamp(1995, 1797832855401580000))
     # What another release set aside is tried again.

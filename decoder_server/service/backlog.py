@@ -19,8 +19,13 @@ RETRY_SECONDS = 1
 
 class Backlog:
     def __init__(
-        self, gallery: Gallery, notices: Notices, find: Callable[[str], Node | None]
+        self,
+        gallery: Gallery,
+        notices: Notices,
+        find: Callable[[str], Node | None],
+        feed_back: Callable[[str, list[bytes]], None],
     ) -> None:
+        self.feed_back = feed_back
         self.gallery = gallery
         self.folder = gallery.folder
         self.workers = gallery.workers
@@ -110,7 +115,5 @@ class Backlog:
         outcome = await self.workers.decode(stream, past, is_hasty=is_behind)
         if outcome.player and not is_late:
             self.clips.keep(node.name, Latest(name, frame, outcome.player))
-            for payload in outcome.feedback:
-                if node.reply:
-                    node.reply(payload)
+            self.feed_back(node.name, list(outcome.feedback))
         return outcome

@@ -13,11 +13,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from decoder_server.service import limits
+from decoder_server.service.answers import Holding, State
+from decoder_server.service.devices import Devices
+from decoder_server.service.downlinks import Downlinks
 from decoder_server.service.folder import Folder, Unsettled
 from decoder_server.service.index import entries, queries
 from decoder_server.service.names import key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
-from decoder_server.service.requests import Requests
 from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
 from decoder_server.service.storing import Sorted, all_that_came, may_begin_again, store_sorted
@@ -29,7 +31,6 @@ from decoder_server.stream.received import Received
 from decoder_server.uplinks.uplink import Reception
 from encoder_node.bundle import Bundle
 from encoder_node.errors import MotecamError
-from encoder_node.link.repair import State
 from encoder_node.wire import Packet, frame, parse_packet
 
 PARITY_SECONDS = 1  # a whole picture waits this long for parity that it no longer needs
@@ -42,15 +43,6 @@ class SizeLimit(NamedTuple):
     as_sent: bool  # it holds for the size that was coded, and not the original's
 
 
-class Holding(NamedTuple):
-    """What the disk has of a picture."""
-
-    state: State
-    packets: tuple[bytes, ...] = ()
-    reason: str = ""
-    described: bool = False
-
-
 class Intake:
     def __init__(
         self,
@@ -60,6 +52,7 @@ class Intake:
         size_limit: SizeLimit,
         bundle: Bundle,
         decode: Callable[[str, str], None],
+        downlinks: Downlinks,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.folder = folder
@@ -73,7 +66,8 @@ class Intake:
         self.known = self._roster.known
         self.nodes: dict[str, Node] = {}  # those with a picture in memory
         self._heard: dict[str, tuple[float, str, tuple[Any, Any]]] = {}  # not yet in the index
-        self.requests = Requests(folder, status)
+        self.downlinks = downlinks
+        self.devices = Devices(folder)
         self._flushing = asyncio.Lock()
         self.waiting = Waiting(folder, status, timeout)
         self._memory = 0
@@ -127,7 +121,7 @@ class Intake:
                 node.largest = 0
             entry, arrived = self._entry_for(node, origin, packet)
             if entry:
-                node.reply, node.largest = origin.reply, max(node.largest, origin.size)
+                node.largest = max(node.largest, origin.size)
                 self._extend(node, entry, arrived, origin.reception)
             if origin.source and entry:
                 self._roster.bind(origin.source, packet.key, node)
@@ -137,6 +131,10 @@ class Intake:
     @property
     def is_full(self) -> bool:
         return self._memory > limits.UNFINISHED_BYTES
+
+    def is_mid_picture(self, node: Node, origin: Origin, key: int) -> bool:
+        entry = node.unfinished.get(key)
+        return not entry.picture.complete if entry else bool(self.waiting.peek(origin.room, key))
 
     async def is_on_disk(self, node: Node) -> bool:
         """Whether all that has come from it is, once this returns. Many callers share a flush."""
@@ -161,6 +159,8 @@ class Intake:
         if node.overflowed:
             node.overflowed = False
             return Holding(State.LATER, reason="the server has no room for the picture")
+        if key not in node.unfinished and not self.waiting.peek(origin.room, key):
+            self._roster.recall(node, key)
         entry = self._joined_by(node, key)
         if entry:
             while entry.settling:
@@ -318,7 +318,7 @@ class Intake:
             entry.journaled = False
             self.status.disk_trouble(error)  # the packets stay in memory; storing tries again
         if not known and (detail := detail_in(picture.labels())):
-            self.requests.note_answer(node.name, detail, entry.name)
+            self.downlinks.requests.note_answer(node.name, detail, entry.name)
         self._count(entry)
         entry.deadline = self.clock() + self.timeout
         if entry.cost > limits.PICTURE_BYTES:

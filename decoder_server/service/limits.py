@@ -28,6 +28,7 @@ DOWNLINKS = 10  # to one node in 24 hours, over MQTT, by default
 OPEN_REQUESTS = 16  # for one node
 KEPT_REQUESTS = 200
 REQUEST_TRIES = 5
+REQUEST_DAYS = 30
 UNHANDLED_UPLINKS = 1000  # from one broker; beyond this, they wait there
 UNSENT_NOTICES = 100_000  # for one address; beyond this, the oldest is dropped
 EXPORTED_PICTURES = 10_000  # in one zip

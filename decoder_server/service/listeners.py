@@ -15,6 +15,7 @@ from typing import Any
 from decoder_server.service import limits
 from decoder_server.service.intake import Intake
 from decoder_server.service.sessions import Denied, Keys, Session, name_from
+from decoder_server.service.ways import DIRECT, WayBack
 from encoder_node.errors import explain
 from encoder_node.link.address import Address, open_serial
 from encoder_node.link.messages import Kind, pack_message
@@ -29,14 +30,11 @@ REOPEN_SECONDS = 0.5
 
 
 class Listeners:
-    def __init__(
-        self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None, feedback: bool
-    ) -> None:
+    def __init__(self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None) -> None:
         self.intake = intake
         self.status = intake.status
         self.keys = keys
         self.tls = tls
-        self.feedback = feedback
         self._joiner = Joiner()
         self._answering: dict[tuple[str, str, bytes], asyncio.Task[None]] = {}
         self._connections: set[asyncio.StreamWriter] = set()
@@ -47,10 +45,14 @@ class Listeners:
         starters = {"tcp": self._tcp, "tls": self._tcp, "udp": self._udp, "serial": self._serial}
         return replace(address, port=await starters[address.kind](address, stack))
 
-    def _session(
-        self, link: str, name: str, keys: Keys | None, send: Callable[[bytes], None]
-    ) -> Session:
-        return Session(self.intake, link, name, keys, send if self.feedback else None)
+    def _session(self, link: str, host: str, send: Callable[[bytes], None]) -> Session:
+        """Two IPv6 addresses may differ only in where their colons are."""
+        name, identity = name_from(host), ("ip6", host) if ":" in host else None
+        source = self.intake.devices.node_of(name, identity)
+        if identity and self.intake.known(name):
+            with suppress(OSError):  # the next packet tries again
+                self.intake.devices.claim(name, identity)
+        return Session(self.intake, link, source, self.keys, WayBack(DIRECT, send))
 
     async def _tcp(self, address: Address, stack: AsyncExitStack) -> int:
         tls: dict[str, Any] = {"ssl": self.tls, "ssl_handshake_timeout": limits.UNPROVEN_SECONDS}
@@ -80,7 +82,7 @@ class Listeners:
                     "connections", f"refused {peer}: {limits.CONNECTIONS} are connected"
                 )
                 return
-            session = self._session("tcp", name_from(peer), self.keys, partial(_write_tcp, writer))
+            session = self._session("tcp", peer, partial(_write_tcp, writer))
             await self._converse(session, reader, writer)
         except Denied as denial:
             self.status.note("denied", f"refused {peer}: {denial}")
@@ -108,11 +110,9 @@ class Listeners:
             while data := await reader.read(TURN_BYTES):
                 self.status.bytes.labels("tcp").inc(len(data))
                 for raw in deframer.feed(data):
-                    if (question := session.take(raw)) and (
-                        answer := await session.answer(question)
-                    ):
-                        writer.write(frame(answer))
+                    if question := session.take(raw):
                         await writer.drain()
+                        await session.answer(question)
                 if session.listens and clock() >= spoke_at + limits.MOVING_SECONDS:
                     spoke_at = clock()
                     _write_tcp(writer, session.pack(Kind.MOVING, b""))
@@ -143,16 +143,16 @@ class Listeners:
             self.status.bytes.labels("udp").inc(len(raw))
             send = partial(_write_datagram, port, place)
             try:
-                self._take(self._session("udp", name_from(place[0]), self.keys, send), raw, send)
+                self._take(self._session("udp", place[0], send), raw)
             except Denied as denial:
                 self.status.note("denied", f"refused {place[0]} over UDP: {denial}")
                 # No longer than what came, so that a forged sender gains nothing by it.
                 message = pack_message(Kind.DENIED, str(denial).encode())
-                if self.feedback and len(message) <= len(raw):
+                if self.intake.downlinks.volunteers and len(message) <= len(raw):
                     with suppress(OSError):
                         send(message)
 
-    def _take(self, session: Session, raw: bytes, send: Callable[[bytes], None]) -> None:
+    def _take(self, session: Session, raw: bytes) -> None:
         """On a shared link. A question that is repeated meanwhile gets one answer."""
         whole = self._joiner.take(session.source, raw)
         question = whole and session.take(whole, len(raw))
@@ -162,9 +162,7 @@ class Listeners:
 
         async def answer() -> None:
             try:
-                if message := await session.answer(question):
-                    with suppress(OSError):  # it is asked again
-                        send(message)
+                await session.answer(question)
             finally:
                 del self._answering[asked]
 
@@ -185,8 +183,8 @@ class Listeners:
             while True:
                 try:
                     with open_serial(address, SERIAL_POLL_SECONDS) as port:
-                        send = partial(_write_serial, port)
-                        session = self._session("serial", name, None, send)
+                        way_back = WayBack(DIRECT, partial(_write_serial, port))
+                        session = Session(self.intake, "serial", name, None, way_back)
                         tried.set()
                         self.status.recovered(str(address))
                         deframer = Deframer()
@@ -195,7 +193,7 @@ class Listeners:
                             self.status.bytes.labels("serial").inc(len(data))
                             for raw in deframer.feed(data):
                                 try:
-                                    self._take(session, raw, send)
+                                    self._take(session, raw)
                                 except Denied as denial:
                                     self.status.note("denied", f"refused {address}: {denial}")
                 except OSError as error:
@@ -207,9 +205,10 @@ class Listeners:
 
 
 def _write_tcp(writer: asyncio.StreamWriter, message: bytes) -> None:
+    """Feedback that a node never reads is dropped; a node that asks reads."""
     if writer.is_closing():
         raise ConnectionError
-    if writer.transport.get_write_buffer_size() < limits.UNREAD_FEEDBACK_BYTES:
+    if writer.transport.get_write_buffer_size() <= limits.UNREAD_FEEDBACK_BYTES:
         writer.write(frame(message))
 
 

@@ -9,16 +9,15 @@ import hashlib
 import re
 import socket
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from typing import Any
 
 from decoder_server.service import limits
-from decoder_server.service.allowance import Allowance
 from decoder_server.service.broker import Broker
 from decoder_server.service.gateway import Gateway, NotKept, Taken
-from decoder_server.service.sessions import Denied, WayBack
+from decoder_server.service.sessions import Denied
+from decoder_server.service.ways import NETWORK, NONE, TOPIC, WayBack
 from decoder_server.uplinks.table import event_in, service_of
 from decoder_server.uplinks.uplink import (
     LARGEST_MESSAGE,
@@ -32,26 +31,21 @@ from encoder_node.link.address import Address
 from encoder_node.link.mqtt import AT_LEAST_ONCE, DOWN, Login
 
 RETRY_SECONDS = 1
-NETWORK_PATIENCE = 3600  # seconds, before a request goes again; it waits there for an uplink
-BARE_PATIENCE = 60
 _JSON = re.compile(rb'\s*\{\s*["}][\t\r\n -~]{8}|\s*\{[\t\r\n -~]*$')
 Addresser = Callable[[bytes], Downlink | None]
+UNNAMED = "device"  # for a topic with no letter that a node's name may have
 
 
 class Subscriber:
-    def __init__(
-        self, address: Address, login: Login, gateway: Gateway, allowance: Allowance
-    ) -> None:
+    def __init__(self, address: Address, login: Login, gateway: Gateway) -> None:
         self.address = address
         self.gateway = gateway
-        self.allowance = allowance
         folder = gateway.intake.folder.root.resolve()
         place = f"{socket.gethostname()} {folder} {address} {address.f_port}"
         session = f"motecam{hashlib.sha256(place.encode()).hexdigest()[:16]}"
         self._broker = Broker(address, login, gateway.status, session)
         self._room = threading.Semaphore(limits.UNHANDLED_UPLINKS)
         self._messages: asyncio.Queue[Any] = asyncio.Queue()
-        self._answered: OrderedDict[str, bytes] = OrderedDict()  # each device's latest question
         client = self._broker.client
         self._broker.on_connect = lambda: client.subscribe(address.topic, AT_LEAST_ONCE)
         client.on_subscribe, client.on_message = self._subscribed, self._received
@@ -103,48 +97,36 @@ class Subscriber:
         if topic.endswith(DOWN):
             return None, lambda _: None
         if not _JSON.match(payload):
-            return Uplink(self._device_in(topic), payload), lambda m: Downlink(topic + DOWN, m)
+            return self._bare_uplink(topic, payload), lambda m: Downlink(topic + DOWN, m)
         service = service_of(event := event_in(payload))
         uplink, downlink = service.read(event), service.downlink
         f_port = max((uplink and uplink.f_port) or 1, 1)
         return uplink, lambda message: downlink and downlink(topic, f_port, message)
 
-    def _device_in(self, topic: str) -> str | None:
-        """What the wildcards matched; or with none, the last level. A last "up" does not count."""
+    def _bare_uplink(self, topic: str, payload: bytes) -> Uplink:
+        """Named by what the wildcards matched, or else the last level, but for a last "up"."""
         levels, wanted = topic.removesuffix("/up").split("/"), self.address.topic.split("/")
         own = [level for level, mask in zip(levels, wanted, strict=False) if mask == "+"]
         own += levels[len(wanted) - 1 :] * (wanted[-1] == "#")
-        return device_name("-".join(own or levels[-1:]))
+        own = own or levels[-1:]
+        name = device_name("-".join(own)) or UNNAMED
+        return Uplink(name, payload, identity=("topic", "/".join(own)))
 
     async def _take_uplink(self, uplink: Uplink, addresser: Addresser) -> Taken:
-        device, client = str(uplink.device), self._broker.client
+        client = self._broker.client
 
-        def send(message: bytes) -> bool:
-            downlink = addresser(message)
-            if not (downlink and client.is_connected() and self.allowance.spend(device)):
-                return False
+        def send(message: bytes) -> None:
+            if not (client.is_connected() and (downlink := addresser(message))):
+                raise ConnectionError
             client.publish(*downlink)
-            return True
 
-        is_bare = uplink.reception is None
-        way_back = WayBack(send, BARE_PATIENCE if is_bare else NETWORK_PATIENCE, False)
+        way = NONE if not addresser(b"") else NETWORK if uplink.reception else TOPIC
         while True:
             try:
-                taken = self.gateway.take("mqtt", uplink, way_back)
+                taken = self.gateway.take("mqtt", uplink, WayBack(way, send))
                 break
             except NotKept:
                 await asyncio.sleep(RETRY_SECONDS)
-        question = taken.question
-        is_due = question and (is_bare or not self._is_on_its_way(device, question.payload))
-        if question and is_due and (answer := await taken.session.answer(question)):
-            send(answer)
+        if taken.question:
+            await taken.session.answer(taken.question)
         return taken
-
-    def _is_on_its_way(self, device: str, question: bytes) -> bool:
-        """A network often holds a downlink until the next uplink, which is that question again."""
-        if self._answered.pop(device, None) == question:
-            return True
-        self._answered[device] = question
-        if len(self._answered) > limits.OPEN_QUESTIONS:
-            self._answered.popitem(last=False)
-        return False

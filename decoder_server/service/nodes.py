@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from decoder_server.service import limits
@@ -32,8 +31,6 @@ class Node:
     refusals: OrderedDict[int, str] = field(default_factory=OrderedDict)
     storing: asyncio.Lock = field(default_factory=asyncio.Lock)
     decoding: asyncio.Lock = field(default_factory=asyncio.Lock)  # keeps a clip's frames in order
-    reply: Callable[[bytes], None] | None = None  # sends feedback the way the last packet came
-    speak: Callable[[int, bytes], bool] | None = None  # sends a message at once, on an open link
     largest: int = 0  # datagram of its latest picture
     last_name: str | None = None
     overflowed: bool = False  # packets were dropped since the node last asked about a picture

@@ -1,7 +1,9 @@
-"""The operator's requests for more of a picture. Each waits on disk until its node has answered."""
+"""The operator's requests for more of a picture. Each waits on disk until its node has answered.
+
+The node's queue of downlinks takes those that are due from here.
+"""
 
 import secrets
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,21 +14,20 @@ from decoder_server.service.status import Status
 from encoder_node.boxes import Box, box_from
 from encoder_node.errors import MotecamError
 from encoder_node.labels import Detail
-from encoder_node.link.messages import Kind
 from encoder_node.link.requests import Request
 
 FILE = ".requests"
 OPEN = "waiting", "sent"
 PATIENCE_GROWTH = 3  # after each sending that brought no answer
 Entry = dict[str, Any]  # as the API gives it
-Speak = Callable[[int, bytes], bool]  # sends a kind of message, or says that it cannot now
 
 
 class Requests:
-    def __init__(self, folder: Folder, status: Status) -> None:
+    def __init__(self, folder: Folder, status: Status, clock: Callable[[], float]) -> None:
         self.folder = folder
         self.status = status
-        self._settled: set[str] = set()  # nodes that have requests, and no open one
+        self.clock = clock
+        self._settled: set[str] = set()  # nodes that are known to have no open one
 
     def of(self, node: str) -> list[Entry]:
         """Oldest first."""
@@ -40,7 +41,8 @@ class Requests:
         # Not a count, which would start again in a new folder, where the node remembers the old.
         number = (entries[-1]["number"] + 1 if entries else secrets.randbits(16)) & 0xFFFF
         entry = {"number": number, "picture": picture, "bytes": budget, "box": box and str(box)}
-        entry |= {"state": "waiting", "made": time.time(), "sent": None, "tries": 0, "detail": None}
+        entry |= {"state": "waiting", "made": (now := self.clock()), "sent": None, "tries": 0}
+        entry |= {"detail": None, "expires": now + limits.REQUEST_DAYS * 24 * 3600}
         older = entries[: -limits.KEPT_REQUESTS]
         self._keep(node, [*self._open_of(older), *entries[len(older) :], entry])
         return entry
@@ -54,31 +56,41 @@ class Requests:
                 return True
         return False
 
-    def pass_on(self, node: str, speak: Speak, patience: float, counts: bool = True) -> None:
-        """The node has been heard. One that was sent `patience` seconds ago goes again."""
-        entries, now, changed = [] if node in self._settled else self.of(node), time.time(), False
-        if entries and not self._open_of(entries):
+    def due(self, node: str, patience: float) -> list[tuple[float, bytes]]:
+        """When each was made, and its payload. One that went `patience` seconds ago goes again."""
+        entries, now, due = [] if node in self._settled else self.of(node), self.clock(), []
+        if not (open_ones := self._open_of(entries)):
+            if len(self._settled) > limits.NODES_IN_MEMORY:
+                self._settled.clear()
             self._settled.add(node)
-        for entry in self._open_of(entries):
+        for entry in open_ones:
             wait = patience * PATIENCE_GROWTH ** (entry["tries"] - 1)
             if entry["tries"] and 0 <= now - entry["sent"] < wait:
                 continue
             if entry["tries"] >= limits.REQUEST_TRIES:
                 entry["state"] = "unanswered"
-            elif speak(Kind.MORE, _request_of(entry).pack()):
-                entry |= {"state": "sent", "sent": now, "tries": entry["tries"] + counts}
+            elif now > entry.get("expires", now):
+                entry["state"] = "expired"
             else:
-                continue
-            changed = True
-        if changed:
+                due.append((entry["made"], _request_of(entry).pack()))
+        if self._open_of(entries) != open_ones:
             self._try_to_keep(node, entries)
+        return due
+
+    def note_sent(self, node: str, payload: bytes, counts: bool) -> None:
+        """It `counts` as a try if the node was there to hear it."""
+        entries = self.of(node)
+        for entry in self._open_of(entries):
+            if _request_of(entry).pack() == payload:
+                entry |= {"state": "sent", "sent": self.clock(), "tries": entry["tries"] + counts}
+        self._try_to_keep(node, entries)
 
     def note_answer(self, node: str, detail: Detail, name: str) -> None:
         entries = self.of(node)
         for entry in entries:
             request = _request_of(entry)
             is_own = (request.key, *(request.box or (0, 0))[:2]) == detail
-            if is_own and entry["state"] in (*OPEN, "unanswered"):
+            if is_own and entry["state"] in (*OPEN, "unanswered", "expired"):
                 entry |= {"state": "answered", "detail": name}
                 return self._try_to_keep(node, entries)
 

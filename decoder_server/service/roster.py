@@ -21,7 +21,6 @@ class Origin(NamedTuple):
     name: str  # the node's, unless the picture proves to be another's
     source: str | None = None  # the shared link, on which only some packets have their node's name
     is_sure: bool = True  # of the name
-    reply: Callable[[bytes], None] | None = None
     size: int = 0  # of the datagram
     reception: Reception | None = None
 
@@ -83,6 +82,13 @@ class Roster:
         if node.is_admitted and node.name != source:
             with suppress(OSError):  # the journal reports it, and the next packet tries again
                 self._folder.add_source(node.name, source)
+
+    def recall(self, node: Node, key: int) -> None:
+        """A node may ask about a picture long after it has left memory, and then mend it."""
+        index = self._folder.index
+        name = node.is_admitted and queries.latest_with_key(index, node.name, key, queries.END)
+        if name and not node.joinable(key, self._clock()) and self._folder.stream(node.name, name):
+            node.remember(name, self._clock() + limits.JOIN_SECONDS)
 
     def _owner_on_disk(self, source: str, key: int) -> str | None:
         for name in queries.unread_nodes_on(self._folder.index, source):

@@ -14,9 +14,9 @@ from aiohttp import web
 
 from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
-from decoder_server.service.allowance import Allowance
 from decoder_server.service.backlog import Backlog
 from decoder_server.service.credentials import Credentials
+from decoder_server.service.downlinks import Downlinks
 from decoder_server.service.folder import Folder
 from decoder_server.service.gallery import Gallery
 from decoder_server.service.gateway import Gateway
@@ -86,21 +86,19 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         stack.callback(workers.close)
         retention = Retention(folder, settings.keep_pictures, settings.keep_streams)
         gallery = Gallery(folder, workers, retention)
-        backlog = Backlog(gallery, notices, lambda name: intake.known(name))
+        downlinks = Downlinks(folder, status, settings.downlinks, settings.feedback)
+        backlog = Backlog(gallery, notices, lambda name: intake.known(name), downlinks.feed_back)
         most = settings.max_pixels or limits.DEFAULT_PIXELS
         size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
         intake: Intake = Intake(
-            folder, status, settings.timeout, size_limit, settings.bundle, backlog.add
+            folder, status, settings.timeout, size_limit, settings.bundle, backlog.add, downlinks
         )
         intake.resume()
         stack.push_async_callback(intake.close)  # once the links are closed
         credentials = settings.credentials
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, credentials.reload, status)
-        listeners = Listeners(intake, credentials.keys, credentials.tls, settings.feedback)
-        gateway, allowance = (
-            Gateway(intake, credentials.keys),
-            Allowance(intake, settings.downlinks),
-        )
+        listeners = Listeners(intake, credentials.keys, credentials.tls)
+        gateway = Gateway(intake, credentials.keys)
         upkeep = Upkeep(folder, status, credentials, retention)
         upkeep.list_keyed_nodes()
         lines, links, subscribers = [], [], []
@@ -108,7 +106,7 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
             for address in settings.links:
                 if address.kind in MQTT_PORTS:
                     address = replace(address, f_port=address.f_port or settings.f_port)
-                    subscribers.append(Subscriber(address, settings.login, gateway, allowance))
+                    subscribers.append(Subscriber(address, settings.login, gateway))
                     await subscribers[-1].start(stack)
                 else:
                     address = await listeners.listen(address, stack)

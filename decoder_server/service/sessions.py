@@ -1,42 +1,25 @@
 """Who is speaking on a link, and whether they may. Nothing here touches a socket or a port."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
+from decoder_server.service.answers import Question, State
 from decoder_server.service.intake import Intake
 from decoder_server.service.nodes import Node
 from decoder_server.service.roster import Origin
+from decoder_server.service.ways import DIRECT, Contact, WayBack
 from decoder_server.uplinks.uplink import Reception
-from decoder_server.video.feedback import cut_feedback
-from encoder_node.kernels.format.messages import SUM_BYTES
-from encoder_node.kernels.format.packets import CHECK_BYTES, MIN_PACKET
+from encoder_node.kernels.format.packets import CHECK_BYTES, MAX_PACKET, MIN_PACKET
 from encoder_node.link.address import NODE_NAME
 from encoder_node.link.messages import CHALLENGE_BYTES, Kind, Message, pack_message, parse_message
-from encoder_node.link.repair import ANSWER_HEAD, Question, State
 from encoder_node.link.route import SHARED_LINKS
 from encoder_node.wire import parse_packet
 
 Keys = dict[str, bytes]
 VERDICTS = {State.WHOLE: Kind.STORED, State.LATER: Kind.LATER, State.NEVER: Kind.NEVER}
-SERVERS_OWN = (
-    *VERDICTS.values(),
-    Kind.DENIED,
-    Kind.FEEDBACK,
-    Kind.HAVE,
-    Kind.MORE,
-)  # may be echoed
-REQUEST_PATIENCE = 10  # seconds, before a request goes again on a link that costs nothing
-
-
-class WayBack(NamedTuple):
-    """How requests reach a node."""
-
-    send: Callable[[bytes], bool]  # false if it cannot just now
-    patience: float  # seconds, before one goes again
-    stays_open: bool  # it can be used at any time, for nothing
+# A line may echo these.
+SERVERS_OWN = (*VERDICTS.values(), Kind.DENIED, Kind.FEEDBACK, Kind.HAVE, Kind.MORE)
 
 
 class Denied(Exception):
@@ -50,7 +33,7 @@ def name_from(address: str) -> str:
 
 
 class Session:
-    """One connection, serial port or datagram. `send` carries feedback back, or drops it."""
+    """One connection, serial port or datagram. All that it says goes by the node's queue."""
 
     def __init__(
         self,
@@ -58,20 +41,17 @@ class Session:
         link: str,
         source: str,
         keys: Keys | None,
-        send: Callable[[bytes], None] | None,
-        way_back: WayBack | None = None,
+        way_back: WayBack,
         reception: Reception | None = None,
     ) -> None:
-        self.way_back = way_back or (
-            WayBack(partial(_sends, send), REQUEST_PATIENCE, True) if send else None
-        )
+        self.way_back = way_back
+        self.downlinks = intake.downlinks
         self.reception = reception
         self.node: Node | None = None  # the latest that a packet was from
         self.intake = intake
         self.link = link
         self.source = source
         self.keys = keys
-        self.send = send
         self.proven = keys is None
         self.listens = False  # the node reads what the server says
         self._said: str | None = None  # the name that holds until another is given
@@ -93,52 +73,74 @@ class Session:
             self._said = message.name
         self.proven = True
         if message is None or message.kind in (Kind.CARRY, Kind.OWN):
-            packet = message.payload if message else raw
-            self.node = self.intake.receive(self._origin(message, packet, size or len(raw)), packet)
-            self._pass_requests(self.node)
+            self._take_packet(message, message.payload if message else raw, size or len(raw))
         elif message.kind == Kind.UNMET:
-            self.intake.requests.note_refusal(self._name_in(message), message.payload)
-        elif message.kind == Kind.WHAT or (message.kind == Kind.HELLO and not message.payload):
-            if node := self.intake.known(self._name_in(message)):
-                self.intake.note_heard(node, self._origin(message, b"", 0))
-            self._pass_requests(node)
-            if message.kind == Kind.HELLO and self.send:  # it is not worth a downlink
-                _sends(self.send, self.pack(Kind.HELLO, b"\0", self._name_in(message)))
+            self.downlinks.requests.note_refusal(self._name_in(message), message.payload)
+        elif message.kind == Kind.HELLO and not message.payload:
+            self._greet(self._name_in(message), self._origin(message, b"", 0))
         self.listens |= message is not None and message.kind == Kind.MOVING
         return message if message and message.kind in (Kind.ASK, Kind.WHAT) else None
 
-    async def answer(self, question: Message) -> bytes | None:
-        origin, payload = self._origin(question, b"", 0), question.payload
-        is_shared = self.link in SHARED_LINKS
-        if question.kind == Kind.ASK:
-            if is_shared or len(payload) != CHECK_BYTES + CHALLENGE_BYTES:
-                return None
-            state, reason = await self.intake.confirm(origin, int.from_bytes(payload[:CHECK_BYTES]))
-            return self.pack(VERDICTS[state], payload + reason.encode(), origin.name)
-        asked = Question.parse(payload)
-        room = self._room(origin.name, 0) if is_shared else 1 << 16
-        if asked is None or ANSWER_HEAD + SUM_BYTES * asked.sums > room:
-            return None
-        held = await self.intake.holding(origin, asked.key)
-        answer = asked.answer(held.state, held.packets, held.reason)
-        return self.pack(Kind.HAVE, answer[:room], origin.name)
+    async def answer(self, question: Message) -> None:
+        origin = self._origin(question, b"", 0)
+        if node := self.intake.known(origin.name):
+            self.intake.note_heard(node, origin)
+        find = self._verdict if question.kind == Kind.ASK else self._sums
+        answer = await find(origin, question.payload)
+        contact = self._contact(origin.name)
+        if self.downlinks.hear(origin.name, contact, question.payload) and answer:
+            self.downlinks.answer(origin.name, question.payload, *answer)
+        self.downlinks.flush(origin.name, is_mid_picture=False)
 
     def pack(self, kind: Kind, payload: bytes, name: str | None = None) -> bytes:
         name = name or self._said or self.source
         return pack_message(kind, payload, name, self.keys.get(name) if self.keys else None)
 
-    def _pass_requests(self, node: Node | None) -> None:
-        if not (node and (way := self.way_back)):
-            return
+    def _take_packet(self, message: Message | None, raw: bytes, size: int) -> None:
+        origin = self._origin(message, raw, size)
+        self.node = node = self.intake.receive(origin, raw)
+        if node and (packet := parse_packet(raw)):
+            is_mid_picture = self.intake.is_mid_picture(node, origin, packet.key)
+            self.downlinks.hear(node.name, self._contact(node.name))
+            self.downlinks.flush(node.name, is_mid_picture=is_mid_picture)
 
-        def speak(kind: int, payload: bytes) -> bool:
-            # Where several nodes listen, a name keeps the others from declining it.
-            is_named = self.link in SHARED_LINKS and node.name != self.source and self.keys is None
-            key = self.keys.get(node.name) if self.keys else None
-            return way.send(pack_message(Kind(kind), payload, node.name, key, is_named))
+    def _greet(self, name: str, origin: Origin) -> None:
+        if node := self.intake.known(name):
+            self.intake.note_heard(node, origin)
+            self.downlinks.hear(name, self._contact(name))
+            self.downlinks.flush(name, is_mid_picture=False)
+        if self.way_back.way == DIRECT and self.downlinks.volunteers:  # it is worth no downlink
+            with suppress(OSError):
+                self.way_back.send(self.pack(Kind.HELLO, b"\0", name))
 
-        node.speak = speak if way.stays_open else None
-        self.intake.requests.pass_on(node.name, speak, way.patience)
+    async def _sums(self, origin: Origin, payload: bytes) -> tuple[Kind, bytes] | None:
+        asked, room = Question.parse(payload), self._room(origin.name, 0)
+        if asked is None or asked.answer_bytes > room:
+            return None
+        holdings = [await self.intake.holding(origin, key) for key in asked.keys]
+        return Kind.HAVE, asked.answer(holdings)[:room]
+
+    async def _verdict(self, origin: Origin, payload: bytes) -> tuple[Kind, bytes] | None:
+        """For the senders of versions 0.1 and 0.2, over TCP."""
+        if self.link in SHARED_LINKS or len(payload) != CHECK_BYTES + CHALLENGE_BYTES:
+            return None
+        state, reason = await self.intake.confirm(origin, int.from_bytes(payload[:CHECK_BYTES]))
+        return VERDICTS[state], payload + reason.encode()
+
+    def _contact(self, name: str) -> Contact:
+        def room() -> int:
+            node = self.intake.known(name)
+            return self._room(name, node.largest if node else 0)
+
+        return Contact(self.way_back.way, partial(self._speak, name), room)
+
+    def _speak(self, name: str, kind: int, payload: bytes) -> None:
+        # Where several nodes listen, a name keeps the others from declining a request.
+        is_named = self.link in SHARED_LINKS and name != self.source and self.keys is None
+        key = self.keys.get(name) if self.keys else None
+        self.way_back.send(
+            pack_message(Kind(kind), payload, name, key, is_named and kind == Kind.MORE)
+        )
 
     def _check(self, message: Message | None) -> None:
         name = self._name_in(message)
@@ -156,33 +158,15 @@ class Session:
 
     def _origin(self, message: Message | None, raw: bytes, size: int) -> Origin:
         name = self._name_in(message)
-        reply = partial(self._feed_back, name) if self.send else None
         if self.link not in SHARED_LINKS or self.keys is not None:
-            return Origin(self.link, name, reply=reply, size=size, reception=self.reception)
+            return Origin(self.link, name, size=size, reception=self.reception)
         # A description with no name is its sender's own, unless a restart has lost the name.
         packet = parse_packet(raw)
         is_known = self._said is not None or self.link != "serial"
         is_sure = bool((message and message.name) or (is_known and packet and packet.description))
-        return Origin(self.link, name, self.source, is_sure, reply, size, self.reception)
+        return Origin(self.link, name, self.source, is_sure, size, self.reception)
 
     def _room(self, name: str, largest: int) -> int:
         """For a payload, in a datagram no larger than the link has been seen to carry."""
-        return max(largest, MIN_PACKET) - len(self.pack(Kind.FEEDBACK, b"", name))
-
-    def _feed_back(self, name: str, payload: bytes) -> None:
-        assert self.send is not None
-        payloads = [payload]
-        if self.link in SHARED_LINKS:
-            node = self.intake.known(name)
-            payloads = cut_feedback(payload, self._room(name, node.largest if node else 0))
-        with suppress(OSError):  # the node does without
-            for part in payloads:
-                self.send(self.pack(Kind.FEEDBACK, part, name))
-
-
-def _sends(send: Callable[[bytes], None], message: bytes) -> bool:
-    try:
-        send(message)
-    except OSError:
-        return False
-    return True
+        largest = max(largest, MIN_PACKET) if self.link in SHARED_LINKS else MAX_PACKET
+        return largest - len(self.pack(Kind.FEEDBACK, b"", name))

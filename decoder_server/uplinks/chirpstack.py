@@ -13,6 +13,7 @@ from decoder_server.uplinks.uplink import (
     device_name,
     field,
     from_base64,
+    identity_of,
     utc_time,
 )
 
@@ -23,12 +24,13 @@ def read(event: Event) -> Uplink | None:
     is_command = "devEui" in event and "deviceInfo" not in event  # as a downlink of our own is
     if is_command or not (payload := field(event, str, "data")):
         return None
-    names = (field(event, str, "deviceInfo", name) for name in ("deviceName", "devEui"))
+    name, eui = (field(event, str, "deviceInfo", name) for name in ("deviceName", "devEui"))
     gateways = field(event, list, "rxInfo") or []
     reception = Reception(
         best(gateways, "rssi"), best(gateways, "snr"), utc_time(event.get("time"))
     )
-    return Uplink(device_name(*names), from_base64(payload), field(event, int, "fPort"), reception)
+    f_port, identity = field(event, int, "fPort"), identity_of("chirpstack", eui and eui.lower())
+    return Uplink(device_name(name, eui), from_base64(payload), f_port, reception, identity)
 
 
 def downlink(topic: str, f_port: int, payload: bytes) -> Downlink | None:

@@ -9,6 +9,7 @@ from decoder_server.uplinks.uplink import (
     device_name,
     field,
     from_base64,
+    identity_of,
     utc_time,
 )
 
@@ -17,10 +18,11 @@ def read(event: Event) -> Uplink | None:
     is_system_note = (field(event, str, "file") or "").startswith("_")
     if is_system_note or not (payload := field(event, str, "payload")):
         return None
-    name = device_name(field(event, str, "sn"), field(event, str, "device"))
+    device = field(event, str, "device")
+    name = device_name(field(event, str, "sn"), device)
     time = utc_time(event.get("received") or event.get("when"))
     reception = Reception(best([event], "rssi"), best([event], "sinr"), time)
-    return Uplink(name, from_base64(payload), None, reception)
+    return Uplink(name, from_base64(payload), None, reception, identity_of("notehub", device))
 
 
 SERVICE = Service(("device", "file"), read)

@@ -13,6 +13,7 @@ from decoder_server.uplinks.uplink import (
     device_name,
     field,
     from_base64,
+    identity_of,
     utc_time,
 )
 
@@ -21,13 +22,13 @@ def read(event: Event) -> Uplink | None:
     if not (payload := field(event, str, "uplink_message", "frm_payload")):
         return None
     message = event["uplink_message"]
-    names = (field(event, str, "end_device_ids", name) for name in ("device_id", "dev_eui"))
+    name, eui = (field(event, str, "end_device_ids", name) for name in ("device_id", "dev_eui"))
+    application = field(event, str, "end_device_ids", "application_ids", "application_id")
     gateways = field(message, list, "rx_metadata") or []
     time = utc_time(message.get("received_at") or event.get("received_at"))
     reception = Reception(best(gateways, "rssi"), best(gateways, "snr"), time)
-    return Uplink(
-        device_name(*names), from_base64(payload), field(message, int, "f_port"), reception
-    )
+    f_port, identity = field(message, int, "f_port"), identity_of("ttn", application, name)
+    return Uplink(device_name(name, eui), from_base64(payload), f_port, reception, identity)
 
 
 def downlink(topic: str, f_port: int, payload: bytes) -> Downlink | None:

@@ -38,6 +38,7 @@ class Uplink(NamedTuple):
     payload: bytes
     f_port: int | None = None
     reception: Reception | None = None
+    identity: tuple[str, str] | None = None  # the service, and what tells its devices apart
 
 
 class Downlink(NamedTuple):
@@ -92,6 +93,10 @@ def device_name(*choices: str | None) -> str | None:
     given = [choice for choice in choices if choice]
     fitted = re.sub(r"[^A-Za-z0-9._-]+", "-", "".join(given[-1:]))[-64:].lstrip("._-")
     return next(filter(NODE_NAME.fullmatch, [*given, fitted]), None)
+
+
+def identity_of(service: str, *parts: str | None) -> tuple[str, str] | None:
+    return (service, "/".join(map(str, parts))) if all(parts) else None
 
 
 def best(gateways: Iterable[object], name: str) -> float | None:

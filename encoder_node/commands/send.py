@@ -3,7 +3,7 @@
 SOURCE is picture, video or .mote files, one folder to watch, or - for standard input. A clip in a
 file plays at its frame rate, so that the server's feedback comes in time.
 Pictures wait in a spool on disk. Over TCP, or with --confirm, each stays there until the server
-has stored all of it.
+says that it has stored all of it. One that is unconfirmed holds up no other.
 """
 
 import argparse
@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--give-up",
         type=typed.real_number,
         metavar="SECONDS",
-        help="stop if the link stays down this long",
+        help="stop if the link stays down, or the server silent, this long",
     )
     link.add_argument(
         "--confirm",
@@ -126,7 +126,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
     folder = folders[0] if folders else None
-    originals = Originals(spool.folder, folder, arguments.request_bytes, source.detail)
+    limit = arguments.request_bytes
+    originals = Originals(spool.folder, folder, limit, source.detail, spool.siblings)
     if arguments.burst is not None or arguments.on_change:
         heartbeat = (arguments.heartbeat or USUAL_HEARTBEAT) if arguments.on_change else None
         file = spool.folder / "triggers.cache"
@@ -154,8 +155,8 @@ def run(arguments: argparse.Namespace) -> int:
         transmitter = Transmitter(route, spool, arguments.give_up, originals)
         source.feedback, source.paced = transmitter.feedback, not folders
         threading.Thread(target=fill, daemon=True).start()
-        transmitter.run()
-    return int(statuses != [0] or transmitter.refused > 0)
+        has_delivered = transmitter.run()
+    return int(statuses != [0] or not has_delivered)
 
 
 def _check_triggers(arguments: argparse.Namespace, options: "Options") -> None:
@@ -196,7 +197,8 @@ def _spool_folder(
             source.restart()  # a clip must not build on a frame that was never sent
             raise
 
-    return Watcher(folder, Ledger(spool.folder / "seen.jsonl"), encode, source.suffixes).run(once)
+    own, *others = (place / "seen.jsonl" for place in (spool.folder, *spool.siblings()))
+    return Watcher(folder, Ledger(own, others), encode, source.suffixes).run(once)
 
 
 def _route(arguments: argparse.Namespace, packet_size: int | None) -> "Route":

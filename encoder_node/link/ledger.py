@@ -3,6 +3,7 @@
 import json
 import os
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -20,19 +21,17 @@ class Stamp(NamedTuple):
 
 class Ledger:
     """Each line is {path: [size, time]}. A file that was set aside has the release as well, since
-    a later one may read it."""
+    a later one may read it. `others`, of runs that overlapped, are only read."""
 
-    def __init__(self, file: Path) -> None:
+    def __init__(self, file: Path, others: Iterable[Path] = ()) -> None:
         self.file = file
         self._release = version("motecam")
-        self._entries: list[tuple[str, list[int | str]]] = []
+        self._entries = _entries_in(file)
         self._unwritten = ""
-        with suppress(FileNotFoundError):
-            for line in file.read_text(errors="replace").splitlines():
-                with suppress(ValueError, AttributeError):  # a power cut may have torn a line
-                    self._entries += json.loads(line).items()
         if len(self._entries) > MOST_ENTRIES:
             self._shorten()
+        for other in others:
+            self._entries += _entries_in(other)
         self._paths: defaultdict[tuple[object, ...], list[tuple[str, bool]]] = defaultdict(list)
         for path, fields in self._entries:
             if isinstance(fields, list) and fields[2:] in ([], [self._release]):
@@ -64,3 +63,12 @@ class Ledger:
         with suppress(OSError):
             lines = (json.dumps({path: fields}) for path, fields in self._entries)
             write_output(self.file, "\n".join(lines).encode(), durable=True)
+
+
+def _entries_in(file: Path) -> list[tuple[str, list[int | str]]]:
+    entries: list[tuple[str, list[int | str]]] = []
+    with suppress(FileNotFoundError):
+        for line in file.read_text(errors="replace").splitlines():
+            with suppress(ValueError, AttributeError):  # a power cut may have torn a line
+                entries += json.loads(line).items()
+    return entries

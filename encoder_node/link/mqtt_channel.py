@@ -18,16 +18,16 @@ BUSY_BROKER = "Server unavailable"
 class MqttChannel(SharedChannel):
     """A packet counts as written once the broker has it."""
 
-    shortest_wait = 2.0  # each answer is one of a few downlinks
+    linger_seconds = 4 * DENIAL_SECONDS
 
     def __init__(self, route: Route) -> None:
         super().__init__(route, UDP_KBPS)
         address, said = route.address, list[Any]()
-        self._heard: deque[bytes] = deque()
+        self._unread: deque[bytes] = deque()
         self._client = client = new_client(address, route.login)
         client.on_connect = lambda _client, _data, _flags, reason, _properties: said.append(reason)
         client.on_subscribe = lambda *_: said.append(None)
-        client.on_message = lambda _client, _data, message: self._heard.append(message.payload)
+        client.on_message = lambda _client, _data, message: self._unread.append(message.payload)
         try:
             client.connect(address.host, address.port, KEEP_ALIVE_SECONDS)
         except ssl.SSLCertVerificationError as error:
@@ -44,18 +44,12 @@ class MqttChannel(SharedChannel):
         client.subscribe(address.topic + DOWN, AT_LEAST_ONCE)
         self._run_until(lambda: len(said) > 1)
 
-    def linger_seconds(self) -> float:
-        return 4 * DENIAL_SECONDS
-
     def rest(self, seconds: float) -> None:
         """The broker hangs up on a client that is silent for long."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             select.select([self], [], [], min(left, KEEP_ALIVE_SECONDS / 4))
             self._turn(0)
-
-    def transmit(self, datagram: bytes) -> None:
-        self.paced(datagram)
 
     def write(self, data: bytes) -> None:
         sent = self._client.publish(self.route.address.topic, data, AT_LEAST_ONCE)
@@ -71,7 +65,7 @@ class MqttChannel(SharedChannel):
 
     def read_now(self) -> bytes:
         self._turn(0)
-        return self._heard.popleft() if self._heard else b""
+        return self._unread.popleft() if self._unread else b""
 
     def close(self) -> None:
         self._client.disconnect()

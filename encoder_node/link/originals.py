@@ -34,11 +34,18 @@ class Original(NamedTuple):
 
 
 class Originals:
-    """Its files are in the spool. `daily_bytes` is the owner's limit on answers."""
+    """Its files are in the spool. `daily_bytes` is the owner's limit on answers, and `siblings`
+    gives the spools of runs that overlapped, whose pictures may be asked for too."""
 
     def __init__(
-        self, spool: Path, folder: Path | None, daily_bytes: int, encode: DetailEncoder
+        self,
+        spool: Path,
+        folder: Path | None,
+        daily_bytes: int,
+        encode: DetailEncoder,
+        siblings: Callable[[], list[Path]] = list,
     ) -> None:
+        self.siblings = siblings
         self.folder = folder
         self.daily_bytes = daily_bytes
         self.encode = encode
@@ -99,7 +106,8 @@ class Originals:
         return []
 
     def _original_of(self, key: int) -> Original | None:
-        for file in filter(Path.exists, self._lists):
+        others = (spool / file.name for spool in self.siblings() for file in self._lists)
+        for file in filter(Path.exists, [*self._lists, *others]):
             for line in reversed(file.read_text(errors="replace").splitlines()):
                 if line.startswith(f"[{key},"):
                     with suppress(ValueError, TypeError):  # a power cut may have torn it

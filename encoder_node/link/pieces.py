@@ -5,7 +5,6 @@ It is a last resort, for a stream that was encoded for another link: one lost pi
 
 from collections import OrderedDict
 
-from encoder_node.link.repair import PictureRefused
 from encoder_node.wire import checksum
 
 PIECE = 0x85
@@ -15,15 +14,23 @@ MOST_WAITING = 4096  # pieces, over all sources
 LARGEST_PIECE = 1 << 14
 
 
+class TooLarge(Exception):
+    """No number of pieces can carry it."""
+
+
 def cut(whole: bytes, limit: int | None) -> list[bytes]:
     if limit is None or len(whole) <= limit:
         return [whole]
     size = limit - HEAD_BYTES
     parts = [whole[start : start + size] for start in range(0, len(whole), size)]
     if len(parts) > MOST_PIECES:
-        raise PictureRefused(f"a packet of {len(whole)} bytes is too large for --packet-size")
+        raise TooLarge(f"a packet of {len(whole)} bytes is too large for --packet-size")
     head = bytes([PIECE]) + _name_of(whole)
     return [head + bytes([place, len(parts)]) + part for place, part in enumerate(parts)]
+
+
+def is_piece(raw: bytes) -> bool:
+    return len(raw) > HEAD_BYTES and raw[0] == PIECE
 
 
 class Joiner:
@@ -33,7 +40,7 @@ class Joiner:
 
     def take(self, source: str, raw: bytes) -> bytes | None:
         """What is not a piece comes straight back."""
-        if len(raw) <= HEAD_BYTES or raw[0] != PIECE:
+        if not is_piece(raw):
             return raw
         name, place, count = raw[1:3], raw[3], raw[4]
         if place >= count or len(raw) > LARGEST_PIECE:
@@ -49,6 +56,15 @@ class Joiner:
         while self._count > MOST_WAITING:
             self._count -= len(self._waiting.popitem(last=False)[1])
         return None
+
+    def pieces_of(self, source: str) -> list[bytes]:
+        """Those that wait."""
+        return [
+            bytes([PIECE]) + name + bytes([place, count]) + part
+            for (owner, name, count), parts in self._waiting.items()
+            if owner == source
+            for place, part in parts.items()
+        ]
 
 
 def _name_of(whole: bytes) -> bytes:

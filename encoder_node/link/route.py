@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from encoder_node.kernels.format.packets import MIN_PACKET
+from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import LEAST_WRAPPED
 from encoder_node.link.address import MQTT_PORTS, Address
 from encoder_node.link.messages import Kind, Message, pack_message
@@ -14,6 +14,7 @@ from encoder_node.wire import parse_packet
 
 # They lose things, and several nodes may speak on one.
 SHARED_LINKS = "udp", "serial", "webhook", *MQTT_PORTS
+RELIABLE_ANSWER = 1024  # bytes
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Route:
     @property
     def pace(self) -> Preset | None:
         return None if self.kbps else self.preset
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.address.kind not in SHARED_LINKS
 
     @property
     def has_few_downlinks(self) -> bool:
@@ -51,9 +56,16 @@ class Route:
         return size if self.limit - size >= LEAST_WRAPPED else 0
 
     @property
+    def question_room(self) -> int:
+        """For a payload. A reliable link settles each picture before the next, so one key fits."""
+        largest = self.limit or MAX_PACKET
+        return 0 if self.is_reliable else largest - len(self.message(Kind.WHAT, b"", True))
+
+    @property
     def answer_room(self) -> int:
-        """For a payload on a shared link, in the smallest packet that any link carries."""
-        return MIN_PACKET - len(self.message(Kind.HAVE, b""))
+        """For a payload. On a shared link it fits the smallest packet that any link carries."""
+        largest = RELIABLE_ANSWER if self.is_reliable else MIN_PACKET
+        return largest - len(self.message(Kind.HAVE, b""))
 
     def datagrams_of(self, raw: bytes) -> list[bytes]:
         """On a shared link. A server files no picture before it has a description, so the name

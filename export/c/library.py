@@ -21,7 +21,7 @@ from encoder_node.kernels.pixels.jpeg import state as jpeg_state
 from encoder_node.kernels.planning import settings
 from encoder_node.kernels.schemes.ordered import history
 from encoder_node.kernels.stream import messages as message_kernels
-from encoder_node.kernels.stream import outbox, requests
+from encoder_node.kernels.stream import outbox, requests, sender, sums
 from encoder_node.layout import FORMATS
 from encoder_node.link.requests import Unmet
 from encoder_node.schemes import Scheme
@@ -43,6 +43,8 @@ USED_BY_HAND = (
     message_kernels,
     outbox,
     requests,
+    sender,
+    sums,
 )
 STAGES = "EMPTY", "SENDING", "ASKING", "SENT", "STORED", "REFUSED", "DAMAGED"
 
@@ -106,7 +108,7 @@ def _header_fields(schemes: list[Scheme], formats: dict[str, int]) -> dict[str, 
         "pixel_formats": _defines(formats),
         "statuses": _defines(_statuses()),
         "stages": "\n".join(
-            f"{_defines({f'OUTBOX_{n}': getattr(outbox, n)})} /* {_comment_on(outbox, n)} */"
+            f"{_defines({f'OUTBOX_{n}': getattr(sender, n)})} /* {_comment_on(sender, n)} */"
             for n in STAGES
         ),
         "reasons": _defines({reason.name: reason.value for reason in Unmet}),

@@ -1,3 +1,4 @@
+import select
 import threading
 
 import pytest
@@ -10,9 +11,13 @@ from encoder_node.link.spool import Spool
 
 
 def drain(spool):
-    while waiting := spool.oldest():
-        spool.forget(waiting[0])
-        yield waiting[1]
+    while not spool.is_exhausted:
+        spool.hush()
+        if (number := spool.oldest()) is None:
+            select.select([spool], [], [], 0.1)
+        else:
+            yield spool.read(number)
+            spool.forget(number)
 
 
 def test_a_live_source_drops_the_oldest_and_says_so(tmp_path, capsys):

@@ -13,6 +13,7 @@ from unittest.mock import patch
 import numpy as np
 from skimage import data
 
+from decoder_server.service.downlinks import Downlinks
 from decoder_server.service.folder import Folder
 from decoder_server.service.intake import Intake, SizeLimit
 from decoder_server.service.names import key_of
@@ -20,15 +21,17 @@ from decoder_server.service.sessions import Session
 from decoder_server.service.status import Status
 from decoder_server.service.storing import stored_picture
 from decoder_server.service.survey import survey
+from decoder_server.service.ways import DIRECT, WayBack
 from encoder_node import MotecamError
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.link.address import parse_address
+from encoder_node.link.delivery import Delivery
 from encoder_node.link.messages import Kind, parse_message
-from encoder_node.link.repair import Repair
 from encoder_node.link.route import Route
+from encoder_node.link.spool import Spool
 from encoder_node.options import Options
-from encoder_node.wire import Deframer, parse_packet
+from encoder_node.wire import Deframer, frame, parse_packet
 
 HOUR = 3600
 TIMEOUT = 10
@@ -83,19 +86,24 @@ for _name in "journal", "store", "keep_arrivals", "keep_waiting", "add_source":
 
 
 class Server:
-    def __init__(self, root):
-        self.root, self.now, self.decodes = root, 0.0, []
+    def __init__(self, root, downlinks=10):
+        self.root, self.now, self.decodes, self.daily = root, 0.0, [], downlinks
+        self.said = []
         self.start()
 
     def start(self, is_full=False):
         self.disk, self.status = Disk(self.root), Status()
         self.disk.is_full = is_full
         parts = self.disk, self.status, TIMEOUT, SizeLimit(1 << 24, True), BUNDLE
-        self.intake = Intake(*parts, lambda _, name: self.decodes.append(name), lambda: self.now)
+        self.downlinks = Downlinks(self.disk, self.status, self.daily, clock=lambda: self.now)
+        self.intake = Intake(*parts, self.decode, self.downlinks, lambda: self.now)
         self.intake.resume()
         list(survey(self.disk))
         self.intake.take_up_found()
-        self.radio = Session(self.intake, "serial", RADIO, None, None)
+        self.radio = Session(self.intake, "serial", RADIO, None, WayBack(DIRECT, self.said.append))
+
+    def decode(self, node, name):
+        self.decodes.append(name)
 
     async def restart(self):
         """As if it were killed."""
@@ -107,10 +115,14 @@ class Server:
         self.now = max(self.now, time)
         await asyncio.gather(*self.intake.tick())
 
-    async def take(self, source, datagram):
-        session = self.radio if source == RADIO else Session(self.intake, "udp", source, None, None)
-        question = session.take(datagram)
-        return await session.answer(question) if question else None
+    async def take(self, source, datagram, link="udp", way_back=None, keys=None):
+        """Gives the last thing that it says, unless that goes by `way_back`."""
+        self.said.clear()
+        session = Session(self.intake, link, source, keys, way_back or self.radio.way_back)
+        session = self.radio if source == RADIO else session
+        if question := session.take(datagram):
+            await session.answer(question)
+        return self.said[-1] if self.said else None
 
     def pictures(self):
         return [
@@ -138,7 +150,7 @@ class World:
 
     def __init__(self, root, seed):
         self.random = random.Random(seed)
-        self.server = Server(root)
+        self.root, self.server = root, Server(root / "out")
         self.sent = []
         self._events, self._order = [], itertools.count()
 
@@ -165,11 +177,18 @@ class World:
 
     def named_node(self, name, source, numbers, confirm):
         route = Route(parse_address("udp://:1"), name, limit=PACKET, confirm=confirm)
-        for number in numbers:
-            sent = self._note(name, picture(number, route.wrapping))
-            yield from self._send(route, source, sent, sent.packets)
-            if confirm:
-                yield from self._confirm(route, source, sent)
+        pictures = [self._note(name, picture(number, route.wrapping)) for number in numbers]
+        spool = Spool(self.root / name, 1 << 20)
+        for sent in pictures:
+            spool.add(b"".join(map(frame, sent.packets)), live=False)
+        while spool:  # each turn is a boot, which only the spool survives
+            assert self.server.now < 200 * HOUR, "a picture was never confirmed"
+            yield from self._deliver(route, source, spool, pictures)
+            spool.close()
+            spool = Spool(self.root / name, 1 << 20)
+        spool.close()
+        is_whole = [self.server.is_whole(name, sent.packets) for sent in pictures]
+        assert all(is_whole) or not confirm, "what was confirmed is not whole"
 
     def forgetful_node(self, source, numbers):
         """Its link keeps the packets' order; its battery may fail in any picture."""
@@ -236,8 +255,9 @@ class World:
                 self._carry(datagram, self._arrival(source, sent, raw, datagram))
                 yield 120
 
-    def _confirm(self, route, source, sent):
-        answers, repair = [], None
+    def _deliver(self, route, source, spool, pictures):
+        delivery, answers = Delivery(route, spool, self.server.now, None), []
+        spool.finish()
 
         async def ask(question):
             async def hear():
@@ -246,17 +266,19 @@ class World:
             if answer := await self.server.take(source, question):
                 self._carry(answer, hear)
 
-        while not (repair and repair.done):
-            assert self.server.now < 200 * HOUR, "a picture was never confirmed"
-            if repair is None or self._happens(0.1):  # a reboot, which only the spool survives
-                repair = Repair(list(sent.packets), route.answer_room, self.random.getrandbits(8))
-            (question,) = route.telling(Kind.WHAT, repair.question.pack())
-            self._carry(question, lambda question=question: ask(question))
-            yield 120
-            while answers and not repair.done:
-                with suppress(ConnectionError):
-                    yield from self._send(route, source, sent, repair.take(answers.pop(0)) or [])
-        assert self.server.is_whole(sent.node, sent.packets), "what was confirmed is not whole"
+        while not self._happens(0.03):
+            while answers:
+                delivery.hear(answers.pop(0), self.server.now)
+            if not (message := delivery.next(self.server.now)):
+                return
+            delivery.note_sent(self.server.now)
+            if message[0] == Kind.WHAT:
+                (question,) = route.telling(*message)
+                self._carry(question, lambda question=question: ask(question))
+                yield 120
+            else:
+                sent = next(sent for sent in pictures if message[1] in sent.packets)
+                yield from self._send(route, source, sent, [message[1]])
 
     async def _fill_disk(self, is_full):
         self.server.disk.is_full = is_full

@@ -12,7 +12,6 @@ import pytest
 from decoder_server import DamageWarning, decode, decode_all
 from decoder_server.service import limits
 from decoder_server.service.names import time_of
-from decoder_server.service.sessions import Session
 from encoder_node import MotecamError
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
@@ -78,14 +77,13 @@ def test_packets_with_no_description_are_kept_and_shown(server):
 
 def test_stored_means_every_packet_of_a_paced_sender(server):
     async def run():
-        session = Session(server.intake, "tcp", "host", None, None)
         question = parse_packet(picture(0)[0]).key.to_bytes(3) + bytes(8)
         verdicts = []
         for packets in picture(0)[:-2], picture(0)[-2:]:
             for raw in packets:
-                session.take(raw)
+                await server.take("host", raw, "tcp")
                 await server.run_to(server.now + 200)
-            answer = await session.answer(session.take(pack_message(Kind.ASK, question)))
+            answer = await server.take("host", pack_message(Kind.ASK, question), "tcp")
             verdicts.append(parse_message(answer).kind)
         return verdicts
 

@@ -12,13 +12,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from decoder_server.service.answers import Holding, Question, State
 from encoder_node import encode
+from encoder_node.kernels.stream.sender import IGNORED, REFUSED, SENT, STORED, TAKEN_IN
 from encoder_node.link import channels
 from encoder_node.link.address import parse_address
+from encoder_node.link.originals import Originals
 from encoder_node.link.pieces import Joiner, cut
-from encoder_node.link.repair import Repair, State
 from encoder_node.link.route import Route
-from encoder_node.wire import Deframer
+from encoder_node.link.sender import Sender
+from encoder_node.link.spool import Spool
+from encoder_node.link.transmitter import Transmitter
+from encoder_node.wire import parse_packet
 from tests.links.processes import COMMAND, decoded, stored, wait_for
 from tests.links.simulation import picture
 from tests.pictures import frames_of, gray_photo, moving_square, y4m_file
@@ -27,8 +32,8 @@ KEY = "0123456789abcdef"
 
 
 class Relay:
-    def __init__(self, server, kind, loss=0, chunk=1 << 16, pause=0, most=None):
-        self.up, self.down, self.open = [], [], True
+    def __init__(self, server, kind, loss=0, chunk=1 << 16, pause=0, most=None, passes=bool):
+        self.up, self.down, self.open, self.passes = [], [], True, passes
         self.server, self.kind, self.most = server, kind, most
         self.loss, self.chunk, self.pause = loss, chunk, pause
         self.port = socket.socket(type=socket.SOCK_DGRAM if kind == "udp" else socket.SOCK_STREAM)
@@ -57,7 +62,7 @@ class Relay:
                     data, peer = near.recvfrom(self.chunk)
                     is_cut = self.most is not None and sum(map(len, self.up)) >= self.most
                     self.up.append(data)
-                    if chance.random() >= self.loss and not is_cut:
+                    if chance.random() >= self.loss and not is_cut and self.passes(data):
                         far.sendall(data)
                     time.sleep(self.pause if data else 0.05)
                 if far in ready:
@@ -66,18 +71,69 @@ class Relay:
                         near.sendto(self.down[-1], peer) if peer else near.sendall(self.down[-1])
 
 
-@given(st.integers(0, 1 << 30), st.sampled_from([14, 45]))
-def test_the_node_sends_just_what_the_server_lacks(seed, room):
-    chance, packets = random.Random(seed), list(picture(0, budget=3000))
+def sender_of(pictures, room=45):
+    """Every packet has gone once."""
+    sender = Sender(45, room, 20)
+    for number, packets in enumerate(pictures):
+        sender.add(number, parse_packet(packets[0]).key, list(packets), gone=len(packets))
+    sender.ask(1)
+    return sender
+
+
+def answer_to(question, held, states=()):
+    asked = Question.parse(question)
+    own = (tuple(raw for raw in held if parse_packet(raw).key == key) for key in asked.keys)
+    return asked.answer(
+        [
+            Holding(s, p, "why" * (s == State.NEVER))
+            for p, s in zip(own, [*states, *[State.PART] * 16], strict=False)
+        ]
+    )
+
+
+def resent_by(sender):
+    packets = []
+    while found := sender.packet():
+        packets.append(found[1])
+        sender.note_sent()
+    return packets
+
+
+@given(st.integers(0, 1 << 30), st.sampled_from([14, 45]), st.sampled_from([1, 3]))
+def test_the_node_sends_just_what_the_server_lacks(seed, room, count):
+    chance, pictures = random.Random(seed), [picture(n, budget=3000 // count) for n in range(count)]
+    packets = {raw: None for own in pictures for raw in own}
     held = {raw for raw in packets if chance.random() > 0.2}
-    lacked, sent, repair = len(packets) - len(held), [], Repair(packets, room)
-    while not repair.done:
-        answer = repair.question.answer(State.PART, held)
-        assert len(answer) <= room
-        sent += (again := repair.take(answer))
-        assert repair.take(answer) is None  # a repeated answer is not acted on
-        held |= set(again)
+    lacked, sent, sender = len(packets) - len(held), [], sender_of(pictures, room)
+    while sender.is_asking:
+        answer = answer_to(sender.question(), held)
+        assert len(answer) <= room and sender.take(answer) == TAKEN_IN
+        sent += resent_by(sender)
+        assert sender.take(answer) == IGNORED  # a repeated answer is not acted on
+        held |= set(sent)
     assert held == set(packets) and (len(sent) <= lacked + 1 or room == 14)
+    assert [sender.stage(number) for number in range(count)] == [STORED] * count
+
+
+def test_one_answer_ends_several_pictures_each_in_its_way_even_if_it_comes_late():
+    whole, refused, short, later = pictures = [picture(number) for number in range(4)]
+    question = sender_of(pictures[:3]).question()
+    sender = sender_of(pictures)
+    sender.take(answer_to(question, [*whole, *short[1:]], [State.WHOLE, State.NEVER]))
+    assert resent_by(sender) == [short[0]] and sender.reason == "why"
+    assert [sender.stage(0), sender.stage(1)] == [STORED, REFUSED]
+    assert Question.parse(sender.question()).keys == [
+        parse_packet(p[0]).key for p in (short, later)
+    ]
+
+
+def test_a_server_that_has_lost_what_it_had_gets_it_again():
+    sender, held = sender_of([packets := picture(0)]), set()
+    sender.take(answer_to(sender.question(), packets[1:]))
+    while sender.stage(0) not in (STORED, SENT):
+        held |= set(resent_by(sender))
+        sender.take(answer_to(sender.question(), held))
+    assert sender.stage(0) == STORED and held == set(packets)
 
 
 @given(st.binary(min_size=1, max_size=600), st.randoms(use_true_random=False))
@@ -139,21 +195,35 @@ def test_tcp_times_out_only_when_nothing_moves(run, monkeypatch):
     code = f"{quick}; import sys; from encoder_node.cli import main; sys.exit(main(sys.argv[1:]))"
     monkeypatch.setattr("tests.links.processes.COMMAND", [COMMAND[0], "-c", code])
     server = run.serve("--listen", "tcp://:0")
-    packets = list(Deframer().feed(encode(gray_photo(), budget=6000)))
+    spool = Spool(Path("spool"), 1 << 20)
+    spool.add(encode(gray_photo(), budget=6000), live=False)
+    spool.finish()
     run.send("photo.png", "--to", server.urls["tcp"]).finish()  # the server loads its kernels
 
     def send(**faults):
         with Relay(server, "tcp", **faults) as relay:
-            channel = channels.TcpChannel(Route(parse_address(relay.url)))
-            try:
-                channel.send(packets)
-            finally:
-                channel.close()
+            route, originals = Route(parse_address(relay.url)), Originals(Path(), None, 0, None)
+            assert Transmitter(route, spool, 0, originals).run()
 
-    with pytest.raises(TimeoutError, match="nothing has moved"):
+    monkeypatch.setattr(Transmitter, "_recover_from", lambda _, error, __: pytest.fail(str(error)))
+    with pytest.raises(pytest.fail.Exception, match="nothing has moved"):
         send(most=0)
     send(chunk=50, pause=0.05)
     assert len(stored(".mote")) == 2
+
+
+def test_a_killed_sender_goes_on_where_it_was_with_no_way_back(run):
+    Path("a.mote").write_bytes(stream := encode(gray_photo(), budget=3000, packet_size=100))
+    Path("empty").mkdir()
+    with Relay(run.serve("--listen", "udp://:0"), "udp") as relay:
+        flags = "--to", relay.url, "--spool", "spool"
+        sender = run.send("a.mote", *flags, "--link-kbps", 16)
+        wait_for(lambda: len(relay.up) >= 10)
+        sender.kill()
+        sender.wait()
+        assert run.send("empty", "--once", *flags).finish() == 0
+        assert wait_for(lambda: decoded(1)[0]["complete"])
+    assert len(relay.up) <= len(frames_of(stream)) + 1
 
 
 def test_a_killed_sender_sends_only_the_rest(run):

@@ -4,7 +4,6 @@ import pytest
 
 from decoder_server.service import limits
 from encoder_node.link.messages import Kind
-from encoder_node.link.repair import PictureRefused
 from encoder_node.link.route import Route
 from tests.links.simulation import RADIO, Disk, World
 
@@ -37,7 +36,6 @@ def test_every_picture_is_stored_once_unmixed_under_its_node_or_is_reported(tmp_
 
 def late_packets_start_a_picture(patch):
     patch.setattr(limits, "JOIN_SECONDS", 100)
-    patch.setattr("encoder_node.kernels.stream.repair.MOST_REPEATS", 6)
 
 
 def undescribed_packets_stay_in_memory(patch):
@@ -64,15 +62,15 @@ def a_full_disk_goes_unnoticed(patch):
 @pytest.mark.parametrize(
     ("fault", "symptom"),
     [
-        (late_packets_start_a_picture, "stored twice|still lacks"),
+        (late_packets_start_a_picture, "stored twice|never confirmed"),
         (undescribed_packets_stay_in_memory, "lost in silence"),
         (one_key_is_one_picture, "mixed"),
-        (a_name_holds_until_the_next, "wrong node|still lacks"),
+        (a_name_holds_until_the_next, "wrong node|never confirmed"),
         (a_full_disk_goes_unnoticed, "not whole|lost in silence"),
     ],
 )
 def test_the_simulation_catches_a_fault_that_is_put_back(tmp_path, monkeypatch, fault, symptom):
     fault(monkeypatch)
-    with pytest.raises((AssertionError, PictureRefused), match=symptom):
+    with pytest.raises(AssertionError, match=symptom):
         for seed in SEEDS:
             simulate(tmp_path, seed)

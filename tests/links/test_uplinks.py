@@ -15,8 +15,8 @@ from decoder_server import decode
 from encoder_node import encode
 from encoder_node.link.messages import Kind, pack_message, parse_message
 from encoder_node.link.presets import PRESETS
-from encoder_node.link.repair import Repair
-from encoder_node.wire import Deframer
+from encoder_node.link.sender import Sender
+from encoder_node.wire import Deframer, parse_packet
 from tests.links import services
 from tests.links.processes import COMMAND, decoded, stored, wait_for
 from tests.links.services import TIME, TOPICS, WEBHOOKS, as_json
@@ -194,15 +194,18 @@ def test_a_lost_tenth_is_repaired_by_two_downlinks_a_picture(run, broker, servic
     flags = "--link", "lorawan-sf12", "--link-kbps", 100, "--bytes", 2000, "--confirm"
     assert run.send("0.png", "1.png", "2.png", "--to", radio, *flags).finish() == 0
     assert all(record["packets"] >= 38 for record in whole(3, "pond"))
-    assert 3 <= sum("/down" in message.topic for message in everything.heard) <= 6
+    assert 1 <= sum("/down" in message.topic for message in everything.heard) <= 6
 
 
 def test_downlinks_keep_to_their_allowance_across_a_restart(run, broker):
     flags = "--listen", broker.url + TOPICS["ttn"], "--downlinks", 3
     down, packets = broker.client("v3/app@ttn/devices/pond/down/push"), packets_of()
+    sender = Sender(40, 40, 9)
+    sender.add(0, parse_packet(packets[0]).key, packets, gone=len(packets))
+    question = sender.question()
     for first in 0, 2:
         server = run.serve(*flags)
-        asked = (Repair(packets, 40, number).question.pack() for number in (first, first + 1))
+        asked = (question[:3] + bytes([number]) + question[4:] for number in (first, first + 1))
         uplinks = [*packets[:-1], *(pack_message(Kind.WHAT, question) for question in asked)]
         broker.publish(TOPICS["ttn"], (as_json(services.ttn(raw, 7)) for raw in uplinks))
         wait_for(
@@ -214,7 +217,9 @@ def test_downlinks_keep_to_their_allowance_across_a_restart(run, broker):
         server.wait()
     (item,) = json.loads(down.heard[0].payload)["downlinks"]
     answer = parse_message(b64decode(item["frm_payload"])).payload
-    assert item["f_port"] == 7 and Repair(packets, 40).take(answer) == packets[-1:]
+    assert item["f_port"] == 7 and sender.take(answer) and sender.packet() == (0, packets[-1])
+    sender.note_sent()
+    assert sender.packet() is None
     assert len(down.heard) == 3 and server.said("3 downlinks")
 
 

@@ -18,7 +18,8 @@ FORM = 'post JSON like {"picture": NAME, "bytes": 2000, "box": "320x460+960+860"
 class Asking:
     def __init__(self, intake: Intake) -> None:
         self.intake = intake
-        self.requests = intake.requests
+        self.downlinks = intake.downlinks
+        self.requests = intake.downlinks.requests
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -34,6 +35,8 @@ class Asking:
 
     async def _add(self, request: web.Request) -> web.Response:
         node = node_in(request, self.intake)
+        if not (state := self.downlinks.state_of(node.name))["way_back"]:
+            raise web.HTTPConflict(text=f"{node.name} cannot be asked, since {state['reason']}\n")
         try:
             given = await request.json()
         except (ValueError, RecursionError):
@@ -44,8 +47,7 @@ class Asking:
             raise web.HTTPBadRequest(text=f"{error}\n") from None
         except OSError as error:
             raise web.HTTPServiceUnavailable(text=f"{explain(error)}\n") from None
-        if node.speak:  # the node may be long gone, so this is not one of the tries
-            self.requests.pass_on(node.name, node.speak, float("inf"), counts=False)
+        self.downlinks.flush(node.name, is_heard=False)
         return web.json_response(entry, status=201)
 
     async def _withdraw(self, request: web.Request) -> web.Response:

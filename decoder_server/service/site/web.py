@@ -55,7 +55,7 @@ class Site:
     async def _nodes(self, request: web.Request) -> web.Response:
         """All of them, however many."""
         self.intake.save_heard()
-        nodes = await asyncio.to_thread(queries.all_nodes, self.index)
+        nodes = await asyncio.to_thread(lambda: self._with_downlinks(queries.all_nodes(self.index)))
         answer = {"nodes": list(map(self._with_receiving, nodes))} | self._state()
         return web.json_response(text=await asyncio.to_thread(json.dumps, answer))
 
@@ -71,14 +71,20 @@ class Site:
         )
         self.intake.save_heard()
         found = await asyncio.to_thread(queries.overview, self.index, *choice)
-        found["nodes"] = list(map(self._with_receiving, found["nodes"]))
+        found["nodes"] = list(map(self._with_receiving, self._with_downlinks(found["nodes"])))
         return web.json_response(found | self._state())
 
     async def _node(self, request: web.Request) -> web.Response:
         self.intake.save_heard()
         if not (node := queries.node(self.index, request.match_info["node"])):
             raise web.HTTPNotFound(text="no such node\n")
+        (node,) = self._with_downlinks([node])
         return web.json_response({"node": self._with_receiving(node)} | self._state())
+
+    def _with_downlinks(self, nodes: list[Record]) -> list[Record]:
+        return [
+            node | {"downlinks": self.intake.downlinks.state_of(node["name"])} for node in nodes
+        ]
 
     def _with_receiving(self, summary: Record) -> Record:
         node = self.intake.nodes.get(summary["name"])

@@ -5,8 +5,9 @@ from urllib.parse import parse_qsl
 from aiohttp import web
 
 from decoder_server.service.gateway import Gateway, NotKept
-from decoder_server.service.sessions import REQUEST_PATIENCE, Denied, WayBack
+from decoder_server.service.sessions import Denied
 from decoder_server.service.site.guard import UPLINKS
+from decoder_server.service.ways import NONE, REPLY, WayBack
 from decoder_server.uplinks.table import SERVICES, event_in
 from decoder_server.uplinks.uplink import LARGEST_MESSAGE, BadUplink, Oversized, Uplink
 from encoder_node.link.address import NODE_NAME
@@ -49,18 +50,12 @@ class Webhooks:
             return web.Response(text="ignored\n")
         said: list[bytes] = []
         is_bare = "node" in request.match_info
-
-        def say(message: bytes) -> bool:
-            said.extend([message] * (not said))
-            return said[0] is message
-
-        taken = self.gateway.take(
-            "webhook", uplink, WayBack(say, REQUEST_PATIENCE, False) if is_bare else None
-        )
+        way_back = WayBack(REPLY if is_bare else NONE, said.append)
+        taken = self.gateway.take("webhook", uplink, way_back)
         if not await self.gateway.is_safe(taken):
             raise NotKept
-        if is_bare and taken.question and (answer := await taken.session.answer(taken.question)):
-            say(answer)
+        if taken.question:
+            await taken.session.answer(taken.question)
         return web.Response(body=b"".join(said)) if is_bare else web.Response(text="stored\n")
 
     def _port_wanted(self, request: web.Request) -> int | None:

@@ -7,22 +7,20 @@ from encoder_node.kernels.format.packets import CHECK_BYTES, COBS_RUN, checksum
 from encoder_node.kernels.stream.framing import framing_bytes, integer_at, put_integer, stuff
 
 
-class Sender(Struct):
+class Identity(Struct):
     name: ConstU8
     name_length: int
     signs: int
-    questions: int  # that may go unanswered in a row; 0 asks none
-    answers: int  # for each page, after which it asks no more; 0 is no limit
 
 
 @inline
-def ending_bytes(sender: Sender) -> int:
-    return TAG_BYTES if sender.signs != 0 else CHECK_BYTES
+def ending_bytes(identity: Identity) -> int:
+    return TAG_BYTES if identity.signs != 0 else CHECK_BYTES
 
 
 @inline
-def wrapping_bytes(sender: Sender) -> int:
-    return HEAD_BYTES + sender.name_length + ending_bytes(sender)
+def wrapping_bytes(identity: Identity) -> int:
+    return HEAD_BYTES + identity.name_length + ending_bytes(identity)
 
 
 @seldom
@@ -33,26 +31,26 @@ def copy_bytes(source: ConstU8, target: U8, length: int) -> None:
 
 @seldom
 def put_message(
-    sender: Sender, kind: int, payload: ConstU8, length: int, message: U8, room: int
+    identity: Identity, kind: int, payload: ConstU8, length: int, message: U8, room: int
 ) -> int:
     """Gives its length, of which a signature's bytes are still to be filled."""
-    if length > room - wrapping_bytes(sender):
+    if length > room - wrapping_bytes(identity):
         return BUFFER_TOO_SMALL
     message[0] = MESSAGE
-    message[1] = kind | SIGNED * sender.signs
-    message[2] = sender.name_length
-    copy_bytes(sender.name, message[HEAD_BYTES:], sender.name_length)
-    end = HEAD_BYTES + sender.name_length + length
+    message[1] = kind | SIGNED * identity.signs
+    message[2] = identity.name_length
+    copy_bytes(identity.name, message[HEAD_BYTES:], identity.name_length)
+    end = HEAD_BYTES + identity.name_length + length
     copy_bytes(payload, message[end - length :], length)
     put_integer(message[end:], checksum(message, end), CHECK_BYTES)
-    return end + ending_bytes(sender)
+    return end + ending_bytes(identity)
 
 
 @seldom
-def put_packet(sender: Sender, packet: ConstU8, length: int, message: U8, room: int) -> int:
+def put_packet(identity: Identity, packet: ConstU8, length: int, message: U8, room: int) -> int:
     """With no name to give, it goes as it is."""
-    if sender.name_length != 0:
-        return put_message(sender, OWN, packet, length, message, room)
+    if identity.name_length != 0:
+        return put_message(identity, OWN, packet, length, message, room)
     if length > room:
         return BUFFER_TOO_SMALL
     copy_bytes(packet, message, length)

@@ -5,15 +5,13 @@ static int32_t capped(size_t size)
     return size < 1u << 30 ? (int32_t)size : 1 << 30;
 }
 
-static int32_t read_link(const motecam_link *link, Sender *sender)
+static int32_t read_link(const motecam_link *link, Identity *identity)
 {
     const char *name = link != NULL && link->name != NULL ? link->name : "";
-    sender->name = (const uint8_t *)name;
-    sender->name_length = text_length(name);
-    sender->signs = link != NULL && link->sign != NULL;
-    sender->questions = link != NULL ? max_i32(link->questions, 0) : 0;
-    sender->answers = link != NULL ? max_i32(link->answers, 0) : 0;
-    int32_t fits = sender->name_length <= LONGEST_NAME && sender->name_length >= sender->signs;
+    identity->name = (const uint8_t *)name;
+    identity->name_length = text_length(name);
+    identity->signs = link != NULL && link->sign != NULL;
+    int32_t fits = identity->name_length <= LONGEST_NAME && identity->name_length >= identity->signs;
     return fits ? 0 : MOTECAM_BAD_NAME;
 }
 
@@ -38,11 +36,11 @@ static int32_t sign_message(const motecam_link *link, uint8_t *message, int32_t 
 /* The length of its payload; or -1, unless it is of that kind and from the link's server. */
 static int32_t open_message(const motecam_link *link, const uint8_t *message, size_t size, int32_t kind)
 {
-    Sender sender;
+    Identity identity;
     uint8_t tag[32];
     int32_t length = capped(size), differences = 0;
-    int32_t payload = read_link(link, &sender) != 0 ? -1 : payload_length(message, length, kind, sender.signs);
-    if (payload >= 0 && sender.signs) {
+    int32_t payload = read_link(link, &identity) != 0 ? -1 : payload_length(message, length, kind, identity.signs);
+    if (payload >= 0 && identity.signs) {
         make_tag(link, message, length, tag);
         for (int32_t index = 0; index < TAG_BYTES; index++) { /* in the same time, wherever it differs */
             differences |= tag[index] ^ message[length - TAG_BYTES + index];
@@ -53,17 +51,17 @@ static int32_t open_message(const motecam_link *link, const uint8_t *message, si
 
 int32_t motecam_wrapping(const motecam_link *link)
 {
-    Sender sender;
-    int32_t status = read_link(link, &sender);
-    return status != 0 || sender.name_length == 0 ? status : wrapping_bytes(&sender);
+    Identity identity;
+    int32_t status = read_link(link, &identity);
+    return status != 0 || identity.name_length == 0 ? status : wrapping_bytes(&identity);
 }
 
 int32_t motecam_wrap(const motecam_link *link, const uint8_t *packet, size_t length,
                      uint8_t *message, size_t room)
 {
-    Sender sender;
-    int32_t status = read_link(link, &sender);
-    status = status != 0 ? status : put_packet(&sender, packet, capped(length), message, capped(room));
+    Identity identity;
+    int32_t status = read_link(link, &identity);
+    status = status != 0 ? status : put_packet(&identity, packet, capped(length), message, capped(room));
     return sign_message(link, message, status);
 }
 
@@ -109,10 +107,10 @@ int32_t motecam_read_request(const motecam_link *link, const uint8_t *message, s
 int32_t motecam_decline(const motecam_link *link, const motecam_request *request, int32_t reason,
                         uint8_t *message, size_t room)
 {
-    Sender sender;
+    Identity identity;
     uint8_t refusal[NUMBERED_BYTES + 1];
-    int32_t status = read_link(link, &sender);
+    int32_t status = read_link(link, &identity);
     put_refusal(request->key, request->number, reason, refusal);
-    status = status != 0 ? status : put_message(&sender, UNMET, refusal, sizeof refusal, message, capped(room));
+    status = status != 0 ? status : put_message(&identity, UNMET, refusal, sizeof refusal, message, capped(room));
     return sign_message(link, message, status);
 }

@@ -1,28 +1,29 @@
-/* ======== The interface: the outbox */
+/* ======== The interface: outboxes */
 
-typedef struct {
-    Outbox outbox;
-    int32_t fields[FIELDS];
-} Opened;
-
-/* Gives its stage. Only the functions that were given writable bytes write to them. */
-static int32_t open_outbox(Opened *opened, const uint8_t *bytes, size_t size)
+/* Gives 0 or an error. Only the functions that were given writable bytes write to them. */
+static int32_t open_outboxes(Sender *sender, int32_t *pictures, const uint8_t *bytes, size_t size, int32_t count)
 {
-    opened->outbox.data = (uint8_t *)(uintptr_t)bytes;
-    opened->outbox.size = capped(size);
-    opened->outbox.fields = opened->fields;
-    return load_outbox(&opened->outbox);
+    sender->data = (uint8_t *)(uintptr_t)bytes;
+    sender->pictures = pictures;
+    sender->count = count > 1 && size >= 1u << 25 ? 0 : count; /* their places must fit an int32_t */
+    return load_outboxes(sender, capped(size));
 }
 
-static int32_t is_waiting(int32_t stage)
+static int32_t open_on_link(Sender *sender, Identity *identity, const motecam_link *link)
 {
-    return stage == MOTECAM_OUTBOX_SENDING || stage == MOTECAM_OUTBOX_ASKING;
+    int32_t status = read_link(link, identity);
+    sender->questions = link != NULL ? max_i32(link->questions, 0) : 0;
+    sender->answers = link != NULL ? max_i32(link->answers, 0) : 0;
+    fit_questions(sender, identity);
+    return status;
 }
 
 int32_t motecam_outbox_stage(const uint8_t *outbox, size_t size)
 {
-    Opened opened;
-    return open_outbox(&opened, outbox, size);
+    Sender sender;
+    int32_t picture[PICTURE_WORDS];
+    int32_t status = open_outboxes(&sender, picture, outbox, size, 1);
+    return status != 0 ? status : picture[STAGE];
 }
 
 void motecam_outbox_clear(uint8_t *outbox, size_t size)
@@ -31,14 +32,16 @@ void motecam_outbox_clear(uint8_t *outbox, size_t size)
 }
 
 typedef struct {
-    Opened opened;
+    Sender sender;
+    int32_t picture[PICTURE_WORDS];
+    int32_t size;
     int32_t status;
 } Filling;
 
 static void keep_in_outbox(void *context, const uint8_t *packet, size_t length)
 {
     Filling *filling = context;
-    if (!add_packet(&filling->opened.outbox, packet, (int32_t)length)) {
+    if (!keep_packet(&filling->sender, filling->size, packet, (int32_t)length)) {
         filling->status = MOTECAM_BUFFER_TOO_SMALL;
     }
 }
@@ -47,8 +50,11 @@ int32_t motecam_fill_outbox(motecam *encoder, uint32_t picture_id, motecam_feede
                             void *context, uint8_t *outbox, size_t size)
 {
     Filling filling;
-    int32_t stage = open_outbox(&filling.opened, outbox, size);
-    int32_t status = stage < 0 ? stage : is_waiting(stage) ? MOTECAM_BUSY : check_idle(encoder);
+    int32_t status = open_outboxes(&filling.sender, filling.picture, outbox, size, 1);
+    if (status == 0) {
+        int32_t stage = filling.picture[STAGE];
+        status = stage == SENDING || stage == ASKING ? MOTECAM_BUSY : check_idle(encoder);
+    }
     if (status != 0) {
         return status;
     }
@@ -61,9 +67,10 @@ int32_t motecam_fill_outbox(motecam *encoder, uint32_t picture_id, motecam_feede
     node->sink.handler = keep_in_outbox;
     node->sink.context = &filling;
     node->settings.bare = 1;
+    filling.size = capped(size);
     filling.status = 0;
     motecam_outbox_clear(outbox, size);
-    start_outbox(&filling.opened.outbox);
+    start_picture(filling.picture, FIRST_PACKET);
     for (int32_t place = motecam_begin(encoder, picture_id); place >= 0;) {
         place = feeder(context, encoder, place);
     }
@@ -73,7 +80,8 @@ int32_t motecam_fill_outbox(motecam *encoder, uint32_t picture_id, motecam_feede
         fail(node, filling.status != 0 ? filling.status : MOTECAM_FRAME_TOO_SMALL);
     }
     if (node->status >= 0) {
-        finish_outbox(&filling.opened.outbox, node->key);
+        filling.picture[KEY] = node->key;
+        save_outboxes(&filling.sender);
     }
     return node->status;
 }
@@ -104,45 +112,90 @@ int32_t motecam_encode_frame(motecam *encoder, uint32_t picture_id, const uint8_
     return status != 0 ? status : motecam_fill_outbox(encoder, picture_id, feed_frame, &whole, outbox, size);
 }
 
+/* The three below take the words for their pictures from the caller's stack. */
+
+static int32_t peek_with(int32_t *pictures, const uint8_t *outboxes, size_t size, int32_t count,
+                         const motecam_link *link, uint8_t *message, size_t room)
+{
+    Sender sender;
+    Identity identity;
+    Question question;
+    uint8_t payload[QUESTION_BYTES];
+    int32_t status = open_outboxes(&sender, pictures, outboxes, size, count);
+    status = status != 0 ? status : open_on_link(&sender, &identity, link);
+    status = status != 0 ? status : peek_outboxes(&sender, &identity, &question, payload, message, capped(room));
+    return sign_message(link, message, status);
+}
+
+static int32_t pop_with(int32_t *pictures, uint8_t *outboxes, size_t size, int32_t count, const motecam_link *link)
+{
+    Sender sender;
+    Identity identity;
+    int32_t status = open_outboxes(&sender, pictures, outboxes, size, count);
+    status = status != 0 ? status : open_on_link(&sender, &identity, link);
+    if (status != 0) {
+        return status;
+    }
+    note_sent(&sender);
+    return save_outboxes(&sender);
+}
+
+static int32_t hear_with(int32_t *pictures, uint8_t *outboxes, size_t size, int32_t count,
+                         const motecam_link *link, const uint8_t *message, size_t length)
+{
+    Sender sender;
+    Identity identity;
+    Question question;
+    int32_t scratch[BASIS_WORDS + BUCKET_WORDS];
+    int32_t status = open_outboxes(&sender, pictures, outboxes, size, count);
+    int32_t payload = open_message(link, message, length, HAVE);
+    if (open_message(NULL, message, length, REFUSAL) >= 0 || status != 0) {
+        return status != 0 ? status : MOTECAM_DENIED;
+    }
+    if (payload >= 0 && open_on_link(&sender, &identity, link) == 0) {
+        take_answer(&sender, &question, message + payload_start(message), payload, scratch, 1);
+    }
+    return save_outboxes(&sender);
+}
+
 int32_t motecam_outbox_peek(const uint8_t *outbox, size_t size, const motecam_link *link,
                             uint8_t *message, size_t room)
 {
-    Opened opened;
-    Sender sender;
-    uint8_t question[QUESTION_BYTES];
-    int32_t stage = open_outbox(&opened, outbox, size);
-    int32_t status = stage < 0 ? stage : read_link(link, &sender);
-    if (status != 0 || !is_waiting(stage)) {
-        return status;
-    }
-    return sign_message(link, message, peek_outbox(&opened.outbox, &sender, question, message, capped(room)));
+    int32_t picture[PICTURE_WORDS];
+    return peek_with(picture, outbox, size, 1, link, message, room);
 }
 
 int32_t motecam_outbox_pop(uint8_t *outbox, size_t size, const motecam_link *link)
 {
-    Opened opened;
-    Sender sender;
-    int32_t stage = open_outbox(&opened, outbox, size);
-    int32_t status = read_link(link, &sender);
-    if (status != 0 || !is_waiting(stage)) {
-        return status != 0 ? status : stage;
-    }
-    pop_outbox(&opened.outbox, &sender);
-    return opened.fields[STAGE];
+    int32_t picture[PICTURE_WORDS];
+    return pop_with(picture, outbox, size, 1, link);
 }
 
 int32_t motecam_outbox_hear(uint8_t *outbox, size_t size, const motecam_link *link,
                             const uint8_t *message, size_t length)
 {
-    Opened opened;
-    int32_t scratch[SCRATCH_WORDS];
-    int32_t stage = open_outbox(&opened, outbox, size);
-    int32_t payload = open_message(link, message, length, HAVE);
-    if (payload < 0 || !(is_waiting(stage) || stage == MOTECAM_OUTBOX_SENT)) {
-        return open_message(NULL, message, length, REFUSAL) >= 0 ? MOTECAM_DENIED : stage;
-    }
-    take_answer(&opened.outbox, message + payload_start(message), payload, scratch);
-    return opened.fields[STAGE];
+    int32_t picture[PICTURE_WORDS];
+    return hear_with(picture, outbox, size, 1, link, message, length);
+}
+
+int32_t motecam_outboxes_peek(const uint8_t *outboxes, size_t size, int32_t count,
+                              const motecam_link *link, uint8_t *message, size_t room)
+{
+    int32_t pictures[MOST_OUTBOXES * PICTURE_WORDS];
+    return peek_with(pictures, outboxes, size, count, link, message, room);
+}
+
+int32_t motecam_outboxes_pop(uint8_t *outboxes, size_t size, int32_t count, const motecam_link *link)
+{
+    int32_t pictures[MOST_OUTBOXES * PICTURE_WORDS];
+    return pop_with(pictures, outboxes, size, count, link);
+}
+
+int32_t motecam_outboxes_hear(uint8_t *outboxes, size_t size, int32_t count, const motecam_link *link,
+                              const uint8_t *message, size_t length)
+{
+    int32_t pictures[MOST_OUTBOXES * PICTURE_WORDS];
+    return hear_with(pictures, outboxes, size, count, link, message, length);
 }
 
 int32_t(motecam_encode)(void *memory, size_t size, const motecam_settings *settings,

@@ -189,7 +189,7 @@ int32_t motecam_decline(const motecam_link *link, const motecam_request *request
 
 #define MOTECAM_OUTBOX_BYTES(budget) ($outbox_head + (size_t)(budget))
 
-/* Its stages. A new picture may replace it in any but SENDING and ASKING. */
+/* Its stages. A picture ends as STORED, REFUSED or SENT, and a new one may then replace it. */
 $stages
 
 /* The usual case: a whole frame, with no padding in its rows, or a JPEG file. `memory` is needed
@@ -223,6 +223,15 @@ int32_t motecam_outbox_stage(const uint8_t *outbox, size_t size);
 
 /* Give its picture up. */
 void motecam_outbox_clear(uint8_t *outbox, size_t size);
+
+/* Peek, pop and hear for up to 30 outboxes in a row, of `size` bytes each. One question then covers
+ * several pictures, those that ended as SENT too, so one downlink can settle them all. The stage
+ * that is returned is that of the outbox with most left to do. */
+int32_t motecam_outboxes_peek(const uint8_t *outboxes, size_t size, int32_t count,
+                              const motecam_link *link, uint8_t *message, size_t room);
+int32_t motecam_outboxes_pop(uint8_t *outboxes, size_t size, int32_t count, const motecam_link *link);
+int32_t motecam_outboxes_hear(uint8_t *outboxes, size_t size, int32_t count, const motecam_link *link,
+                              const uint8_t *message, size_t length);
 
 /* ======== Nothing below is for callers, and any release may change it. */
 

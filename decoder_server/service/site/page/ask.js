@@ -5,6 +5,7 @@ const STATES = {
   sent: "sent to the camera",
   answered: "answered",
   unanswered: "the camera never answered",
+  expired: "the camera was not heard in time",
   withdrawn: "withdrawn",
   gone: "the camera no longer has the original",
   over_limit: "over the camera's limit for a day",

@@ -36,7 +36,8 @@ export async function loadHistory({ node: name, before = "", after = "", date = 
     const arriving = newer ? [] : node.receiving;
     const settled = items.filter((item) => !arriving.some((picture) => picture.name === item.name));
     showCards([...arriving.map((p) => arrivingCard(place, p)), ...settled.map((p) => cardOf(place, p))]);
-    write(byId("summary"), `${stateOf(node).text} · ${healthOf(node)}`);
+    const cause = node.downlinks.way_back ? "" : node.downlinks.reason.replace(/^[^:]*/, "");
+    write(byId("summary"), `${stateOf(node).text} · ${healthOf(node)}${cause}`);
     drawPlot(series);
     byId("empty").hidden = true;
     byId("jump").date.value ||= date;

@@ -50,8 +50,13 @@ export function stateOf(node) {
   return { text: `Last ${heard}${node.link ? `, by ${node.link}` : ""}` };
 }
 
+function wayBackOf({ downlinks }) {
+  if (!downlinks.way_back) return "no way back";
+  return downlinks.next ? `the day's downlinks are used; more in ${span(downlinks.next - Date.now() / 1000)}` : "";
+}
+
 export const healthOf = (node) => [plural(node.pictures, "picture"),
-  node.loss ? `${percent(node.loss)} of packets lost` : "", signalOf(node)].filter(Boolean).join(" · ");
+  node.loss ? `${percent(node.loss)} of packets lost` : "", signalOf(node), wayBackOf(node)].filter(Boolean).join(" · ");
 
 export function factsOf(picture) {
   if (!picture.plan) return [];

@@ -1,0 +1,13 @@
+/* What the simulated camera needs beside the library's own functions. */
+#include "motecam.h"
+
+static const motecam_link link = {.questions = 2};
+const motecam_link *camera_link = &link;
+
+int32_t take_photo(const uint8_t *frame, uint32_t id, int32_t budget, int32_t packet_size,
+                   uint8_t *outbox, size_t size)
+{
+    static void *memory[MOTECAM_WORDS(MOTECAM_STATE_BYTES(96, 80, MOTECAM_GRAY8, 1, 0))];
+    motecam_settings settings = {.width = 96, .height = 80, .budget = budget, .packet_size = packet_size};
+    return motecam_encode(memory, sizeof memory, &settings, id, frame, 96 * 80, outbox, size);
+}
