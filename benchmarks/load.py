@@ -2,6 +2,7 @@
 
 import argparse
 import random
+import select
 import socket
 import subprocess
 import sys
@@ -16,11 +17,14 @@ from skimage import data
 
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
+from encoder_node.kernels.stream.sender import STORED
 from encoder_node.link.address import parse_address
 from encoder_node.link.channels import TcpChannel
+from encoder_node.link.messages import Kind
 from encoder_node.link.route import Route
+from encoder_node.link.sender import Sender
 from encoder_node.options import Options
-from encoder_node.wire import Deframer
+from encoder_node.wire import Deframer, parse_packet
 
 NODES = 200
 BABBLE_BYTES = 1 << 20  # in each round
@@ -51,7 +55,7 @@ def main():
                     packets = list(Deframer().feed(camera.encode(photo, number)))
                     start = time.perf_counter()
                     threads.submit(babbler.sendall, random.randbytes(BABBLE_BYTES))
-                    list(threads.map(TcpChannel.send, channels, [packets] * NODES))
+                    list(threads.map(deliver, channels, [packets] * NODES))
                     pace = NODES / (time.perf_counter() - start)
                     if number % max(rounds // 5, 1) == 0:
                         count = wait_for_pictures(Path(folder), number * NODES)
@@ -61,6 +65,21 @@ def main():
         finally:
             server.terminate()
             server.wait()
+
+
+def deliver(channel, packets):
+    """Returns once the server has said that the picture is on its disk."""
+    sender = Sender(channel.route.question_room, channel.route.answer_room, repeats=1)
+    sender.add(0, parse_packet(packets[0]).key, packets, gone=len(packets))
+    for raw in packets:
+        channel.send_packet(raw)
+    channel.tell(Kind.WHAT, sender.question())
+    while sender.stage(0) != STORED:
+        select.select([channel], [], [], 1)
+        channel.listen()
+        channel.check_moving()
+        while channel.heard:
+            sender.take(channel.heard.popleft().payload)
 
 
 def wait_for_pictures(folder, expected):

@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=typed.whole_number,
         default=limits.DOWNLINKS,
         metavar="N",
-        help="the most to a node in a day, over MQTT (default %(default)s)",
+        help="the most messages to a node in a day, by MQTT (default %(default)s)",
     )
     services.add_argument(
         "--notify",

@@ -147,9 +147,8 @@ class Downlinks:
             return True
         left = self.daily - len(queue.sent)
         if left <= 0:
-            self.status.note(
-                "downlinks", f"{node} has had the {self.daily} downlinks of --downlinks"
-            )
+            message = f"{node} has had the {self.daily} downlinks of --downlinks"
+            self.status.note("downlinks", message)
         has_waited = self.clock() - item.made > DAY_SECONDS
         may_ask = (queue.asks or queue.is_mid_picture) and not has_waited
         return left > {ANSWER: 0, REQUEST: int(may_ask), FEEDBACK: self.daily // 2}[item.priority]
@@ -183,15 +182,15 @@ class Downlinks:
             elif saved:
                 items = [Item(p, float(t), k, bytes.fromhex(x)) for p, t, k, x in saved["items"]]
                 items = [item for item in items if item.priority in LIFETIMES]
-                queue = _Queue(
-                    items, list(map(float, saved["sent"])), WAYS[saved["way"]], saved["asks"]
-                )
+                sent = list(map(float, saved["sent"]))
+                queue = _Queue(items, sent, WAYS[saved["way"]], saved["asks"])
         queue.saved = queue.as_saved()
         return queue
 
     def _save(self, node: str, queue: _Queue) -> None:
-        """A source that has sent no picture has no folder, so its queue is only in memory."""
-        if queue.saved != (state := queue.as_saved()) and (self.folder.root / node).is_dir():
+        """A source that has sent no picture gets a folder only once it has cost a downlink."""
+        state = queue.as_saved()
+        if queue.saved != state and (queue.sent or (self.folder.root / node).is_dir()):
             try:
                 self.folder.keep_note(node, FILE, "", state)
                 queue.saved = state

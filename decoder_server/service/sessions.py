@@ -138,9 +138,8 @@ class Session:
         # Where several nodes listen, a name keeps the others from declining a request.
         is_named = self.link in SHARED_LINKS and name != self.source and self.keys is None
         key = self.keys.get(name) if self.keys else None
-        self.way_back.send(
-            pack_message(Kind(kind), payload, name, key, is_named and kind == Kind.MORE)
-        )
+        shows_name = is_named and kind == Kind.MORE
+        self.way_back.send(pack_message(Kind(kind), payload, name, key, shows_name))
 
     def _check(self, message: Message | None) -> None:
         name = self._name_in(message)

@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link.add_argument(
         "--confirm",
         action="store_true",
-        help="on serial, UDP and MQTT: ask what the server lacks, and send that, until it has all",
+        help="on serial, UDP and MQTT: keep each picture, and send what the server lacks of it",
     )
     link.add_argument(
         "--request-bytes",

@@ -215,9 +215,8 @@ class Spool:
     def _drop_oldest(self) -> int:
         number = next(iter(self._sent or self._waiting))
         self.dropped += bool(self._sent)
-        log.warning(
-            f"the spool is full; dropped its oldest {'unconfirmed ' * bool(self._sent)}picture"
-        )
+        which = "oldest unconfirmed" if self._sent else "oldest"
+        log.warning(f"the spool is full; dropped its {which} picture")
         self.forget(number)
         return number
 

@@ -12,6 +12,7 @@ import re
 from collections import Counter, defaultdict, deque
 from fractions import Fraction
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -51,6 +52,7 @@ class Scenario(NamedTuple):
     runs_once: bool = False  # `send --once` runs for each trigger
     spool_bytes: int = 1 << 26
     outboxes: int = 0  # with any, the camera is the C library
+    questions: int = 2  # of its link
     quiet_days: float = 3  # at the end
 
 
@@ -186,6 +188,8 @@ class OutboxCamera:
         self.memory = (ctypes.c_uint8 * self.size.value * scenario.outboxes)()
         self.order, self.ended = deque(range(scenario.outboxes)), Counter()
         self.shared = self.memory, self.size, scenario.outboxes
+        library.link_that_asks.restype = ctypes.c_void_p
+        self.link = ctypes.c_void_p(library.link_that_asks(scenario.questions))
 
     def restart(self):
         pass
@@ -209,7 +213,7 @@ class OutboxCamera:
         return [packets]
 
     async def step(self):
-        link = ctypes.c_void_p.in_dll(self.library, "camera_link")
+        link = self.link
         if not (datagram := self._peek(*self.shared, link)):
             return math.inf
         heard = await self.network.uplink(datagram) or b""
@@ -229,12 +233,19 @@ class OutboxCamera:
         return message.raw[:length]
 
     def _note_ending(self, index):
-        assert (stage := self.stage(index)) not in (SENDING, ASKING), "a picture never ended"
+        stage = self.stage(index)
+        assert stage not in (SENDING, ASKING), "a picture never ended"
         self.ended.update([self.NAMES[stage]] if stage != EMPTY else [])
 
 
 def simulate(root, scenario, seed=0, library=None):
-    return asyncio.run(_simulate(root, scenario, random.Random(seed), library))
+    """The disk is not flushed, nor written from threads, which would take most of the time."""
+    with patch("os.fsync"), patch("asyncio.to_thread", _at_once):
+        return asyncio.run(_simulate(root, scenario, random.Random(seed), library))
+
+
+async def _at_once(function, *arguments, **options):
+    return function(*arguments, **options)
 
 
 async def _simulate(root, scenario, chance, library):
@@ -254,13 +265,12 @@ async def _simulate(root, scenario, chance, library):
     taken, requests = [], 0
     for time, what in sorted([*events, ((scenario.days + scenario.quiet_days) * DAY, "end")]):
         # An outbox and a run of `send --once` each end their picture before they take the next.
-        must_end = what == "end" or (
-            what == "trigger" and (scenario.outboxes or scenario.runs_once)
-        )
-        while server.now < time or (must_end and what != "end"):
-            if (wakes := await camera.step()) > max(time, server.now):
-                if not (must_end and scenario.runs_once and wakes < math.inf):
-                    break
+        must_end = what == "trigger" and (scenario.outboxes or scenario.runs_once)
+        while server.now < time or must_end:
+            wakes = await camera.step()
+            is_waited_for = must_end and scenario.runs_once and wakes < math.inf
+            if wakes > max(time, server.now) and not is_waited_for:
+                break
             assert server.now < time + DAY, "the camera has stalled"
             await server.run_to(wakes)
         await server.run_to(time)

@@ -39,11 +39,12 @@ PACKET = 51
 LOSS = 0.2
 RADIO = "radio"  # one serial port, which several nodes share
 BUNDLE = Bundle()
+PHOTO = data.camera()
 
 
 def scene(number, sky=0):
     top, left = 100 + 37 * number % 300, 61 * number % 400
-    pixels = data.camera()[top : top + 80, left : left + 96].astype(int)
+    pixels = PHOTO[top : top + 80, left : left + 96].astype(int)
     pixels += np.random.default_rng(number).integers(-12, 12, pixels.shape)
     pixels[:sky] = 255
     return pixels.clip(0, 255).astype(np.uint8)

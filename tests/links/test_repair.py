@@ -116,7 +116,7 @@ def test_the_node_sends_just_what_the_server_lacks(seed, room, count):
 
 
 def test_one_answer_ends_several_pictures_each_in_its_way_even_if_it_comes_late():
-    whole, refused, short, later = pictures = [picture(number) for number in range(4)]
+    whole, _, short, later = pictures = [picture(number) for number in range(4)]
     question = sender_of(pictures[:3]).question()
     sender = sender_of(pictures)
     sender.take(answer_to(question, [*whole, *short[1:]], [State.WHOLE, State.NEVER]))

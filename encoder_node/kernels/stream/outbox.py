@@ -150,6 +150,5 @@ def peek_outboxes(
         return put_packet(identity, head[LENGTH_BYTES:], length_at(head, 0), message, room)
     if first_in(sender, ASKING) < 0:
         return 0
-    return put_message(
-        identity, WHAT, payload, put_question(sender, question, payload), message, room
-    )
+    length = put_question(sender, question, payload)
+    return put_message(identity, WHAT, payload, length, message, room)

@@ -187,9 +187,8 @@ def first_in(sender: Sender, stage: int) -> int:
 @seldom
 def plan_question(sender: Sender, most: int, question: Question) -> None:
     """About no more than `most` pictures. Only a lone picture takes several pages."""
-    most = min(
-        most, clamp(1 + max(sender.question_room - QUESTION_HEAD, 0) // CHECK_BYTES, 1, MOST_ASKED)
-    )
+    keys = 1 + max(sender.question_room - QUESTION_HEAD, 0) // CHECK_BYTES
+    most = min(most, min(keys, MOST_ASKED))
     question.members = 0
     question.count = 0
     question.is_full = 0
@@ -200,9 +199,8 @@ def plan_question(sender: Sender, most: int, question: Question) -> None:
         picture = picture_of(sender, index)
         if question.is_full == 0 and is_askable(sender, picture):
             is_first = question.count == 0
-            fits = (
-                is_first or pages_for(sender, unknown + picture[UNKNOWN], question.count + 1) == 1
-            )
+            pages = pages_for(sender, unknown + picture[UNKNOWN], question.count + 1)
+            fits = is_first or pages == 1
             if fits:
                 question.members |= 1 << index
                 question.count += 1

@@ -1,8 +1,12 @@
 /* What the simulated camera needs beside the library's own functions. */
 #include "motecam.h"
 
-static const motecam_link link = {.questions = 2};
-const motecam_link *camera_link = &link;
+const motecam_link *link_that_asks(int32_t questions)
+{
+    static motecam_link link;
+    link.questions = questions;
+    return &link;
+}
 
 int32_t take_photo(const uint8_t *frame, uint32_t id, int32_t budget, int32_t packet_size,
                    uint8_t *outbox, size_t size)
