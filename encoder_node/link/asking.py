@@ -13,7 +13,6 @@ QUESTIONS = 10  # in a round
 WAIT_GROWTH = 1.4  # after each silence; more suits a slow link sooner, and retries later
 LONGEST_GROWN_WAIT = 3  # seconds; only an answer that took long makes it longer
 FIRST_PAUSE = 5.0  # seconds, after a round that had no answer; it doubles with each
-LONG_SILENCE = 60  # seconds, which end a round that new pictures keep starting again
 SAVED_ROUNDS = 8
 
 
@@ -22,12 +21,13 @@ class Manner(NamedTuple):
     few_questions: int  # in a round, if the last had no answer
     repeats: int  # of a packet that never arrives
     longest_pause: float
+    long_silence: float  # seconds, after which it is reported
     round_seconds: float = 0  # for which a node must save, to afford a round
 
 
-RELIABLE = Manner(math.inf, QUESTIONS, 20, 0)
-FREE = Manner(0.25, 6, 20, 600)
-SCARCE = Manner(1.5, 2, 6, 4 * HOUR, round_seconds=4 * HOUR)
+RELIABLE = Manner(math.inf, QUESTIONS, 20, 0, math.inf)
+FREE = Manner(0.25, 6, 20, 600, 60)
+SCARCE = Manner(1.5, 2, 6, 4 * HOUR, 24 * HOUR, round_seconds=4 * HOUR)
 
 
 class Asking:
@@ -76,8 +76,11 @@ class Asking:
         return self.due > self._began and now - self._began >= self._longest
 
     def is_long_silent(self, now: float) -> bool:
+        """Where downlinks are few, a round with no answer is usual, unless the node is pressed."""
+        if self.is_silent and (self._was_pressed or not self.manner.round_seconds):
+            return self._unanswered_since is not None
         since = self._unanswered_since
-        return since is not None and now - since > max(LONG_SILENCE, self.manner.round_seconds)
+        return since is not None and now - since > self.manner.long_silence
 
     def note_packets_sent(self, now: float) -> None:
         self._has_news = self._has_sent = True

@@ -123,8 +123,8 @@ class Delivery:
         if asking.questions and now >= asking.due and is_last:
             asking.note_silence(now)
             sender.ask(0)
-            self._tell_of_silence(asking.is_silent)
-        self._tell_of_silence(asking.is_long_silent(now) and not self.route.is_reliable)
+        if asking.is_long_silent(now) and not self._is_told:
+            self._tell_of_silence()
         state = now, sender.is_full, self.spool.is_exhausted or self.spool.is_blocked
         if (start := asking.next_round(*state)) <= now:
             asking.start_round(*state)
@@ -186,6 +186,8 @@ class Delivery:
         elif number == self._fresh:
             self._fresh = None
             self.spool.mark_sent(number)
+        else:
+            self._act_on_stage(number, now)
 
     def _act_on_stage(self, number: int, now: float) -> None:
         stage = self._sender.stage(number)
@@ -200,7 +202,7 @@ class Delivery:
             self._resting[number], self._rested_at = None, now
             times = self._asking.manner.repeats
             log.warning(
-                f"the server still lacks packets that were sent {times} times; "
+                f"the server still lacks packets that were sent again {times} times; "
                 f"{self.spool.file_of(number)} stays unconfirmed, and will be tried again"
             )
 
@@ -223,11 +225,10 @@ class Delivery:
         if self._sizes.pop(number, None) is not None:
             self._sender.remove(number)
 
-    def _tell_of_silence(self, is_silent: bool) -> None:
-        if is_silent and not self._is_told:
-            self._is_told = True
-            cause = self._excuse or "the server does not answer"
-            log.warning(
-                f"{self.route.address}: {cause}; new pictures still go, and stay unconfirmed "
-                f"in {self.spool.folder} until it does"
-            )
+    def _tell_of_silence(self) -> None:
+        self._is_told = True
+        cause = self._excuse or "the server does not answer"
+        log.warning(
+            f"{self.route.address}: {cause}; new pictures still go, and stay unconfirmed "
+            f"in {self.spool.folder} until it does"
+        )
