@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from decoder_server.api import as_bytes
 from decoder_server.errors import DamageWarning
 from decoder_server.methods.table import AUTO, METHOD_NAMES
-from decoder_server.pictures.player import Player
+from decoder_server.pictures.player import ClipPlayer
+from decoder_server.pictures.rewinding import Rewinder
 from decoder_server.stream.assembly import Assembler
-from decoder_server.stream.description import frame_of
 from decoder_server.stream.labels import note_in, source_in
 from decoder_server.stream.parsers import describe
+from decoder_server.stream.places import Clip, Clips, Place
 from decoder_server.stream.received import Received
 from decoder_server.stream.separation import separate
 from encoder_node.bundle import Bundle
@@ -49,7 +50,8 @@ class Receiver:
     """Collects one node's packets, in any order. Damaged and repeated ones are ignored.
 
     A picture is given once it is whole. One that lost packets is given by `flush`, or in a clip
-    once a later frame is whole. One that cannot be decoded gives a DamageWarning instead.
+    once a later frame is whole. What comes of a frame after that is not shown, but the frames
+    that are still to come build on it. One that cannot be decoded gives a DamageWarning instead.
     """
 
     def __init__(
@@ -64,8 +66,10 @@ class Receiver:
                 f"there is no method {method!r}; choose from {', '.join(METHOD_NAMES)}"
             )
         self._method, self._bundle, self._as_sent = method, Bundle(model), as_sent
-        self._deframer, self._assembler, self._player = Deframer(), Assembler(), Player()
-        self._given: OrderedDict[int, Received] = OrderedDict()
+        self._deframer, self._assembler, self._clips = Deframer(), Assembler(), Clips()
+        self._given: OrderedDict[int, tuple[Received, Place | None]] = OrderedDict()
+        self._places: dict[int, Place | None] = {}  # of the pictures that wait
+        self._players: dict[Clip, Rewinder] = {}
 
     def feed(self, data: bytes) -> list[Picture]:
         """Take the next bytes of a framed stream, as a file or a serial line has them."""
@@ -76,14 +80,18 @@ class Receiver:
         """Take one bare packet, as a radio gives it."""
         if not (found := parse_packet(as_bytes(packet))):
             return []
-        if given := self._given.get(found.key):
+        if found.key in self._given:
+            given, place = self._given[found.key]
             if found.raw in given.packets or (found.parity and given.complete):
                 return []
-            if not given.complete and not given.contradicts(found):
-                self._assembler.pictures[found.key] = self._given.pop(found.key)
+            if not (given.complete or given.contradicts(found) or found.key in self._places):
+                self._assembler.pictures[found.key], self._places[found.key] = given, place
+                del self._given[found.key]
             elif given.includes(Received.of(found.key, [found])):
                 return []
         picture, waiting = self._assembler.add_packet(found), self._assembler.pictures
+        if picture and picture.key not in self._places:
+            self._places[picture.key] = self._place(picture)
         if picture and picture.complete:
             return self._give([*self._frames_before(picture), picture.key], False)
         return self._give(list(waiting)[: max(len(waiting) - MOST_OPEN, 0)], True)
@@ -93,41 +101,46 @@ class Receiver:
         rest of it comes later."""
         return self._give(list(self._assembler.pictures), True)
 
+    def _place(self, picture: Received) -> Place | None:
+        return self._clips.place(picture.description) if picture.description else None
+
     def _frames_before(self, picture: Received) -> list[int]:
-        frame = frame_of(picture.description or b"")
-        others = {k: frame_of(p.description or b"") for k, p in self._assembler.pictures.items()}
-        ages = {
-            k: f.since(frame) for k, f in others.items() if frame and f and f.clip == frame.clip
-        }
-        return sorted((key for key, age in ages.items() if age < 0), key=ages.__getitem__)
+        if not (own := self._places[picture.key]):
+            return []
+        found = {k: p.position for k, p in self._places.items() if p and p.clip is own.clip}
+        return sorted((key for key in found if found[key] < own.position), key=found.__getitem__)
 
     def _give(self, keys: list[int], is_forced: bool) -> list[Picture]:
         pictures = []
         for key in keys:
-            mixed = self._assembler.pictures.pop(key)
-            *parts, newest = separate(mixed, self._bundle)
-            if parts and not newest.complete and not is_forced:  # two pictures had one key
-                self._assembler.pictures[key] = newest
+            first, *others = separate(self._assembler.pictures.pop(key), self._bundle)
+            parts = [(first, self._places.pop(key)), *((p, self._place(p)) for p in others)]
+            if others and not others[-1].complete and not is_forced:  # two pictures had one key
+                self._assembler.pictures[key], self._places[key] = parts.pop()
             else:
-                parts.append(newest)
-                self._given[key] = newest
-            for part in parts:
+                self._given[key] = parts[-1]
+            for part, place in parts:
                 try:
-                    pictures += self._decode(part)
+                    pictures += self._decode(part, place)
                 except MotecamError as error:
                     warnings.warn(f"a picture was skipped: {error}", DamageWarning, stacklevel=3)
         while len(self._given) > REMEMBERED:
             self._given.popitem(last=False)
+        needed = {*self._clips.open, *(place.clip for place in self._places.values() if place)}
+        self._players = {clip: own for clip, own in self._players.items() if clip in needed}
         return pictures
 
-    def _decode(self, picture: Received) -> list[Picture]:
-        """A frame that comes after a later one has been given is too late to show."""
+    def _decode(self, picture: Received, place: Place | None) -> list[Picture]:
         if picture.description is None:
             raise MotecamError("every packet that describes it was lost")
-        description = describe(picture)
-        if (self._player.frames_lost_before(description) or 0) < 0:
+        if place:
+            player = self._players.setdefault(place.clip, Rewinder(self._bundle))
+            decoded = player.play(picture, place.position, self._method)
+        else:
+            decoded = ClipPlayer().play(picture, self._method, self._bundle)
+        if decoded is None:
             return []
-        decoded, labels = self._player.play(picture, self._method, self._bundle), picture.labels()
+        description, labels = describe(picture), picture.labels()
         return [
             Picture(
                 pixels=decoded.pixels(self._as_sent),

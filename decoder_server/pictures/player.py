@@ -1,15 +1,20 @@
 """Decodes pictures in their order, and keeps what a clip's later frames will need."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from decoder_server.methods.table import method_for
 from decoder_server.pictures.reconstruction import Decoded, reconstruct_planes
 from decoder_server.stream.claims import check_memory, check_substance
-from decoder_server.stream.description import Description
+from decoder_server.stream.description import Frame
 from decoder_server.stream.labels import stretch_in, taken_in
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
+from decoder_server.stream.places import Clip, Clips
 from decoder_server.stream.received import Received
 from decoder_server.stream.summary import unsent_in_words
 from decoder_server.video.feedback import pack_feedback
@@ -24,32 +29,34 @@ FOLLOWERS: dict[str, Callable[[], Follower]] = {
 }
 
 
-class Player:
+class ClipPlayer:
+    """Is given the frames of one clip, in their order; or else one still."""
+
     def __init__(self) -> None:
-        self.last: Description | None = None  # of a clip
+        self.last: Frame | None = None
         self.follower: Follower | None = None
 
-    def frames_lost_before(self, description: Description) -> int | None:
-        """Negative for a frame that comes too late, and None if it does not continue the clip."""
-        frame, last = description.frame, self.last
-        if not (frame and last and last.frame) or _form(description) != _form(last):
-            return None
-        return frame.since(last.frame) - 1 if frame.is_near(last.frame) else None
+    def fingerprint(self) -> str:
+        """A frame that follows equal ones is decoded alike."""
+        digest = hashlib.blake2b(digest_size=8)
+        for part in (self.last or (), *(self.follower.kept() if self.follower else ())):
+            digest.update(np.asarray(part).tobytes())
+        return digest.hexdigest()
 
     def take(self, picture: Received, bundle: Bundle) -> Parsed:
         """Move on to this picture, without reconstructing it."""
         description = describe(picture)
         check_memory(description)
-        parsed, lost = parse_picture(picture, bundle), self.frames_lost_before(description)
-        if lost is None:
+        parsed = parse_picture(picture, bundle)
+        if self.last is None:
             check_substance(parsed)
-        if description.frame:
-            if lost is None:
-                make = FOLLOWERS.get(description.scheme.name)
-                self.follower = make() if make else None
-            self.last = description
+        if frame := description.frame:
+            lost = frame.since(self.last) - 1 if self.last else 0
+            if self.last is None and (make := FOLLOWERS.get(description.scheme.name)):
+                self.follower = make()
+            self.last = frame
             if self.follower:
-                self.follower.take(parsed, max(lost or 0, 0))
+                self.follower.take(parsed, lost, picture.complete)
         return parsed
 
     def play(self, picture: Received, method: str, bundle: Bundle) -> Decoded:
@@ -82,25 +89,50 @@ class Player:
         )
 
 
+class Player:
+    """Is given any pictures, and plays each frame in its own clip."""
+
+    def __init__(self) -> None:
+        self._clips = Clips()
+        self._players: dict[Clip, ClipPlayer] = {}
+        self._latest = ClipPlayer()
+
+    @property
+    def follower(self) -> Follower | None:
+        return self._latest.follower
+
+    def take(self, picture: Received, bundle: Bundle) -> Parsed:
+        return self.turn_to(picture)[0].take(picture, bundle)
+
+    def play(self, picture: Received, method: str, bundle: Bundle) -> Decoded:
+        return self.turn_to(picture)[0].play(picture, method, bundle)
+
+    def turn_to(self, picture: Received) -> tuple[ClipPlayer, int]:
+        """The player for it, and the frames lost just before it. Those are negative if its clip
+        has passed it: then it is played alone, and leaves the clip as it is."""
+        assert picture.description is not None
+        place, frame = self._clips.place(picture.description), describe(picture).frame
+        if not (place and frame):
+            return ClipPlayer(), 0
+        self._players = {clip: self._players.get(clip) or ClipPlayer() for clip in self._clips.open}
+        player = self._latest = self._players[place.clip]
+        lost = frame.since(player.last) - 1 if player.last else 0
+        return player if lost >= 0 else ClipPlayer(), lost
+
+
 def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Iterator[Decoded]:
     """A lost frame is a repeat of the one before it, so that a clip keeps its time."""
-    player = Player()
-    shown: Decoded | None = None
+    players = Player()
+    shown: WeakKeyDictionary[ClipPlayer, Decoded] = WeakKeyDictionary()
     for picture in pictures:
-        lost = player.frames_lost_before(describe(picture)) or 0
+        player, lost = players.turn_to(picture)
         if lost < 0:
             continue
-        if shown and lost:
-            yield from [
-                replace(shown, damage="a frame was lost; the one before it is repeated")
-            ] * lost
-        shown = player.play(picture, method, bundle)
-        yield shown
-
-
-def _form(description: Description) -> tuple[object, ...]:
-    coding = description.scheme.name, description.keeps_pixels
-    return coding, description.original, description.scale, description.planes
+        if lost:
+            damage = "a frame was lost; the one before it is repeated"
+            yield from [replace(shown[player], damage=damage)] * lost
+        shown[player] = player.play(picture, method, bundle)
+        yield shown[player]
 
 
 def _lost_in_words(share: float) -> str:

@@ -1,20 +1,25 @@
 """Decodes stored pictures on a pool, taking the nodes in turn so that none can starve the rest."""
 
 import asyncio
+import time
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
 
 from decoder_server.service import details, limits
-from decoder_server.service.clips import Clips, Latest, frame_in
-from decoder_server.service.folder import GAPS, Record
+from decoder_server.service.clips import Clips
+from decoder_server.service.folder import GAPS, THUMBNAIL, Record
 from decoder_server.service.gallery import Gallery
-from decoder_server.service.names import follows, time_of
+from decoder_server.service.names import time_of
 from decoder_server.service.nodes import Node
 from decoder_server.service.notices import Notices
-from decoder_server.service.worker import Outcome, Past
-from decoder_server.stream.description import Frame
+from decoder_server.service.stale import Stale
+from decoder_server.service.timeline import frame_in
+from decoder_server.service.worker import Outcome
 
 RETRY_SECONDS = 1
+TICK_SECONDS = 0.5  # how late the end of a pause may be noticed
+STALE = ""  # among a node's names, it stands for its next stale frame
 
 
 class Backlog:
@@ -24,48 +29,107 @@ class Backlog:
         notices: Notices,
         find: Callable[[str], Node | None],
         feed_back: Callable[[str, list[bytes]], None],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.feed_back = feed_back
         self.gallery = gallery
         self.folder = gallery.folder
         self.workers = gallery.workers
         self.status = gallery.workers.status
         self.notices = notices
         self.find = find
-        self.clips = Clips(self.folder)
+        self.feed_back = feed_back
+        self.clips = Clips(self.folder, self.workers)
+        self.stale = Stale(self.folder, clock)
         self._waiting: OrderedDict[str, dict[str, None]] = OrderedDict()
-        self._count = asyncio.Semaphore(0)
-        self.size = 0
+        self._woken = asyncio.Event()
+        self._count = 0
         self.status.backlog.set_function(lambda: self.size)
+
+    @property
+    def size(self) -> int:
+        return self._count + self.stale.count
 
     def add(self, node: str, name: str) -> None:
         if name not in (names := self._waiting.setdefault(node, {})):
             names[name] = None
-            self.size += 1
-            self._count.release()
+            self._count += name != STALE
+            self._woken.set()
 
     async def run(self) -> None:
         """One of these runs for each picture that may be decoded at a time."""
         while True:
-            await self._count.acquire()
-            owner, names = self._waiting.popitem(last=False)
-            del names[name := next(iter(names))]
-            if names:
-                self._waiting[owner] = names
-            try:
-                if node := self.find(owner):
-                    await self._process(node, name)
-            except FileNotFoundError:
-                pass  # someone has cleared the picture away
-            except OSError as error:
-                self.status.disk_trouble(error)
-                await asyncio.sleep(RETRY_SECONDS)
-                self.add(owner, name)
-            self.size -= 1
+            if not await self.step():
+                self._woken.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(TICK_SECONDS):
+                        await self._woken.wait()
+
+    async def step(self) -> bool:
+        """Takes one turn. False if there is nothing to do just now."""
+        for owner in self.stale.start_sweeps():
+            self.add(owner, STALE)
+        if not self._waiting:
+            return False
+        owner, names = self._waiting.popitem(last=False)
+        del names[name := next(iter(names))]
+        if names:
+            self._waiting[owner] = names
+        try:
+            if name == STALE:
+                await self._sweep(owner)
+            elif node := self.find(owner):
+                await self._process(node, name)
+        except FileNotFoundError:
+            pass  # someone has cleared the picture away
+        except OSError as error:
+            self.status.disk_trouble(error)
+            await asyncio.sleep(RETRY_SECONDS)
+            self.add(owner, name)
+        self._count -= name != STALE
+        return True
+
+    async def _sweep(self, owner: str) -> None:
+        if not (name := self.stale.next_of(owner)):
+            return
+        try:
+            if not (node := self.find(owner)):
+                raise FileNotFoundError(owner)
+            async with node.decoding:
+                await self._decode_frame(node, name, is_stale=True)
+        except FileNotFoundError:
+            self.stale.clear(owner, name)  # someone has cleared the frame away
+        self.add(owner, STALE)
 
     async def _process(self, node: Node, name: str) -> None:
+        async with node.decoding:
+            stream = await self._stream(node, name)
+            if frame_in(stream):
+                for own in await self.clips.undecoded_up_to(node.name, name):
+                    await self._decode_frame(node, own)
+                return
+        await self._finish(node, name, stream, await self.workers.decode(stream, []))
+
+    async def _stream(self, node: Node, name: str) -> bytes:
+        return await asyncio.to_thread(self.folder.path(node.name, name, ".mote").read_bytes)
+
+    async def _decode_frame(self, node: Node, name: str, is_stale: bool = False) -> None:
+        stream = await self._stream(node, name)
+        is_behind = len(self._waiting.get(node.name, ())) > limits.FRAMES_BEHIND
+        outcome = await self.clips.decode(node.name, name, stream, is_hasty=is_behind)
+        later = await self.clips.next_after(node.name, name)
+        # A thumbnail outlasts late packets, --keep-pictures and restarts.
+        if not any(self.folder.path(node.name, own, THUMBNAIL).exists() for own in (name, *later)):
+            self.feed_back(node.name, list(outcome.feedback))
+        # Before its own record is written; so after a crash, either both are there or it is redone.
+        for own, record in later.items():
+            if record and record.get("reference", "") not in (None, outcome.fingerprint):
+                await self.stale.mark(node.name, own, record)
+        await self._finish(node, name, stream, outcome)
+        self.stale.clear(node.name, name)
+        self.stale.count_decoding(node.name, is_stale)
+
+    async def _finish(self, node: Node, name: str, stream: bytes, outcome: Outcome) -> None:
         file = self.folder.path(node.name, name, ".mote")
-        stream, outcome = await self._decode_in_turn(node, name)
         record = {"name": name, "received": time_of(name).isoformat(), "bytes": len(stream)}
         record |= outcome.record | (self.folder.note(node.name, name, ".heard") or {})
         if "error" in record:
@@ -93,27 +157,3 @@ class Backlog:
         folder.store_decoded(node, name, files, record)
         self.gallery.retention.bound_pictures()
         return first or (name if details.details_of(folder, node, name) else None)
-
-    async def _decode_in_turn(self, node: Node, name: str) -> tuple[bytes, Outcome]:
-        async with node.decoding:
-            stream = await asyncio.to_thread(self.folder.path(node.name, name, ".mote").read_bytes)
-            if frame := frame_in(stream):
-                return stream, await self._decode_frame(node, name, stream, frame)
-        return stream, await self.workers.decode(stream, [])
-
-    async def _decode_frame(self, node: Node, name: str, stream: bytes, frame: Frame) -> Outcome:
-        last = self.clips.latest(node.name)
-        is_late = last is not None and (
-            not follows(name, last.name) or frame.is_late_after(last.frame)
-        )
-        # Until the node is heard again after a restart, a gap is frames that were decoded before.
-        if last and not is_late and (node.link or frame.since(last.frame) == 1):
-            past: Past = last.player
-        else:
-            past = list(await asyncio.to_thread(self.clips.earlier_streams, node.name, name, frame))
-        is_behind = len(self._waiting.get(node.name, ())) > limits.FRAMES_BEHIND
-        outcome = await self.workers.decode(stream, past, is_hasty=is_behind)
-        if outcome.player and not is_late:
-            self.clips.keep(node.name, Latest(name, frame, outcome.player))
-            self.feed_back(node.name, list(outcome.feedback))
-        return outcome

@@ -11,12 +11,11 @@ from PIL import Image
 
 from decoder_server.pictures.previews import thumbnail_of
 from decoder_server.service import details
-from decoder_server.service.clips import Clips, Latest, frame_in
+from decoder_server.service.clips import Clips
 from decoder_server.service.folder import DETAILED, GAPS, THUMBNAIL, Folder
 from decoder_server.service.index import entries
 from decoder_server.service.nodes import Node, Unfinished
 from decoder_server.service.retention import Retention
-from decoder_server.service.worker import Past
 from decoder_server.service.workers import Workers
 
 AT_ONCE = 2  # decodings for viewers, so that they cannot crowd out new pictures
@@ -29,7 +28,7 @@ class Gallery:
         self.folder = folder
         self.workers = workers
         self.retention = retention
-        self._clips = Clips(folder)  # so that a clip that is played is not replayed for each frame
+        self._clips = Clips(folder, workers)  # its own, so that viewers push out no live clip
         self._turns = asyncio.Semaphore(AT_ONCE)
         self._making: dict[object, asyncio.Task[Files]] = {}
         self._previews: OrderedDict[tuple[str, str, int], bytes] = OrderedDict()
@@ -87,17 +86,10 @@ class Gallery:
     async def _decode_again(self, node: Node, name: str) -> Files:
         async with self._turns:
             stream = self.folder.stream(node.name, name)
-            frame, last = frame_in(stream), self._clips.latest(node.name)
-            past: Past = []
-            if frame and last and frame.is_near(last.frame) and frame.since(last.frame) == 1:
-                past = last.player
-            elif frame:
-                past = await asyncio.to_thread(self._clips.earlier_streams, node.name, name, frame)
-            outcome = await self.workers.decode(stream, past)
-        if frame and outcome.player:
-            self._clips.keep(node.name, Latest(name, frame, outcome.player))
+            record = self.folder.record(node.name, name)
+            outcome = await self._clips.decode(node.name, name, stream, as_in=record)
         async with node.storing:
-            if self.folder.stream(node.name, name) == stream:
+            if record and self.folder.record(node.name, name) == record:
                 await self._keep(node, name, outcome.files, {})
         return outcome.files
 

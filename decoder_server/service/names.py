@@ -24,11 +24,6 @@ def key_of(name: str) -> int:
     return int(name[-6:], 16)
 
 
-def follows(name: str, other: str) -> bool:
-    """A name from the future is of a wrong clock, and anything follows it."""
-    return name > other or time_of(other) - datetime.now(UTC) > CLOCK_SLACK
-
-
 def horizon() -> str:
     """Names beyond it are of a wrong clock, and must not stay the latest for years."""
     return (datetime.now(UTC) + CLOCK_SLACK).strftime(STAMP)

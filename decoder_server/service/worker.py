@@ -19,21 +19,24 @@ class Outcome(NamedTuple):
     files: dict[str, bytes]  # by their endings
     player: bytes | None = None  # if a clip has moved on
     feedback: tuple[bytes, ...] = ()
+    fingerprint: str = ""  # of that player
+    needs_more: bool = False  # streams from before those that it was given could change it
 
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
-    from decoder_server.pictures.player import Player
+    from decoder_server.pictures.player import ClipPlayer
     from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import summarise
 
     record: Record = {}
-    player = pickle.loads(past) if isinstance(past, bytes) else Player()
+    player = pickle.loads(past) if isinstance(past, bytes) else ClipPlayer()
     try:
         for earlier in past if isinstance(past, list) else ():
             with suppress(MotecamError):
                 player.take(split_stream(earlier, bundle)[0][0], bundle)
         picture = split_stream(stream, bundle)[0][0]
         record = summarise(picture) | {"method": method}
+        reference, is_renewed = player.fingerprint(), player.follower and player.follower.is_renewed
         decoded = player.play(picture, method, bundle)
         files = {".png": file_of(decoded, as_sent=as_sent)}
         files[THUMBNAIL] = thumbnail_of(decoded.picture(as_sent=True))
@@ -43,4 +46,10 @@ def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sen
     record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}
     if not decoded.description.frame:
         return Outcome(record, files)
-    return Outcome(record, files, pickle.dumps(player), tuple(decoded.feedback))
+    stands_alone = decoded.description.stands_alone
+    record |= {
+        "reference": None if stands_alone else reference,
+        "reference_damage": player.follower.reference_damage if player.follower else 0.0,
+    }
+    left = pickle.dumps(player), tuple(decoded.feedback), player.fingerprint()
+    return Outcome(record, files, *left, needs_more=not (stands_alone or is_renewed))

@@ -48,9 +48,6 @@ class Frame(NamedTuple):
         restarts = self.number == 0 and self.is_key and self.since(other) <= 0
         return self.clip == other.clip and abs(self.since(other)) <= LONGEST_GAP and not restarts
 
-    def is_late_after(self, other: "Frame") -> bool:
-        return self.is_near(other) and self.since(other) <= 0
-
 
 def frame_of(text: bytes) -> Frame | None:
     """None for a still. It reads no more of the description than it must."""

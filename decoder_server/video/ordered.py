@@ -1,6 +1,7 @@
 """Follows `ordered-video`, by keeping the same reference as the node."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.stream.parsers import Parsed
@@ -18,9 +19,21 @@ class OrderedFollower:
         self.references: list[KeptPixels | KeptMeasurements] = []
         self.planes: list[Measurements] = []
         self.notes: Notes = {}
-        self.share_missing = 0.0
+        self.share_missing = self.reference_damage = 0.0
+        # Of the blocks of all planes: those that may differ from the node's, and those that have
+        # been sent afresh.
+        self.damaged: NDArray[np.bool_] = np.ones(1, bool)
+        self.renewed: NDArray[np.bool_] = np.zeros(1, bool)
 
-    def take(self, parsed: Parsed, frames_lost: int) -> None:
+    @property
+    def is_renewed(self) -> bool:
+        return bool(self.renewed.all())
+
+    def kept(self) -> list[object]:
+        return [self.damaged, *(part for own in self.references for part in vars(own).values())]
+
+    def take(self, parsed: Parsed, frames_lost: int, is_complete: bool) -> None:
+        self._track_damage(parsed, frames_lost, is_complete)
         if parsed.description.stands_alone or not self.references:
             kind = KeptPixels if parsed.description.keeps_pixels else KeptMeasurements
             self.references, frames_lost = [kind.empty(p) for p in parsed.planes], 0
@@ -40,3 +53,13 @@ class OrderedFollower:
         planes = [r.as_measurements(p) for r, p in zip(self.references, self.planes, strict=True)]
         self.planes = []  # only the references need be kept
         return render(planes), self.notes
+
+    def _track_damage(self, parsed: Parsed, frames_lost: int, is_complete: bool) -> None:
+        """A lost block may have been one that the node skipped, but only the node knows."""
+        whole = np.concatenate([plane.whole for plane in parsed.planes], None)
+        added = np.concatenate([np.ravel(plane.added) for plane in parsed.planes])  # type: ignore[arg-type]
+        afresh = (whole & ~added) | parsed.description.stands_alone
+        inherited = (self.damaged | (frames_lost > 0)) & ~afresh
+        self.reference_damage = float(inherited.mean())
+        self.damaged = inherited | ~(whole | is_complete)
+        self.renewed = self.renewed | afresh

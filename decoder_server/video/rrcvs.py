@@ -1,5 +1,7 @@
 """Follows scheme `rrcvs`: a CS frame is its key frame plus its reconstructed residual."""
 
+import zlib
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,17 +21,30 @@ class RrcvsFollower:
         self.key_age = 0
         self.key_missing = 1.0
         self.residual: list[Measurements] = []
-        self.share_missing = 0.0
+        self.key_damage = 1.0  # unlike `key_missing`, it leaves out what the node never sent
+        self.key_checks: list[int] = []
+        self.share_missing = self.reference_damage = 0.0
 
-    def take(self, parsed: Parsed, frames_lost: int) -> None:
+    @property
+    def is_renewed(self) -> bool:
+        return bool(self.key_checks)
+
+    def kept(self) -> list[object]:
+        return [*self.key_checks, self.key_age, self.key_missing, self.key_damage]
+
+    def take(self, parsed: Parsed, frames_lost: int, is_complete: bool) -> None:
         self.key_age += frames_lost + 1
         self.residual = parsed.planes
         if parsed.description.stands_alone:
             self.key, self.residual = parsed.planes, []
             self.key_age, self.key_missing = 0, parsed.share_missing
+            self.key_damage = 0.0 if is_complete else parsed.share_missing
+            parts = (part for plane in self.key for part in (plane.values, plane.received))
+            self.key_checks = [zlib.crc32(part.tobytes()) for part in parts]
         elif self.key_age != frames_since_key(parsed.description):
-            self.key_missing = 1.0  # an older key frame has to do
+            self.key_missing = self.key_damage = 1.0  # an older key frame has to do
         self.share_missing = max(self.key_missing, parsed.share_missing)
+        self.reference_damage = self.key_damage if self.residual else 0.0
 
     def show(self, render: Render) -> tuple[list[Floats], Notes]:
         if self.key:

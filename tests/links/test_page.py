@@ -161,13 +161,12 @@ def test_a_history_is_reviewed_by_date_and_by_keys(run, page):
 
 def test_a_clip_is_one_item_that_plays_pauses_and_scrubs(run, page):
     server = run.serve("--listen", "tcp://:0")
+    streams = encode_clip(moving_square(13), bpp=1, fps=Fraction(5))
     with server.connect() as link:
-        link.sendall(
-            GATE
-            + encode(gray_photo())
-            + b"".join(encode_clip(moving_square(12), bpp=1, fps=Fraction(5)))
-        )
+        link.sendall(GATE + encode(gray_photo()) + b"".join(streams[:11]) + streams[12])
     decoded(13)
+    page.browser.get(server.urls["http"])
+    page.shows("builds on frames that did not come whole")
     page.browser.get(server.urls["http"] + "#node=gate")
     page.shows("Clip, 12 frames")
     assert len(page.each("main article", "className")) == 2

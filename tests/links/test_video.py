@@ -10,9 +10,11 @@ import pytest
 from PIL import Image
 
 from decoder_server import decode_all
+from decoder_server.stream.places import OPEN_CLIPS
 from encoder_node.bundle import Bundle
 from encoder_node.encoder import Camera
 from encoder_node.link.address import parse_address
+from encoder_node.link.messages import Kind
 from encoder_node.link.route import Route
 from encoder_node.link.transmitter import CHANNELS
 from encoder_node.options import Options
@@ -54,13 +56,18 @@ def test_variances_travel_back_and_change_the_next_frame(run, new_pty, link):
     noise = np.random.default_rng(0).normal(0, 3, scene.shape)
     frames = [scene, np.roll(scene, 2, 1), scene, (scene + noise).clip(0, 255).astype(np.uint8)]
     options = Options("rrcvs", bpp=3, fps=Fraction(25))
-    told, deaf = Camera(options, Bundle(), lambda: channel.feedback), Camera(options, Bundle())
+
+    def feedback():
+        return [message.payload for message in channel.heard if message.kind == Kind.FEEDBACK]
+
+    told, deaf = Camera(options, Bundle(), feedback), Camera(options, Bundle())
     expected = [deaf.encode(frame) for frame in frames]  # compiles before the server starts waiting
     channel = CHANNELS[link](route)
     for frame, stream in zip(frames[:3], expected, strict=False):
         assert told.encode(frame) == stream
-        channel.send(list(Deframer().feed(stream)))
-    wait_for(lambda: channel.listen() or channel.feedback)
+        for raw in Deframer().feed(stream):
+            channel.send_packet(raw)
+    wait_for(lambda: channel.listen() or feedback())
     channel.close()
     assert told.encode(frames[3]) != expected[3]
 
@@ -71,22 +78,23 @@ def test_send_refreshes_what_a_server_says_that_it_lacks(run, new_pty, link):
     sender = run.send("-", "--to", address, "--bpp", 1, "--gop", 4000)
     header, *frames = y4m_file(moving_square(40)).split(b"FRAME\n")
     sender.stdin.write(header)
-    # A frame of another clip makes the server forget this one, as a lost start would.
-    (intruder,) = encode_clip(moving_square(1, 32, 32), bpp=1)
+    # So many other clips make the server forget this one, as a lost start would.
+    sizes = range(32, 32 + OPEN_CLIPS)
+    intruders = b"".join(encode_clip(moving_square(1, 32, size), bpp=1)[0] for size in sizes)
     for count, frame in enumerate(frames[:12], 1):
         sender.stdin.write(b"FRAME\n" + frame)
         sender.stdin.flush()
-        records = decoded(count + (count > 2))
+        records = decoded(count + OPEN_CLIPS * (count > 2))
         if count == 2:
             Path(address.removeprefix("serial://") if link == "serial" else "in.mote").write_bytes(
-                intruder
+                intruders
             )
             if link != "serial":
                 assert run.send("in.mote", "--to", address, "--spool", "other").finish() == 0
-            decoded(3)
+            decoded(2 + OPEN_CLIPS)
         time.sleep(0.05)
     assert sender.finish() == 0
-    assert records[3]["blocks_missing"] > 0.5 and records[-1]["blocks_missing"] == 0
+    assert records[2 + OPEN_CLIPS]["blocks_missing"] > 0.5 and records[-1]["blocks_missing"] == 0
 
 
 def test_a_clip_survives_a_restart_and_downloads_whole(run):
@@ -114,13 +122,15 @@ def test_a_frame_that_lost_its_end_does_not_hold_up_the_clip(run):
     streams = encode_clip(moving_square(6), bpp=1, packet_size=200)
     late = frames_of(streams[2])[-1]
     streams[2] = streams[2].removesuffix(late)
-    with run.serve("--listen", "tcp://:0", "--timeout", 999).connect() as link:
+    server = run.serve("--listen", "tcp://:0", "--timeout", 999)
+    with server.connect() as link:
         link.sendall(b"".join(streams))
         assert [record["complete"] for record in decoded(6)] == [True, True, False, *[True] * 3]
         before = pictures()
         link.sendall(late)
         wait_for(lambda: all(record["complete"] for record in decoded(6)))
+        wait_for(lambda: not server.json("api/nodes")["backlog"])
     with pytest.warns(UserWarning):
         assert np.array_equal(before, list(decode_all(b"".join(streams), "linear")))
     mended = list(decode_all(b"".join(streams) + late, "linear"))
-    assert np.array_equal(mended[2], pictures()[2]) and not np.array_equal(mended[2], before[2])
+    assert np.array_equal(mended, pictures()) and not np.array_equal(mended[2], before[2])

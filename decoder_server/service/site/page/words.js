@@ -31,6 +31,7 @@ const unsentOf = (picture) => picture.blocks_unsent ?? (picture.complete && !pic
 export function damageOf(picture) {
   if (picture.error) return `Cannot be decoded: ${picture.error}`;
   if (!picture.plan) return "";
+  if (picture.complete && picture.reference_damage) return `${percent(picture.reference_damage)} builds on frames that did not come whole`;
   if (picture.complete) return unsentOf(picture) ? `The camera's budget ran out: ${percent(unsentOf(picture))} was not sent` : "";
   const packets = picture.packets_sent === null ? `${plural(picture.packets, "packet")} so far, and the end has not come`
     : `${picture.packets_lost} of ${plural(picture.packets_sent, "packet")} missing`;
