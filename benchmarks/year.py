@@ -4,8 +4,9 @@ A fifth is lost each way, and each end restarts every other day.
 """
 
 import argparse
-import logging
+import io
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,13 +33,13 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     arguments = parser.parse_args()
-    logging.getLogger().addHandler(logging.NullHandler())
     print_head("camera", "whole, %", "bytes", "unconfirmed", "downlinks a day", "longest wait, h")
     with TemporaryDirectory() as place:
-        library = c_library(Path(place, "c"))
+        with redirect_stdout(io.StringIO()):
+            library = c_library(Path(place, "c"))
         for name in arguments.cases:
             scenario = Scenario(arguments.days, **CASES[name])
-            with TemporaryDirectory() as folder:
+            with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
                 found = simulate(Path(folder), scenario, arguments.seed, library)
             unconfirmed = f"{found.pictures - found.endings['stored']} of {found.pictures}"
             figures = 100 * found.whole, found.cost, unconfirmed, found.downlinks_a_day

@@ -36,7 +36,7 @@ from tests.pictures import colour_photo, gray_photo
 
 GOLDEN = Path(__file__).parent / "golden"
 PUBLIC = json.loads((GOLDEN / "public.json").read_text())
-ADDED = json.loads((GOLDEN / "public-2.json").read_text())
+ADDED = [json.loads(file.read_text()) for file in sorted(GOLDEN.glob("public-*.json"))]
 WITHOUT = """
 import sys
 sys.modules.update(dict.fromkeys(sys.argv[1].split()))
@@ -74,7 +74,9 @@ def c_names(header):
 @pytest.mark.parametrize("package", PUBLIC["python"])
 def test_the_python_names_and_their_arguments(package):
     module = import_module(package)
-    promised = PUBLIC["python"][package] | ADDED["python"].get(package, {})
+    promised = dict(PUBLIC["python"][package])
+    for added in ADDED:
+        promised |= added["python"].get(package, {})
     assert sorted(module.__all__) == sorted(promised)
     for name, parameters in promised.items():
         value = getattr(module, name)
@@ -97,7 +99,9 @@ def test_the_c_header(motecam):
     motecam("export", "c", "-o", ".")
     now = iter(c_names(Path("motecam.h").read_text()))
     assert all(name in now for name in PUBLIC["c"])  # in order, as a struct's fields must stay
-    assert set(ADDED["c"]) <= set(c_names(Path("motecam.h").read_text()))
+    assert {name for added in ADDED for name in added["c"]} <= set(
+        c_names(Path("motecam.h").read_text())
+    )
 
 
 def test_a_bundles_networks_keep_their_inputs():

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from functools import partial
 
 from decoder_server.service.answers import Question, State
 from decoder_server.service.intake import Intake
@@ -114,7 +113,7 @@ class Session:
                 self.way_back.send(self.pack(Kind.HELLO, b"\0", name))
 
     async def _sums(self, origin: Origin, payload: bytes) -> tuple[Kind, bytes] | None:
-        asked, room = Question.parse(payload), self._room(origin.name, 0)
+        asked, room = Question.parse(payload), self._room(origin.name)
         if asked is None or asked.answer_bytes > room:
             return None
         holdings = [await self.intake.holding(origin, key) for key in asked.keys]
@@ -128,18 +127,21 @@ class Session:
         return VERDICTS[state], payload + reason.encode()
 
     def _contact(self, name: str) -> Contact:
-        def room() -> int:
-            node = self.intake.known(name)
-            return self._room(name, node.largest if node else 0)
-
-        return Contact(self.way_back.way, partial(self._speak, name), room)
-
-    def _speak(self, name: str, kind: int, payload: bytes) -> None:
+        """It outlives the session, so it must not keep that, or its node, in memory."""
+        intake, send, is_shared = self.intake, self.way_back.send, self.link in SHARED_LINKS
+        key, least_room = self.keys.get(name) if self.keys else None, self._room(name)
         # Where several nodes listen, a name keeps the others from declining a request.
-        is_named = self.link in SHARED_LINKS and name != self.source and self.keys is None
-        key = self.keys.get(name) if self.keys else None
-        shows_name = is_named and kind == Kind.MORE
-        self.way_back.send(pack_message(Kind(kind), payload, name, key, shows_name))
+        is_named = is_shared and name != self.source and self.keys is None
+
+        def speak(kind: int, payload: bytes) -> None:
+            send(pack_message(Kind(kind), payload, name, key, is_named and kind == Kind.MORE))
+
+        def room() -> int:
+            """In a datagram no larger than the link has been seen to carry."""
+            node = intake.known(name) if is_shared else None
+            return least_room + max((node.largest if node else 0) - MIN_PACKET, 0)
+
+        return Contact(self.way_back.way, speak, room)
 
     def _check(self, message: Message | None) -> None:
         name = self._name_in(message)
@@ -165,7 +167,7 @@ class Session:
         is_sure = bool((message and message.name) or (is_known and packet and packet.description))
         return Origin(self.link, name, self.source, is_sure, size, self.reception)
 
-    def _room(self, name: str, largest: int) -> int:
-        """For a payload, in a datagram no larger than the link has been seen to carry."""
-        largest = max(largest, MIN_PACKET) if self.link in SHARED_LINKS else MAX_PACKET
+    def _room(self, name: str) -> int:
+        """For a payload, on any link of this kind."""
+        largest = MIN_PACKET if self.link in SHARED_LINKS else MAX_PACKET
         return largest - len(self.pack(Kind.FEEDBACK, b"", name))

@@ -207,14 +207,14 @@ class OutboxCamera:
         sizes = self.budget, self.network.preset.packet_size
         assert self.library.take_photo(frame, number, *sizes, outbox, self.size) == 0
         copy, packets = type(outbox).from_buffer_copy(outbox), []
-        while packet := self._peek(copy, self.size, 1, None):
+        while packet := self.peek(copy, self.size, 1, None):
             packets.append(packet)
             self.library.motecam_outbox_pop(copy, self.size, None)
         return [packets]
 
     async def step(self):
         link = self.link
-        if not (datagram := self._peek(*self.shared, link)):
+        if not (datagram := self.peek(*self.shared, link)):
             return math.inf
         heard = await self.network.uplink(datagram) or b""
         self.library.motecam_outboxes_pop(*self.shared, link)
@@ -226,7 +226,7 @@ class OutboxCamera:
             self._note_ending(index)
         return self.ended
 
-    def _peek(self, *arguments):
+    def peek(self, *arguments):
         message = ctypes.create_string_buffer(256)
         length = self.library.motecam_outboxes_peek(*arguments, message, ctypes.c_size_t(256))
         assert length >= 0
