@@ -97,11 +97,10 @@ def test_the_commands_their_flags_and_the_choices():
 
 def test_the_c_header(motecam):
     motecam("export", "c", "-o", ".")
-    now = iter(c_names(Path("motecam.h").read_text()))
+    names = c_names(Path("motecam.h").read_text())
+    now = iter(names)
     assert all(name in now for name in PUBLIC["c"])  # in order, as a struct's fields must stay
-    assert {name for added in ADDED for name in added["c"]} <= set(
-        c_names(Path("motecam.h").read_text())
-    )
+    assert {name for added in ADDED for name in added["c"]} <= set(names)
 
 
 def test_a_bundles_networks_keep_their_inputs():

@@ -15,9 +15,12 @@ from selenium.webdriver.common.by import By
 from encoder_node import encode
 from encoder_node.link.messages import Kind, pack_message
 from encoder_node.wire import frame
+from tests.links import services
 from tests.links.folders import fill_folder
 from tests.links.processes import decoded, wait_for
+from tests.links.test_delivery import question_about
 from tests.links.test_security import KEY
+from tests.links.test_uplinks import packets_of
 from tests.pictures import colour_photo, encode_clip, extremes, frames_of, gray_photo, moving_square
 
 GATE = frame(pack_message(Kind.CARRY, b"", "gate", say_name=True))
@@ -177,3 +180,16 @@ def test_a_clip_is_one_item_that_plays_pauses_and_scrubs(run, page):
     page.shows("Frame 2 of 12", "Play")
     wait_for(lambda: decoded(13)[2]["name"] in page.each(".picture", "src")[0])
     assert page.each(".picture", "naturalWidth") == [128] and not page.browser.get_log("browser")
+
+
+def test_the_page_says_when_a_camera_cannot_be_spoken_to(run, page, broker):
+    server = run.serve("--listen", broker.url + "gate", "--downlinks", 1)
+    packets = packets_of()
+    broker.publish("gate", [*packets, question_about(packets)])
+    for packet in packets:
+        server.get("api/uplinks/ttn", services.as_json(services.ttn(packet)))
+    decoded(2)
+    page.browser.get(server.urls["http"])
+    page.shows("no way back", "the day's downlinks are used; more in")
+    page.browser.get(server.urls["http"] + "#node=pond")
+    page.shows("no way back: its packets come by a webhook")
