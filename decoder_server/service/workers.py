@@ -59,6 +59,7 @@ class Workers:
             try:
                 task = await asyncio.to_thread(
                     pool.submit,
+                    _or_its_error,
                     decode_stream,
                     stream,
                     past,
@@ -91,3 +92,11 @@ class Workers:
                     self.status.trouble("workers", explain(error))
                     await asyncio.sleep(RETRY_SECONDS)
             return self._pool
+
+
+def _or_its_error(decode: Callable[..., Outcome], *arguments: object) -> Outcome:
+    """Runs on the pool, so that whatever a task raises is the pool's own failure."""
+    try:
+        return decode(*arguments)
+    except Exception as error:
+        return Outcome({"error": explain(error)}, {})
