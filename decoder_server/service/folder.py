@@ -8,13 +8,15 @@ docs/server.md lists the other files.
 import asyncio
 import json
 import os
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from decoder_server.service.clock import Clock
 from decoder_server.service.index import entries
 from decoder_server.service.index.database import Database
 from encoder_node.errors import MotecamError
@@ -53,14 +55,22 @@ class Folder:
         elif marker.read_bytes() != FOLDER_FORMAT:
             raise MotecamError(f"{root} was written by a newer release; upgrade motecam")
         self.opened = time.time()
+        self.clock = Clock(root, self._last_written)
         self.index = Database(root / INDEX_FILE)
+        self.listed_at: int | None = None  # the index's restarts, when it was given all the nodes
+        self._held: list[tuple[str, str]] = []
+        self._removing = threading.Lock()
         self.found: deque[Unsettled] = deque()  # by a survey
         self.on_change: Callable[[str], None] = lambda _: None  # of a node; on any thread
 
     def nodes(self) -> list[str]:
-        return sorted(
-            p.name for p in self.root.iterdir() if p.is_dir() and NODE_NAME.fullmatch(p.name)
-        )
+        with os.scandir(self.root) as files:
+            return sorted(f.name for f in files if NODE_NAME.fullmatch(f.name) and f.is_dir())
+
+    def _last_written(self) -> float | None:
+        """By the time that a copy does not carry over."""
+        times = (os.stat(f"{self.root}/{node}").st_ctime for node in self.nodes())  # noqa: PTH116
+        return max(times, default=None)
 
     def reindex(self, node: str, *names: str) -> list[Unsettled]:
         unsettled = []
@@ -97,7 +107,7 @@ class Folder:
         ):
             with self.path(node, SOURCES_FILE, "").open("a") as file:
                 file.write(f"\n{source}")
-            self.index.rows("INSERT OR IGNORE INTO sources VALUES (?, ?)", source, node)
+            entries.add_source(self.index, node, source)
 
     def waiting(self) -> dict[str, bytes]:
         files = (self.root / WAITING_FOLDER).glob("[!.]*")
@@ -117,6 +127,7 @@ class Folder:
 
     def journal(self, node: str, name: str, frames: bytes) -> None:
         """The leading zero ends any frame that a crash or a full disk left torn."""
+        self.clock.look(for_picture=True)
         if not (self.root / node).is_dir():
             (self.root / node).mkdir(parents=True)
             sync_folder(self.root)
@@ -155,6 +166,7 @@ class Folder:
         return self.read(node, name, ".mote")
 
     def store(self, node: str, name: str, stream: bytes) -> None:
+        self.clock.look(for_picture=True)
         self.path(node, name, ".json").unlink(missing_ok=True)
         write_output(self.path(node, name, ".mote"), stream, durable=True)
         self.reindex(node, name)
@@ -185,10 +197,25 @@ class Folder:
             self.keep_note(node, name, ".json", record, durable=True)
         self.reindex(node, name)
 
-    def remove(self, node: str, name: str, suffixes: Iterable[str]) -> None:
-        for suffix in suffixes:
-            self.path(node, name, suffix).unlink(missing_ok=True)
+    def remove(self, node: str, name: str, suffixes: Iterable[str]) -> bool:
+        """False if the picture is being held."""
+        with self._removing:
+            if (node, name) in self._held:
+                return False
+            for suffix in suffixes:
+                self.path(node, name, suffix).unlink(missing_ok=True)
         self.reindex(node, name)
+        return True
+
+    @contextmanager
+    def holding(self, node: str, name: str) -> Iterator[None]:
+        """Meanwhile, retention leaves that picture's files alone."""
+        with self._removing:
+            self._held.append((node, name))
+        try:
+            yield
+        finally:
+            self._held.remove((node, name))
 
     def record(self, node: str, name: str) -> Record | None:
         """None until the picture has been decoded."""
@@ -199,6 +226,8 @@ class Folder:
         return record if isinstance(record, dict) and "name" in record else None
 
     def close(self) -> None:
+        self.clock.look()
+        self.clock.save()
         self.index.close()
         self._lock.close()
 

@@ -52,6 +52,11 @@ def check_url(url: str) -> str:
     )
 
 
+def _is_recent(moment: float) -> bool:
+    """One far in the future is of a wrong clock, and must not hold a notice for years."""
+    return abs(time.time() - moment) < SILENCE_SECONDS
+
+
 class Notices:
     def __init__(self, folder: Folder, status: Status, urls: list[str]) -> None:
         self.queues = [_Queue(folder, status, url) for url in dict.fromkeys(urls)]
@@ -76,7 +81,9 @@ class _Queue:
         self.place = folder.root / FOLDER / hashlib.sha256(url.encode()).hexdigest()[:16]
         found = (file.name.partition("~") for file in self.place.glob("[!.]*~*"))
         self.ready = OrderedDict.fromkeys(sorted(((n, p) for n, _, p in found), key=lambda i: i[1]))
-        self.held: dict[tuple[str, str], float] = {}  # unfinished ones, each with when it is due
+        self.held: dict[
+            tuple[str, str], float
+        ] = {}  # unfinished ones, each with its promise's time
         self._woken = asyncio.Event()
 
     def file_of(self, item: tuple[str, str]) -> Path:
@@ -97,7 +104,8 @@ class _Queue:
             while True:
                 item = await self._next()
                 try:
-                    await self._deliver(item, send)
+                    with self.folder.holding(*item):
+                        await self._deliver(item, send)
                     pause = FIRST_PAUSE
                 except (OSError, aiohttp.ClientError) as error:
                     cause = (
@@ -116,7 +124,7 @@ class _Queue:
             self._woken.clear()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), LONGEST_PAUSE)
-            for item in [item for item, due in self.held.items() if due <= time.time()]:
+            for item in [item for item, since in self.held.items() if not _is_recent(since)]:
                 self.offer(item)
         return self.ready.popitem(last=False)[0]
 
@@ -125,13 +133,15 @@ class _Queue:
         if not file.exists() or (record is None and self.folder.stream(*item)):
             return  # it is being decoded again, and will be offered again
         promised = file.stat()
-        due = promised.st_mtime + SILENCE_SECONDS
-        if record and record.get("packets_sent", 0) is None and due > time.time():
-            self.held[item] = due
+        if record and record.get("packets_sent", 0) is None and _is_recent(promised.st_mtime):
+            self.held[item] = promised.st_mtime
             return
         try:
             if record:
                 await send(json.dumps(self._notice_of(item, record)).encode())
+            else:
+                what = f"{'/'.join(item)} was deleted before {self.label} was told of it"
+                self.status.note("notice dropped", what)
         except Rejected as error:
             self.status.note("notice dropped", f"{self.label} rejected {'/'.join(item)}: {error}")
         if file.stat().st_ino == promised.st_ino and item not in self.ready:
@@ -140,11 +150,10 @@ class _Queue:
     def _notice_of(self, item: tuple[str, str], record: Record) -> Record:
         if "error" in record:
             return {"node": item[0]} | record
-        places = {
-            "file": str(self.folder.path(*item, ".png").resolve()),
-            "url": "/pictures/{}/{}.png".format(*item),
-        }
-        return {"node": item[0]} | record | places
+        # --keep-pictures may have taken the file, which the URL makes again.
+        file = self.folder.path(*item, ".png").resolve()
+        places = {"file": str(file)} if file.exists() else {}
+        return {"node": item[0]} | record | places | {"url": "/pictures/{}/{}.png".format(*item)}
 
     async def _http(self, login: Login, stack: AsyncExitStack) -> Send:
         timeout = aiohttp.ClientTimeout(TIMEOUT_SECONDS)

@@ -1,11 +1,13 @@
 """What the server deletes, and only if it is told to."""
 
 import logging
-import time
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import Any
 
 from decoder_server.service.folder import CACHED, SUFFIXES, Folder
-from decoder_server.service.names import STAMP
+from decoder_server.service.index.schema import SOUND
+from decoder_server.service.names import STAMP, time_of
 
 BATCH = 200
 log = logging.getLogger(__name__)
@@ -21,24 +23,36 @@ class Retention:
 
     def bound_pictures(self) -> None:
         """The PNGs that were made or fetched longest ago go first."""
-        index, oldest = self.folder.index, "SELECT node, name FROM pictures WHERE png_bytes > 0"
-        while self.picture_bytes is not None:
-            is_within = (index.value("SELECT png_bytes FROM totals") or 0) <= self.picture_bytes
-            if is_within or not (rows := index.rows(f"{oldest} ORDER BY png_used LIMIT 1")):
+        index, held = self.folder.index, 0
+        total = f"SELECT png_bytes FROM totals WHERE {SOUND['totals']}"
+        oldest = f"""SELECT node, name FROM pictures WHERE png_bytes > 0 AND {SOUND["pictures"]}
+            ORDER BY png_used LIMIT 1 OFFSET ?"""
+        while self.picture_bytes is not None and (index.value(total) or 0) > self.picture_bytes:
+            if not (rows := index.rows(oldest, held)):
                 return
-            self.folder.remove(rows[0]["node"], rows[0]["name"], CACHED)
+            held += not self.folder.remove(rows[0]["node"], rows[0]["name"], CACHED)
 
     def drop_old_streams(self) -> None:
-        """Both its name and its file must be that old, since a clock may once have been wrong."""
+        """Both its name and its file must be that old, as an earlier release's clock may have
+        been wrong."""
         if self.stream_seconds is None:
             return
-        count, limit = 0, max(time.time() - self.stream_seconds, 0)
-        stamp = datetime.fromtimestamp(limit, UTC).strftime(STAMP)
-        sql = """SELECT node, name FROM pictures INDEXED BY by_name
-            WHERE name < ? AND changed < ? AND is_stored AND NOT is_open LIMIT ?"""
-        while rows := self.folder.index.rows(sql, stamp, limit, BATCH):
-            for node, name in rows:
-                self.folder.remove(node, name, SUFFIXES)
-            count += len(rows)
+        clock, count = self.folder.clock, 0
+        clock.look()
+        for span in clock.readings_older_than(self.stream_seconds):
+            for node, name, changed in self._named_between(*span):
+                readings = time_of(name).timestamp(), changed
+                if min(map(clock.age_of, readings)) > self.stream_seconds:
+                    count += self.folder.remove(node, name, SUFFIXES)
         if count:
             log.info(f"deleted {count} picture(s) that were older than --keep-streams")
+
+    def _named_between(self, *span: float) -> Iterator[Any]:
+        first, last = (datetime.fromtimestamp(end, UTC).strftime(STAMP) for end in span)
+        sql = f"""SELECT node, name, changed FROM pictures INDEXED BY by_name
+            WHERE (name, node) > (?, ?) AND name < ? AND is_stored AND NOT is_open
+            AND {SOUND["pictures"]} ORDER BY name, node LIMIT {BATCH}"""
+        after = first, ""
+        while rows := self.folder.index.rows(sql, *after, last):
+            yield from rows
+            after = rows[-1]["name"], rows[-1]["node"]

@@ -5,51 +5,79 @@ after another release has used the folder.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any, TypeVar
 
 from decoder_server.service import limits
 from decoder_server.service.folder import SOURCES_FILE, Folder
-from decoder_server.service.index import entries
+from decoder_server.service.index import entries, queries
+from decoder_server.service.index.schema import SOUND
 from decoder_server.service.names import PICTURE_NAME, time_of
 from encoder_node.files.writing import UNFINISHED
 from encoder_node.link.address import NODE_NAME
 
 BATCH = 20  # pictures; more build faster, and keep packets waiting longer
-PAGE = 2000
+NODE_BATCH = 200
+PAGE = 500
 PART, STREAM, PNG = 1, 2, 4
 MARKS = {"part": PART, "mote": STREAM, "png": PNG, "detailed.png": PNG}
 RECORD_SHIFT = 3  # a picture's marks, with its record's size above them, show any change
+Answer = TypeVar("Answer")
 
 
 def find_nodes(folder: Folder) -> None:
-    """It takes no longer for more pictures."""
+    """Once for each new index. It takes no longer for more pictures."""
     index = folder.index
-    known = {row[0] for row in index.rows("SELECT name FROM nodes WHERE is_read != 2")}
-    for node in set(folder.nodes()) - known:
-        with index.together():
-            entries.add_nodes(index, [node])
-            index.rows("UPDATE nodes SET is_read = 0 WHERE name = ?", node)
-            _read_sources(folder, node)
+    while folder.listed_at != (restarts := index.restarts):
+        # A damaged name matches no folder, so these need no seal.
+        read = {row[0] for row in index.rows("SELECT name FROM nodes WHERE is_read = 1")}
+        unread = [node for node in folder.nodes() if node not in read]
+        for start in range(0, len(unread), NODE_BATCH):
+            with index.together():
+                for node in unread[start : start + NODE_BATCH]:
+                    entries.note_unread(index, node)
+                    _read_sources(folder, node)
+        folder.listed_at = restarts
 
 
 def read_latest(folder: Folder, node: str) -> None:
     """Those of its pictures that a packet may yet belong to, unless the index has them."""
-    if folder.index.value("SELECT is_read FROM nodes WHERE name = ?", node) != 1:
+    if not _is_read(folder, node):
         for _ in _index_latest(folder, node, _marks_on_disk(folder, node, with_records=False)):
             pass
 
 
+def recent_pictures(folder: Folder, node: str) -> list[Any]:
+    """Right even while the index is being built, as is the next."""
+
+    def ask() -> list[Any]:
+        read_latest(folder, node)
+        return queries.recent(folder.index, node, limits.RECENT + limits.SHORT)
+
+    return _from_one_index(folder, ask)
+
+
+def owner_on(folder: Folder, source: str, key: int) -> str | None:
+    def ask() -> str | None:
+        find_nodes(folder)
+        for node in queries.unread_nodes_on(folder.index, source):
+            read_latest(folder, node)
+        return queries.owner_of(folder.index, source, key)
+
+    return _from_one_index(folder, ask)
+
+
 def survey(folder: Folder) -> Iterator[None]:
-    """Each step is short."""
+    """Each step is short, but for the first."""
     index = folder.index
     index.check()
     find_nodes(folder)
-    for node, is_read in index.rows("SELECT name, is_read FROM nodes WHERE is_read != 2"):
+    for node in _nodes_in_index(folder):
         on_disk = _marks_on_disk(folder, node, with_records=True)
         yield
         _read_sources(folder, node)
-        if not is_read:
+        if not _is_read(folder, node):
             yield from _index_latest(folder, node, on_disk)
         indexed = _marks_in_index(folder, node)
         names = on_disk.keys() | indexed.keys()
@@ -60,10 +88,33 @@ def survey(folder: Folder) -> Iterator[None]:
             index.rows("DELETE FROM nodes WHERE name = ? AND pictures = 0", node)
 
 
+def _from_one_index(folder: Folder, ask: Callable[[], Answer]) -> Answer:
+    """Asks again if the asking finds the index damaged."""
+    while True:
+        restarts, answer = folder.index.restarts, ask()
+        if restarts == folder.index.restarts:
+            return answer
+
+
+def _nodes_in_index(folder: Folder) -> Iterator[str]:
+    sql = f"""SELECT name FROM nodes WHERE name > ? AND is_read != 2 AND {SOUND["nodes"]}
+        ORDER BY name LIMIT {PAGE}"""
+    names = [""]
+    while names := [row[0] for row in folder.index.rows(sql, names[-1])]:
+        yield from names
+
+
+def _is_read(folder: Folder, node: str) -> bool:
+    sql = f"SELECT is_read FROM nodes WHERE name = ? AND {SOUND['nodes']}"
+    return folder.index.value(sql, node) == 1
+
+
 def _index_latest(folder: Folder, node: str, on_disk: dict[str, int]) -> Iterator[None]:
-    latest = sorted(on_disk)[-limits.RECENT - limits.SHORT :]
+    latest, restarts = sorted(on_disk)[-limits.RECENT - limits.SHORT :], folder.index.restarts
     yield from _index(folder, node, sorted({*latest, *(n for n in on_disk if on_disk[n] & PART)}))
-    folder.index.rows("UPDATE nodes SET is_read = 1 WHERE name = ?", node)
+    with folder.index.together():
+        if restarts == folder.index.restarts:
+            entries.note_read(folder.index, node)
 
 
 def _index(folder: Folder, node: str, names: list[str]) -> Iterator[None]:
@@ -75,7 +126,7 @@ def _index(folder: Folder, node: str, names: list[str]) -> Iterator[None]:
 def _read_sources(folder: Folder, node: str) -> None:
     text = folder.read(node, SOURCES_FILE, "").decode(errors="replace")
     for source in set(filter(NODE_NAME.fullmatch, text.split())) - {node}:
-        folder.index.rows("INSERT OR IGNORE INTO sources VALUES (?, ?)", source, node)
+        entries.add_source(folder.index, node, source)
 
 
 def _marks_on_disk(folder: Folder, node: str, with_records: bool) -> dict[str, int]:
@@ -103,7 +154,7 @@ def _is_name(name: str) -> bool:
 def _marks_in_index(folder: Folder, node: str) -> dict[str, int]:
     sql = f"""SELECT name, is_open * {PART} + is_stored * {STREAM} + (png_bytes > 0) * {PNG}
         + (record_bytes << {RECORD_SHIFT}) FROM pictures WHERE node = ? AND name > ?
-        ORDER BY name LIMIT {PAGE}"""
+        AND {SOUND["pictures"]} ORDER BY name LIMIT {PAGE}"""
     marks: dict[str, int] = {}
     while rows := folder.index.rows(sql, node, next(reversed(marks), "")):
         marks.update(map(tuple, rows))

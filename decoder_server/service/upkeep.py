@@ -14,6 +14,7 @@ from decoder_server.service.survey import survey
 TURN_SECONDS = 0.05  # of surveying, between looks at whether the server is stopping
 LOOK_SECONDS = 1
 LONGEST_SWEEP_SECONDS = 600  # between looks for old streams
+CHECK_SECONDS = 24 * 3600  # between readings of the whole index
 
 
 class Upkeep:
@@ -24,29 +25,55 @@ class Upkeep:
         self.status = status
         self.credentials = credentials
         self.retention = retention
-        self.is_indexing = True
+        self._surveyed: int | None = None  # the index's restarts, as of the last whole survey
         self._keyed: set[str] | None = None
 
+    @property
+    def is_indexing(self) -> bool:
+        return self._surveyed != self.folder.index.restarts
+
     async def run(self) -> None:
-        surveyed, swept_at = -1, None
+        await asyncio.gather(self._watch_clock(), self._keep_folder())
+
+    async def _watch_clock(self) -> None:
+        clock, told = self.folder.clock, 0
+        while True:
+            await asyncio.to_thread(clock.look)
+            if told != clock.jumps:
+                told = clock.jumps
+                self.status.note("clock", "the clock has jumped; that makes no picture older")
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _keep_folder(self) -> None:
+        index, clock = self.folder.index, self.folder.clock
         pause = min((self.retention.stream_seconds or 0) / 10, LONGEST_SWEEP_SECONDS)
+        check_at, sweep_at, swept_changes = time.monotonic() + CHECK_SECONDS, 0.0, clock.changes
         while True:
             try:
-                if surveyed != (restarts := self.folder.index.restarts):
-                    self.is_indexing, self._keyed, steps = True, None, survey(self.folder)
-                    self.list_keyed_nodes()
-                    while await asyncio.to_thread(_take_turn, steps):
-                        pass
-                    surveyed, self.is_indexing = restarts, False
-                    self.status.on_change()
-                    await asyncio.to_thread(self.retention.bound_pictures)
+                if time.monotonic() > check_at:
+                    check_at = time.monotonic() + CHECK_SECONDS
+                    await asyncio.to_thread(index.check)
+                await asyncio.to_thread(index.rows, "SELECT 1")  # notices a file that was cut
+                while self.is_indexing:
+                    await self._survey()
                 self.list_keyed_nodes()
-                if pause and (swept_at is None or time.monotonic() - swept_at > pause):
-                    swept_at = time.monotonic()
+                await asyncio.to_thread(self.retention.bound_pictures)
+                if pause and (time.monotonic() > sweep_at or swept_changes != clock.changes):
+                    sweep_at, swept_changes = time.monotonic() + pause, clock.changes
                     await asyncio.to_thread(self.retention.drop_old_streams)
             except OSError as error:
                 self.status.disk_trouble(error)
             await asyncio.sleep(LOOK_SECONDS)
+
+    async def _survey(self) -> None:
+        """It ends early if the index starts again."""
+        index = self.folder.index
+        restarts, steps, self._keyed = index.restarts, survey(self.folder), None
+        self.list_keyed_nodes()
+        while restarts == index.restarts and await asyncio.to_thread(_take_turn, steps):
+            pass
+        self._surveyed = restarts
+        self.status.on_change()
 
     def list_keyed_nodes(self) -> None:
         names = (self.credentials.keys or {}).keys()

@@ -8,6 +8,7 @@ import sqlite3
 import threading
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPException
@@ -15,13 +16,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer
 from PIL import Image
 
+from decoder_server.pictures.player import Player
 from decoder_server.service import limits
-from decoder_server.service.folder import INDEX_FILE, Folder
+from decoder_server.service.folder import CACHED, INDEX_FILE, SUFFIXES, Folder
 from decoder_server.service.index import queries
+from decoder_server.service.nodes import Node
+from decoder_server.service.notices import Notices
+from decoder_server.service.retention import Retention
+from decoder_server.service.status import Status
 from decoder_server.service.survey import find_nodes, survey
+from decoder_server.service.workers import Workers
 from encoder_node import encode
+from encoder_node.bundle import Bundle
+from encoder_node.link.mqtt import NO_LOGIN
 from encoder_node.wire import Deframer
 from tests.links.folders import fill_folder
 from tests.links.processes import decoded, stored, wait_for
@@ -223,3 +234,55 @@ def test_the_mark_covers_what_was_lost(run):
         and not marked[:16].any()
         and marked.mean() == pytest.approx(record["blocks_missing"], abs=0.02)
     )
+
+
+def test_a_notice_names_a_file_only_while_it_is_there(tmp_path):
+    gone, evicted, kept = fill_folder(tmp_path, "gate", 3, NOW, DAY)
+    folder, status, heard = Folder(tmp_path), Status(), {}
+    list(survey(folder))
+
+    async def take(request):
+        notice = await request.json()
+        if notice["name"] == kept:
+            Retention(folder, 0, None).bound_pictures()
+            Retention(folder, None, 0.001).drop_old_streams()
+        heard[notice["name"]] = "file" in notice and Path(notice["file"]).exists(), set(notice)
+        return web.Response()
+
+    async def deliver():
+        site = web.Application()
+        site.router.add_post("/", take)
+        async with TestServer(site) as listener:
+            notices = Notices(folder, status, [str(listener.make_url("/"))])
+            for name in gone, evicted, kept:
+                notices.promise("gate", name)
+                notices.offer(Node("gate"), name)
+            folder.remove("gate", gone, SUFFIXES)
+            folder.remove("gate", evicted, CACHED)
+            sending = asyncio.create_task(notices.queues[0].run(NO_LOGIN))
+            while list(tmp_path.glob(".notices/*/*")) and not sending.done():
+                await asyncio.sleep(0.01)
+            sending.cancel()
+
+    asyncio.run(deliver())
+    assert heard.keys() == {evicted, kept} and heard[kept][0]
+    assert heard[kept][1] - heard[evicted][1] == {"file"}
+    assert gone in status.problems["notice dropped"]["message"]
+    Retention(folder, 0, None).bound_pictures()
+    assert not list(tmp_path.glob("gate/*.png"))
+    folder.close()
+
+
+def test_an_exception_in_a_decoder_is_the_pictures_error_and_no_dead_worker(monkeypatch):
+    pools, status = [], Status()
+
+    def open_pool():
+        pools.append(ThreadPoolExecutor(1))
+        return pools[-1]
+
+    monkeypatch.setattr(Player, "play", lambda *_: [][0])
+    workers = Workers(status, open_pool, "linear", Bundle(), False)
+    outcome = asyncio.run(workers.decode(encode(gray_photo(48, 64), 1, effort=0), []))
+    workers.close()
+    assert outcome.record["error"] == "IndexError: list index out of range"
+    assert len(pools) == 1 and not status.problems

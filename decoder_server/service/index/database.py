@@ -1,6 +1,7 @@
 """One connection for all threads. If anything is wrong with its file, it starts again, empty."""
 
 import logging
+import os
 import sqlite3
 import threading
 import time
@@ -9,38 +10,12 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-VERSION = 2
+from decoder_server.service.index import schema
+
 RELAPSE_SECONDS = 60  # a second fault this soon is the disk's, so the index then stays in memory
-SCHEMA = f"""
-CREATE TABLE pictures (
-    node TEXT, name TEXT, key INTEGER, is_open INTEGER, is_stored INTEGER, bytes INTEGER,
-    changed REAL, record TEXT, record_bytes INTEGER, png_bytes INTEGER, png_used REAL,
-    moment TEXT, complete INTEGER, lost INTEGER, sent INTEGER, missing REAL, is_detail INTEGER,
-    clip TEXT, is_item INTEGER, UNIQUE (node, name));
-CREATE INDEX by_key ON pictures (key, node, name);
-CREATE INDEX by_name ON pictures (name);
-CREATE INDEX by_moment ON pictures (node, moment, name);
-CREATE INDEX items ON pictures (node, name) WHERE is_item;
-CREATE INDEX clips ON pictures (node, clip, name) WHERE clip IS NOT NULL;
-CREATE INDEX cached ON pictures (png_used) WHERE png_bytes > 0;
-CREATE INDEX unfinished ON pictures (name) WHERE is_open OR record IS NULL;
-CREATE TABLE nodes (
-    name TEXT PRIMARY KEY, is_read INTEGER DEFAULT 0, pictures INTEGER DEFAULT 0,
-    last_heard REAL, link TEXT, rssi REAL, snr REAL, rhythm REAL, patience REAL, loss REAL,
-    whole INTEGER DEFAULT 0, partial INTEGER DEFAULT 0, mended INTEGER DEFAULT 0,
-    lost INTEGER DEFAULT 0) WITHOUT ROWID;
-CREATE TABLE latest (node TEXT PRIMARY KEY, record TEXT);
-CREATE TABLE sources (source TEXT, node TEXT, PRIMARY KEY (source, node)) WITHOUT ROWID;
-CREATE TABLE totals (png_bytes INTEGER);
-INSERT INTO totals VALUES (0);
-CREATE TRIGGER added AFTER INSERT ON pictures BEGIN
-    UPDATE nodes SET pictures = pictures + new.is_stored WHERE name = new.node;
-    UPDATE totals SET png_bytes = png_bytes + new.png_bytes; END;
-CREATE TRIGGER removed AFTER DELETE ON pictures BEGIN
-    UPDATE nodes SET pictures = pictures - old.is_stored WHERE name = old.node;
-    UPDATE totals SET png_bytes = png_bytes - old.png_bytes; END;
-PRAGMA user_version = {VERSION};
-"""
+MEMORY = ":memory:"
+# SQLite's message may quote damaged text, and a damaged length may ask for any memory.
+FAULTS = sqlite3.Error, UnicodeDecodeError, MemoryError
 log = logging.getLogger(__name__)
 
 
@@ -50,22 +25,28 @@ class Database:
         self.restarts = 0  # after each, the index must be built again
         self._lock = threading.RLock()
         self._failed_at: float | None = None
-        self._connection = sqlite3.connect(":memory:")
+        self._sizes: dict[str, int] = {}  # of the files in use, as last seen
+        self._connection = sqlite3.connect(MEMORY, check_same_thread=False)
         try:
             self._open(file)
-        except sqlite3.Error as error:
+        except FAULTS as error:
             self._start_again(error)
 
     def rows(self, sql: str, *values: object) -> list[Any]:
-        """None of them, if that finds the index damaged."""
+        """If that finds the index damaged, they are those of an empty one."""
         with self._lock:
-            try:
-                return self._connection.execute(sql, values).fetchall()
-            except sqlite3.DatabaseError as error:
-                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR:
-                    raise  # the statement's own fault
-                self._start_again(error)
-                return []
+            while True:
+                try:
+                    if not self._connection.in_transaction:
+                        self._check_sizes()
+                    return self._connection.execute(sql, values).fetchall()
+                except FAULTS as error:
+                    if not self._sizes:
+                        raise
+                    with closing(_connect(MEMORY)) as blank:  # raises the statement's own fault
+                        schema.prepare(blank)
+                        blank.execute(f"EXPLAIN {sql}", values)
+                    self._start_again(error)
 
     def value(self, sql: str, *values: object) -> Any:
         return next((row[0] for row in self.rows(sql, *values)), None)
@@ -81,49 +62,101 @@ class Database:
                 yield
             finally:
                 if is_outermost and self._connection.in_transaction:
-                    self.rows("COMMIT")
+                    try:
+                        self._connection.execute("COMMIT")
+                    except FAULTS as error:
+                        self._start_again(error)
 
     def check(self) -> None:
-        """It reads the whole file, so it keeps no one else waiting."""
+        """Reads the whole file, and keeps no one waiting: meanwhile, changes stay in the log."""
+        with self._lock:
+            self.rows("PRAGMA wal_checkpoint")
+            if not self._sizes:
+                return
+            checked = self._connection
+            checked.execute("PRAGMA wal_autocheckpoint = 0")
         try:
-            with closing(
-                sqlite3.connect(f"{self.file.resolve().as_uri()}?mode=ro", uri=True)
-            ) as own:
-                if (verdict := own.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            place = f"{self.file.resolve().as_uri()}?immutable=1"
+            with closing(sqlite3.connect(place, uri=True)) as own:
+                own.set_progress_handler(lambda: self._connection is not checked, 1_000_000)
+                if (verdict := own.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
                     raise sqlite3.DatabaseError(verdict)
-        except sqlite3.Error as error:
+                schema.teach_seals(own)
+                for table, is_sound in schema.SOUND.items():
+                    own.execute(f"SELECT count(*) FROM {table} WHERE {is_sound}").fetchall()
+        except FAULTS as error:
             with self._lock:
-                if self.file.exists():
+                if self._connection is checked:
                     self._start_again(error)
+        self.rows("PRAGMA wal_autocheckpoint = 1000")
 
     def close(self) -> None:
         with self._lock:
             self._connection.close()
-            self._open(":memory:")  # for a thread that has not yet heard of the end
+            self._open(MEMORY)  # for a thread that has not yet heard of the end
 
     def _open(self, file: Path | str) -> None:
-        connection = sqlite3.connect(file, isolation_level=None, check_same_thread=False)
-        self._connection, connection.row_factory = connection, sqlite3.Row
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = OFF")  # what a power cut spoils is built again
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version == 0:
-            connection.executescript(f"BEGIN; {SCHEMA} COMMIT;")
-        elif version != VERSION:
-            raise sqlite3.DatabaseError("it is of another release")
-        connection.execute(
-            "SELECT * FROM totals, latest, sources, nodes, pictures LIMIT 1"
-        ).fetchall()
+        self._sizes, self._connection, hearing = {}, _connect(file), []
+        if schema.version_of(self._connection) == schema.UNSEALED_VERSION:
+            hearing = schema.unsealed_hearing(self._connection)
+            log.info(f"bringing {file} up to date")
+            self._delete()
+            self._connection = _connect(file)
+        schema.prepare(self._connection)
+        if hearing:
+            places = ", ".join("?" * len(hearing[0]))
+            sql = f"INSERT INTO nodes ({schema.HEARING}) VALUES ({places})"
+            self._connection.execute("BEGIN").executemany(sql, hearing).execute("COMMIT")
+        if file != MEMORY:
+            self._sizes = {f"{file}{ending}": 0 for ending in ("", "-wal")}
+            self._check_sizes()
 
-    def _start_again(self, error: sqlite3.Error) -> None:
-        log.warning(f"building {self.file} again: {error}")
+    def _check_sizes(self) -> None:
+        """The files only grow. SQLite would go on from its cache, and then write round the hole."""
+        for file, before in self._sizes.items():
+            try:
+                self._sizes[file] = os.stat(file).st_size  # noqa: PTH116
+            except OSError:
+                self._sizes[file] = 0
+            if self._sizes[file] < before:
+                raise sqlite3.DatabaseError("it has been cut short or removed")
+
+    def _delete(self) -> None:
+        self._connection.close()
+        for ending in "-wal", "-shm", "":
+            with suppress(OSError):  # opening it again will fail
+                Path(f"{self.file}{ending}").unlink()
+
+    def _start_again(self, error: BaseException) -> None:
+        is_seal = "user-defined function" in str(error)
+        cause = "a row is damaged" if is_seal else " ".join(str(error).split())[:200]
+        log.warning(f"building {self.file} again: {cause}")
         now, before = time.monotonic(), self._failed_at
         self._failed_at, self.restarts = now, self.restarts + 1
-        self._connection.close()
-        with suppress(OSError, sqlite3.Error):
-            for ending in "-wal", "-shm", "":
-                Path(f"{self.file}{ending}").unlink(missing_ok=True)
-            if before is None or now - before > RELAPSE_SECONDS:
+        self._delete()
+        if before is None or now - before > RELAPSE_SECONDS:
+            with suppress(*FAULTS):
                 return self._open(self.file)
+            self._delete()
         log.error(f"{self.file} cannot be written; the index is in memory until a restart")
-        self._open(":memory:")
+        self._open(MEMORY)
+
+
+def _connect(file: Path | str) -> sqlite3.Connection:
+    connection = sqlite3.connect(file, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    try:
+        for setting in (
+            "locking_mode = EXCLUSIVE",  # so no file is mapped, whose cutting would be a SIGBUS
+            "mmap_size = 0",
+            "journal_mode = WAL",
+            "journal_size_limit = -1",
+            "synchronous = OFF",  # what a power cut spoils is built again
+            "temp_store = MEMORY",
+            "cell_size_check = ON",
+        ):
+            connection.execute(f"PRAGMA {setting}")
+    except FAULTS:
+        connection.close()
+        raise
+    return connection

@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from decoder_server.service.index.database import Database
+from decoder_server.service.index.schema import SOUND
 from decoder_server.service.names import horizon, key_of, time_of
 from decoder_server.stream.description import Frame
 
@@ -31,10 +32,27 @@ class Files(NamedTuple):
     png_made: float
 
 
-def add_nodes(database: Database, names: Iterable[str]) -> None:
+def note_unread(database: Database, node: str) -> None:
+    """It has a folder, whose latest pictures the index may lack."""
+    database.rows(
+        """INSERT INTO nodes (name) VALUES (?)
+        ON CONFLICT DO UPDATE SET is_read = 0 WHERE is_read = 2""",
+        node,
+    )
+
+
+def note_read(database: Database, node: str) -> None:
     with database.together():
-        for name in names:
-            database.rows("INSERT OR IGNORE INTO nodes (name) VALUES (?)", name)
+        database.rows("UPDATE nodes SET is_read = 1 WHERE name = ?", node)
+        database.rows("UPDATE sources SET is_read = 1 WHERE node = ?", node)
+
+
+def add_source(database: Database, node: str, source: str) -> None:
+    database.rows(
+        """INSERT OR IGNORE INTO sources (node, source, is_read)
+        VALUES (?1, ?2, EXISTS (SELECT 1 FROM nodes WHERE name = ?1 AND is_read = 1))""",
+        *(node, source),
+    )
 
 
 def keep_keyed_nodes(database: Database, names: Iterable[str]) -> None:
@@ -46,9 +64,9 @@ def keep_keyed_nodes(database: Database, names: Iterable[str]) -> None:
 
 
 def put_picture(database: Database, node: str, name: str, files: Files) -> None:
-    place = "WHERE node = ? AND name = ?", node, name
-    used = database.value(f"SELECT png_used FROM pictures {place[0]}", *place[1:]) or 0
-    database.rows(f"DELETE FROM pictures {place[0]}", *place[1:])
+    own_row = "FROM pictures WHERE node = ? AND name = ?"
+    used = database.value(f"SELECT png_used {own_row} AND {SOUND['pictures']}", node, name) or 0
+    database.rows(f"DELETE {own_row}", node, name)
     if not (files.is_open or files.is_stored):
         return
     record = files.record or {}
@@ -64,14 +82,13 @@ def put_picture(database: Database, node: str, name: str, files: Files) -> None:
         *(files.png_bytes, max(used, files.png_made), moment, bool(record.get("complete"))),
         *(*figures, is_detail, clip, files.is_stored and not is_detail and clip in (None, name)),
     )
-    database.rows("INSERT OR IGNORE INTO nodes (name) VALUES (?)", node)
-    database.rows(f"INSERT INTO pictures VALUES ({', '.join('?' * len(values))})", *values)
+    database.rows(f"INSERT INTO pictures VALUES ({'?, ' * len(values)}NULL)", *values)
 
 
 def sum_up(database: Database, node: str) -> None:
     """A node is late once it has been silent for clearly longer than ever of late."""
-    sql = """SELECT name, changed, lost, sent, record FROM pictures
-        WHERE node = ? AND name < ? AND is_stored AND NOT is_detail ORDER BY name DESC LIMIT ?"""
+    sql = f"""SELECT name, changed, lost, sent, record FROM pictures WHERE node = ? AND name < ?
+        AND is_stored AND NOT is_detail AND {SOUND["pictures"]} ORDER BY name DESC LIMIT ?"""
     rows = database.rows(sql, node, horizon(), HABIT) or database.rows(sql, node, "~", HABIT)
     times = [time_of(row["name"]).timestamp() for row in rows]
     gaps = [later - earlier for later, earlier in pairwise(times)]
@@ -85,12 +102,12 @@ def sum_up(database: Database, node: str) -> None:
         *(rhythm, patience, loss, rows[0]["changed"] if rows else None, node),
     )
     # A picture that late packets have joined stays the latest, while it is decoded again.
-    shown = database.value("SELECT record FROM latest WHERE node = ?", node)
+    shown = database.value(f"SELECT record FROM latest WHERE node = ? AND {SOUND['latest']}", node)
     shown_name = shown and json.loads(shown).get("name")
     records = (row["record"] or (row["name"] == shown_name and shown) for row in rows)
     latest = next(filter(None, records), shown if rows else None)
     if latest != shown:
-        database.rows("REPLACE INTO latest VALUES (?, ?)", node, latest)
+        database.rows("REPLACE INTO latest (node, record) VALUES (?, ?)", node, latest)
 
 
 def note_heard(
@@ -132,7 +149,8 @@ def _clip_of(database: Database, node: str, name: str, record: dict[str, Any]) -
     """For a frame, the name of the first one of its clip."""
     if not (frame := _frame_in(record)):
         return None
-    sql = "SELECT clip, record FROM pictures WHERE node = ? AND name < ? ORDER BY name DESC LIMIT ?"
+    sql = f"""SELECT clip, record FROM pictures WHERE node = ? AND name < ? AND {SOUND["pictures"]}
+        ORDER BY name DESC LIMIT ?"""
     for clip, text in database.rows(sql, node, name, LOOK_BACK):
         if clip and (before := _frame_in(json.loads(text))) and frame.is_near(before):
             return clip

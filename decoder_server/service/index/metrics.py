@@ -6,6 +6,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from decoder_server.service.index.database import Database
+from decoder_server.service.index.schema import SOUND
 
 STATES = "whole", "partial", "mended"
 
@@ -24,7 +25,7 @@ class NodeMetrics(Collector):
         heard = GaugeMetricFamily(
             "motecam_last_heard_timestamp_seconds", "When a packet last came", labels=["node"]
         )
-        for row in self.database.rows("SELECT * FROM nodes WHERE last_heard"):
+        for row in self.database.rows(f"SELECT * FROM nodes WHERE last_heard AND {SOUND['nodes']}"):
             for state in filter(row.__getitem__, STATES):
                 pictures.add_metric([row["name"], state], row[state])
             lost.add_metric([row["name"]], row["lost"])
