@@ -31,6 +31,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60  # seconds
 TIMEOUT_SECONDS = 20
 SILENCE_SECONDS = 3600  # after which a picture whose last packet has not come counts as finished
 HOPELESS = 400, 413, 415, 422  # the statuses that are about this record, and not about the address
+Restore = Callable[[str, str], Awaitable[None]]  # a PNG that --keep-pictures has deleted
 Send = Callable[[bytes], Awaitable[None]]
 
 
@@ -81,9 +82,7 @@ class _Queue:
         self.place = folder.root / FOLDER / hashlib.sha256(url.encode()).hexdigest()[:16]
         found = (file.name.partition("~") for file in self.place.glob("[!.]*~*"))
         self.ready = OrderedDict.fromkeys(sorted(((n, p) for n, _, p in found), key=lambda i: i[1]))
-        self.held: dict[
-            tuple[str, str], float
-        ] = {}  # unfinished ones, each with its promise's time
+        self.held: dict[tuple[str, str], float] = {}  # unfinished ones, and since when
         self._woken = asyncio.Event()
 
     def file_of(self, item: tuple[str, str]) -> Path:
@@ -97,7 +96,7 @@ class _Queue:
             self.status.note("notice dropped", f"{self.label} is too far behind; dropped a notice")
         self._woken.set()
 
-    async def run(self, login: Login) -> None:
+    async def run(self, login: Login, restore: Restore) -> None:
         async with AsyncExitStack() as stack:
             opener = self._mqtt if urlsplit(self.url).scheme in MQTT_PORTS else self._http
             send, pause = await opener(login, stack), FIRST_PAUSE
@@ -105,7 +104,7 @@ class _Queue:
                 item = await self._next()
                 try:
                     with self.folder.holding(*item):
-                        await self._deliver(item, send)
+                        await self._deliver(item, send, restore)
                     pause = FIRST_PAUSE
                 except (OSError, aiohttp.ClientError) as error:
                     cause = (
@@ -128,7 +127,7 @@ class _Queue:
                 self.offer(item)
         return self.ready.popitem(last=False)[0]
 
-    async def _deliver(self, item: tuple[str, str], send: Send) -> None:
+    async def _deliver(self, item: tuple[str, str], send: Send, restore: Restore) -> None:
         file, record = self.file_of(item), self.folder.record(*item)
         if not file.exists() or (record is None and self.folder.stream(*item)):
             return  # it is being decoded again, and will be offered again
@@ -138,6 +137,8 @@ class _Queue:
             return
         try:
             if record:
+                if not self.folder.path(*item, ".png").exists():
+                    await restore(*item)
                 await send(json.dumps(self._notice_of(item, record)).encode())
             else:
                 what = f"{'/'.join(item)} was deleted before {self.label} was told of it"
@@ -150,9 +151,8 @@ class _Queue:
     def _notice_of(self, item: tuple[str, str], record: Record) -> Record:
         if "error" in record:
             return {"node": item[0]} | record
-        # --keep-pictures may have taken the file, which the URL makes again.
         file = self.folder.path(*item, ".png").resolve()
-        places = {"file": str(file)} if file.exists() else {}
+        places = {"file": str(file)} if file.exists() else {}  # as on a full disk
         return {"node": item[0]} | record | places | {"url": "/pictures/{}/{}.png".format(*item)}
 
     async def _http(self, login: Login, stack: AsyncExitStack) -> Send:

@@ -12,7 +12,7 @@ from decoder_server.service.folder import Folder
 from decoder_server.service.index import queries
 from decoder_server.service.names import horizon
 from decoder_server.service.nodes import Node
-from decoder_server.service.survey import read_latest
+from decoder_server.service.survey import owner_on, recent_pictures
 from decoder_server.uplinks.uplink import Reception
 
 
@@ -53,7 +53,7 @@ class Roster:
         if origin.source and not origin.is_sure:
             name = (
                 self._owners.get((origin.source, key))
-                or self._owner_on_disk(origin.source, key)
+                or owner_on(self._folder, origin.source, key)
                 or name
             )
         if node := self._strangers.get(name) or self.known(name):
@@ -90,17 +90,11 @@ class Roster:
         if name and not node.joinable(key, self._clock()) and self._folder.stream(node.name, name):
             node.remember(name, self._clock() + limits.JOIN_SECONDS)
 
-    def _owner_on_disk(self, source: str, key: int) -> str | None:
-        for name in queries.unread_nodes_on(self._folder.index, source):
-            read_latest(self._folder, name)
-        return queries.owner_of(self._folder.index, source, key)
-
     def _read(self, name: str) -> Node | None:
         if not (self._folder.root / name).is_dir():
             return None
-        read_latest(self._folder, name)
         node, now, newest = Node(name), time.time(), horizon()
-        for row in queries.recent(self._folder.index, name, limits.RECENT + limits.SHORT):
+        for row in recent_pictures(self._folder, name):
             joins_until = self._clock() + limits.JOIN_SECONDS - max(now - row["changed"], 0)
             node.last_name = row["name"] if row["name"] < newest else None
             if row["is_stored"]:

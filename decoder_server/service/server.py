@@ -129,13 +129,17 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
             raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
         on_ready([*lines, f"storing in {settings.folder}"])
 
+        async def restore_png(node: str, name: str) -> None:
+            if known := intake.known(node):
+                await gallery.file(known, name, ".png")
+
         work = [
             intake.run(),
             stop.wait(),
             workers.watch(),
             upkeep.run(),
             *(subscriber.run() for subscriber in subscribers),
-            *(queue.run(settings.login) for queue in notices.queues),
+            *(queue.run(settings.login, restore_png) for queue in notices.queues),
             *(backlog.run() for _ in range(settings.jobs)),
         ]
         done, running = await asyncio.wait(

@@ -41,18 +41,11 @@ def find_nodes(folder: Folder) -> None:
         folder.listed_at = restarts
 
 
-def read_latest(folder: Folder, node: str) -> None:
-    """Those of its pictures that a packet may yet belong to, unless the index has them."""
-    if not _is_read(folder, node):
-        for _ in _index_latest(folder, node, _marks_on_disk(folder, node, with_records=False)):
-            pass
-
-
 def recent_pictures(folder: Folder, node: str) -> list[Any]:
     """Right even while the index is being built, as is the next."""
 
     def ask() -> list[Any]:
-        read_latest(folder, node)
+        _read_latest(folder, node)
         return queries.recent(folder.index, node, limits.RECENT + limits.SHORT)
 
     return _from_one_index(folder, ask)
@@ -62,7 +55,7 @@ def owner_on(folder: Folder, source: str, key: int) -> str | None:
     def ask() -> str | None:
         find_nodes(folder)
         for node in queries.unread_nodes_on(folder.index, source):
-            read_latest(folder, node)
+            _read_latest(folder, node)
         return queries.owner_of(folder.index, source, key)
 
     return _from_one_index(folder, ask)
@@ -86,6 +79,13 @@ def survey(folder: Folder) -> Iterator[None]:
         )
         if not (folder.root / node).is_dir():
             index.rows("DELETE FROM nodes WHERE name = ? AND pictures = 0", node)
+
+
+def _read_latest(folder: Folder, node: str) -> None:
+    """Those of its pictures that a packet may yet belong to, unless the index has them."""
+    if not _is_read(folder, node):
+        for _ in _index_latest(folder, node, _marks_on_disk(folder, node, with_records=False)):
+            pass
 
 
 def _from_one_index(folder: Folder, ask: Callable[[], Answer]) -> Answer:

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import io
+import json
 import random
 import sqlite3
 import threading
@@ -12,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPException
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,6 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from PIL import Image
 
-from decoder_server.pictures.player import Player
 from decoder_server.service import limits
 from decoder_server.service.folder import CACHED, INDEX_FILE, SUFFIXES, Folder
 from decoder_server.service.index import queries
@@ -35,7 +36,7 @@ from encoder_node.bundle import Bundle
 from encoder_node.link.mqtt import NO_LOGIN
 from encoder_node.wire import Deframer
 from tests.links.folders import fill_folder
-from tests.links.processes import decoded, stored, wait_for
+from tests.links.processes import PATIENCE, decoded, stored, wait_for
 from tests.links.simulation import Server, picture
 from tests.pictures import colour_photo, encode_clip, frames_of, gray_photo, moving_square
 
@@ -249,6 +250,9 @@ def test_a_notice_names_a_file_only_while_it_is_there(tmp_path):
         heard[notice["name"]] = "file" in notice and Path(notice["file"]).exists(), set(notice)
         return web.Response()
 
+    async def fail_to_restore(node, name):
+        assert name == evicted
+
     async def deliver():
         site = web.Application()
         site.router.add_post("/", take)
@@ -259,7 +263,7 @@ def test_a_notice_names_a_file_only_while_it_is_there(tmp_path):
                 notices.offer(Node("gate"), name)
             folder.remove("gate", gone, SUFFIXES)
             folder.remove("gate", evicted, CACHED)
-            sending = asyncio.create_task(notices.queues[0].run(NO_LOGIN))
+            sending = asyncio.create_task(notices.queues[0].run(NO_LOGIN, fail_to_restore))
             while list(tmp_path.glob(".notices/*/*")) and not sending.done():
                 await asyncio.sleep(0.01)
             sending.cancel()
@@ -273,6 +277,27 @@ def test_a_notice_names_a_file_only_while_it_is_there(tmp_path):
     folder.close()
 
 
+def test_a_png_that_retention_has_deleted_is_made_again_for_its_notice(run):
+    sizes = []
+
+    class Listener(BaseHTTPRequestHandler):
+        def do_POST(self):
+            file = Path(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["file"])
+            sizes.append(Image.open(file).size if file.exists() else None)
+            self.send_response(500 if len(sizes) == 1 else 200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Listener) as listener:
+        url, listener.timeout = f"http://127.0.0.1:{listener.server_port}/", PATIENCE
+        server = run.serve("--listen", "tcp://:0", "--keep-pictures", 1, "--notify", url)
+        with server.connect() as link:
+            link.sendall(encode(gray_photo(48, 64), 1, effort=0))
+        for _ in "refused", "taken":
+            listener.handle_request()
+            wait_for(lambda: not stored(".png"))
+    assert sizes == [(64, 48)] * 2
+
+
 def test_an_exception_in_a_decoder_is_the_pictures_error_and_no_dead_worker(monkeypatch):
     pools, status = [], Status()
 
@@ -280,7 +305,7 @@ def test_an_exception_in_a_decoder_is_the_pictures_error_and_no_dead_worker(monk
         pools.append(ThreadPoolExecutor(1))
         return pools[-1]
 
-    monkeypatch.setattr(Player, "play", lambda *_: [][0])
+    monkeypatch.setattr("decoder_server.stream.sequence.split_stream", lambda *_: [][0])
     workers = Workers(status, open_pool, "linear", Bundle(), False)
     outcome = asyncio.run(workers.decode(encode(gray_photo(48, 64), 1, effort=0), []))
     workers.close()
