@@ -54,13 +54,18 @@ class Clock:
         self._lock = threading.RLock()
         self._believed = 0.0  # the `ahead` that last held for long enough
         self._doubted = 0.0  # seconds for which a newer one has held
+        self._before_stop = 0.0  # the `ahead` as of the first stop whose length is not yet known
         self._stretches: list[_Stretch] = []
         self._looked_at, self._save_at = uptime(), 0.0
         now = time.time()
-        if not self._load():
-            written = last_written()
-            self._stretches = [_Stretch(written or now, written or now, 0, written is not None)]
+        if not self._load() and (written := last_written()):
+            self._stretches = [_Stretch(written, written, 0, follows_stop=False)]
+        if not self._stretches:
+            self._begin(now, 0, follows_stop=False)
+            return
         before = self._stretches[-1]
+        if not before.follows_stop:
+            self._before_stop = before.ahead
         stop = now - before.last
         self.jumps += not -SLACK <= stop <= LONGEST_STOP
         self._begin(now, before.ahead + stop * (abs(stop) > SLACK), follows_stop=True)
@@ -97,7 +102,8 @@ class Clock:
 
     def save(self) -> None:
         with self._lock, suppress(OSError):  # storing reports the disk; the next look tries again
-            state = self._believed, self._doubted, list(map(astuple, self._stretches))
+            stretches = list(map(astuple, self._stretches))
+            state = self._believed, self._doubted, self._before_stop, stretches
             text = json.dumps(state).encode()
             write_output(self._file, b"%d %s" % (zlib.crc32(text), text), durable=True)
             self._save_at = uptime() + SAVE_SECONDS
@@ -107,7 +113,7 @@ class Clock:
             check, _, text = self._file.read_bytes().partition(b" ")
             if int(check) != zlib.crc32(text):
                 raise ValueError
-            self._believed, self._doubted, stretches = json.loads(text)
+            self._believed, self._doubted, self._before_stop, stretches = json.loads(text)
         except FileNotFoundError:
             return False
         except (OSError, ValueError):
@@ -139,7 +145,8 @@ class Clock:
         self._doubted += passed
         if self._doubted < max(SHORTEST_DOUBT, abs(gap) * DOUBTED_SHARE):
             return
-        stop = gap if 0 < gap <= LONGEST_STOP else 0
+        stop = min(gap, current.ahead - self._before_stop)  # a jump before it is no part of it
+        stop = stop if 0 < stop <= LONGEST_STOP else 0
         for stretch in self._stretches:
             stretch.ahead -= stop * stretch.follows_stop
             stretch.follows_stop = False

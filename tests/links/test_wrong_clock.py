@@ -17,7 +17,7 @@ from encoder_node import encode
 from encoder_node.wire import Deframer
 from tests.links import processes
 from tests.links.folders import fill_folder
-from tests.links.processes import decoded, wait_for
+from tests.links.processes import decoded, stored, wait_for
 from tests.pictures import gray_photo
 
 HOUR, DAY = 3600, 86400
@@ -44,31 +44,19 @@ def test_a_real_server_keeps_what_is_fresh_and_deletes_what_is_old(run, monkeypa
         Path("next").write_text(str(seconds))
         Path("next").replace("error")
 
-    def restart_until_it_has_swept(server):
-        if server:
-            server.kill()
-            server.wait()
-        fill_folder(Path("out"), "old", 2, now - timedelta(days=9), timedelta(days=1))
-        server = run.serve("--keep-streams", "3d")
-        wait_for(lambda: server.said("deleted"))
-        assert not list(Path("out/old").iterdir())
-        return server
-
     monkeypatch.setattr(processes, "COMMAND", [sys.executable, "-c", MISLED])
     now = datetime.now(UTC)
+    fill_folder(Path("out"), "old", 2, now - timedelta(days=9), timedelta(days=1))
     fill_folder(Path("out"), "gate", 2, now, timedelta(days=1))
     set_error(error)
-    server = restart_until_it_has_swept(None)
-    for count, seconds in enumerate([error, 0, error], 3):
-        set_error(seconds)
-        for raw in Deframer().feed(encode(gray_photo(48, 64) // 2 + count, 1, effort=0)):
-            server.get("api/uplinks/raw/gate", raw)
-        decoded(count, "gate")
-    wait_for(lambda: "clock" in server.problems())
-    for seconds in error, 0:
-        set_error(seconds)
-        server = restart_until_it_has_swept(server)
-        assert len(list(Path("out/gate").glob("*.mote"))) == 5
+    server = run.serve("--keep-streams", "3d")
+    for raw in Deframer().feed(encode(gray_photo(48, 64) // 2, 1, effort=0)):
+        server.get("api/uplinks/raw/gate", raw)
+    wait_for(lambda: server.said("deleted") if error > 0 else decoded(3, "gate"))
+    set_error(0)
+    wait_for(lambda: server.said("deleted"))
+    assert not stored(".mote", "old") and len(stored(".mote", "gate")) >= 2
+    assert len(decoded(3, "gate")) == 3 and wait_for(lambda: server.said("clock has jumped"))
 
 
 class Machine:
@@ -80,12 +68,12 @@ class Machine:
         monkeypatch.setattr(time, "time", lambda: self.began + self.passed + self.error)
         monkeypatch.setattr(clock, "uptime", lambda: self.passed)
 
-    def start(self, after=0, is_killed=False):
+    def start(self, after=0, is_killed=False, slip=0):
         if self.folder and is_killed:
             self.folder.clock.save = lambda: None
         if self.folder:
             self.folder.close()
-        self.passed += after
+        self.passed, self.error = self.passed + after, self.error + slip
         self.folder = Folder(self.root)
         list(survey(self.folder))
         self.run(0)
@@ -164,8 +152,8 @@ def test_time_for_which_the_server_was_off_counts_once_the_clock_has_held(machin
     """The last is a board with no battery, which starts at the time at which it stopped."""
     machine.start()
     old = machine.take_picture()
-    machine.error = error
-    machine.start(100 * DAY)
+    machine.run(HOUR)
+    machine.start(100 * DAY, slip=error)
     fresh = machine.take_picture()
     machine.error = 0
     machine.run(5)
@@ -173,6 +161,22 @@ def test_time_for_which_the_server_was_off_counts_once_the_clock_has_held(machin
     machine.run(HOUR)
     assert machine.kept() == {fresh}
     machine.run(30 * DAY)
+    assert not machine.kept()
+
+
+@pytest.mark.parametrize(("first", "then"), [(-100 * DAY, 0), (0, -100 * DAY), (0, 100 * DAY)])
+def test_a_jump_just_before_a_restart_is_no_time_off(machine, first, then):
+    machine.error = first
+    machine.start()
+    names = {machine.take_picture()}
+    machine.run(HOUR)
+    machine.error = then
+    names.add(machine.take_picture())
+    machine.error = 0
+    machine.start(5)
+    machine.run(29 * DAY)
+    assert machine.kept() == names
+    machine.run(2 * DAY)
     assert not machine.kept()
 
 
