@@ -22,7 +22,13 @@ from decoder_server.service.names import key_of, new_name
 from decoder_server.service.nodes import Node, Unfinished
 from decoder_server.service.roster import Origin, Roster
 from decoder_server.service.status import Status
-from decoder_server.service.storing import Sorted, all_that_came, may_begin_again, store_sorted
+from decoder_server.service.storing import (
+    Sorted,
+    all_that_came,
+    may_begin_again,
+    store_sorted,
+    stored_picture,
+)
 from decoder_server.service.survey import find_nodes
 from decoder_server.service.waiting import Waiting
 from decoder_server.stream.description import frame_of, parse_description
@@ -161,8 +167,7 @@ class Intake:
             return Holding(State.LATER, reason="the server has no room for the picture")
         if key not in node.unfinished and not self.waiting.peek(origin.room, key):
             self._roster.recall(node, key)
-        entry = self._joined_by(node, key)
-        if entry:
+        if entry := node.unfinished.get(key):
             while entry.settling:
                 await asyncio.shield(entry.settling)
             await asyncio.shield(self.settle(node, entry))
@@ -170,6 +175,12 @@ class Intake:
         if (entry and not entry.journaled) or origin.room in self.waiting.unsaved:
             return Holding(State.LATER, reason="the server cannot write to its disk")
         picture = entry.picture if entry else self.waiting.peek(origin.room, key) or Received(key)
+        if not entry and (name := node.joinable(key, self.clock())):
+            try:
+                picture = stored_picture(self.folder, node.name, name)
+            except OSError as error:
+                self.status.disk_trouble(error)
+                return Holding(State.LATER, reason="the server cannot read its disk")
         state = State.WHOLE if picture.complete else State.PART
         return Holding(state, tuple(picture.packets), described=picture.description is not None)
 

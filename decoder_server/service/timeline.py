@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from decoder_server.service.folder import Folder
+from decoder_server.service.index import queries
 from decoder_server.stream.assembly import chunks_of
 from decoder_server.stream.description import LONGEST_GAP, Frame, frame_of
 from decoder_server.stream.places import Clip, Clips, Place
 from encoder_node.wire import packets_in
 
 MARGIN = LONGEST_GAP  # frames on either side of one, which may have a say in its place
-_MAY_BE_FRAMES = """SELECT name FROM pictures WHERE node = ? AND name {} ? AND is_stored
-    AND (clip IS NOT NULL OR record IS NULL) ORDER BY name {} LIMIT ?"""
 
 
 class Entry(NamedTuple):
@@ -71,8 +70,7 @@ class Timeline:
         return self._frames[clip], bisect_left(self._frames[clip], (position, name))
 
     def _names(self, side: str, order: str, name: str, limit: int) -> list[str]:
-        sql = _MAY_BE_FRAMES.format(side, order)
-        return [row[0] for row in self.folder.index.rows(sql, self.node, name, max(limit, 0))]
+        return queries.may_be_frames(self.folder.index, self.node, side, order, name, max(limit, 0))
 
     def _add(self, name: str) -> None:
         text = _description_in(self.folder.stream(self.node, name))

@@ -44,6 +44,7 @@ class Scenario(NamedTuple):
     link: str = "lorawan-sf10"
     loss: float = 0.2  # each way
     downlinks: int = 10
+    timeout: float = 300  # the server's; below the pace of packets, it stores a picture at each
     restarts_a_day: float = 0.5  # of each end
     deaf_days: float = 0  # at the start, in which no downlink arrives
     blocked_days: float = 0  # at the start, in which only link messages arrive
@@ -249,7 +250,7 @@ async def _at_once(function, *arguments, **options):
 
 
 async def _simulate(root, scenario, chance, library):
-    server = Server(root / "out", scenario.downlinks)
+    server = Server(root / "out", scenario.downlinks, scenario.timeout)
     network = Network(scenario, server, chance)
     if scenario.outboxes:
         camera = OutboxCamera(scenario, library, network)

@@ -87,15 +87,15 @@ for _name in "journal", "store", "keep_arrivals", "keep_waiting", "add_source":
 
 
 class Server:
-    def __init__(self, root, downlinks=10):
+    def __init__(self, root, downlinks=10, timeout=TIMEOUT):
         self.root, self.now, self.decodes, self.daily = root, 0.0, [], downlinks
-        self.said = []
+        self.said, self.timeout = [], timeout
         self.start()
 
     def start(self, is_full=False):
         self.disk, self.status = Disk(self.root), Status()
         self.disk.is_full = is_full
-        parts = self.disk, self.status, TIMEOUT, SizeLimit(1 << 24, True), BUNDLE
+        parts = self.disk, self.status, self.timeout, SizeLimit(1 << 24, True), BUNDLE
         self.downlinks = Downlinks(self.disk, self.status, self.daily, clock=lambda: self.now)
         self.intake = Intake(*parts, self.decode, self.downlinks, lambda: self.now)
         self.intake.resume()

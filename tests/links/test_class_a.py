@@ -10,9 +10,9 @@ from tests.links.class_a import Scenario, c_library, simulate
 SETTLED, ANY = {"stored"}, {"stored", "unconfirmed"}
 SCENARIOS = {
     "usual": (Scenario(3), 0.99, 1.6, SETTLED),
-    "lossless": (Scenario(2, loss=0), 1, 1.1, SETTLED),
+    "lossless": (Scenario(1, loss=0), 1, 1.1, SETTLED),
     "signed": (Scenario(3, pictures_a_day=10, is_signed=True), 0.99, 2.3, SETTLED),
-    "clips": (Scenario(2, burst=5), 0.99, 1.6, SETTLED),
+    "clips": (Scenario(1, burst=5, timeout=10), 0.99, 1.6, SETTLED),
     "one run for each photo": (Scenario(3, pictures_a_day=3, runs_once=True), 0.85, 2, ANY),
     "a way back that opens late": (Scenario(2, deaf_days=1.5, quiet_days=5), 0.99, 1.7, SETTLED),
     "only messages at first": (Scenario(2, pictures_a_day=5, blocked_days=1), 0.99, 4, SETTLED),

@@ -163,3 +163,12 @@ def _node_of(row: Any) -> Record:
     fields = dict(row)
     latest = json.loads(fields.pop("record") or "null")
     return fields | {"latest": latest}
+
+
+def may_be_frames(
+    database: Database, node: str, side: str, order: str, name: str, most: int
+) -> list[str]:
+    """The stored pictures on one side of a name, but for those that are known to be stills."""
+    sql = f"""SELECT name FROM pictures WHERE node = ? AND name {side} ? AND is_stored AND {_SOUND}
+        AND (clip IS NOT NULL OR record IS NULL) ORDER BY name {order} LIMIT ?"""
+    return [row[0] for row in database.rows(sql, node, name, most)]
