@@ -16,6 +16,7 @@ from encoder_node.labels import Labels
 from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
 from encoder_node.options import Options
 from encoder_node.schemes import SCHEMES
+from encoder_node.wire import packets_in
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
 from firmware_sim.targets.toolchain import GCC
@@ -143,6 +144,14 @@ def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
         encoder = Encoder(Layout.of(photo), options, Bundle())
         expected = encoder.encode(photo, labels=labels)  # less any that have no room
         assert run_job(job_bytes([photo], options, None, encoder.labels)) == expected, options
+
+
+def test_a_head_that_goes_alone_again_is_numbered_as_by_numba(run_job):
+    photo, labels = extremes(48, 64)["noise"], Labels(None, "heron-at-the-pond-01.png")
+    options = Options(effort=0, budget=2400, packet_size=51)
+    stream = run_job(job_bytes([photo], options, None, labels))
+    assert stream == Encoder(Layout.of(photo), options, Bundle()).encode(photo, labels=labels)
+    assert [packet.number for packet in packets_in([stream])][:2] == [None, 1]
 
 
 @pytest.mark.parametrize("framing", [{}, {"scale": 3, "crop": Box(4, 2, 18, 14)}])

@@ -156,6 +156,8 @@ class Node(Struct):
     overhead: int  # about how many of the bytes so far are not the scheme's own
     text_left: int
     ran_out: int  # 1 if the budget did not hold every block whole
+    lone_heads: U8  # the kinds of those that went in packets of their own, and may come again
+    lone_heads_length: int
     packets_opened: int
     packets_sent: int
     rehearsal: int  # 1 counts the bytes of packets without sending them

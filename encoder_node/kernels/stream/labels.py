@@ -13,6 +13,7 @@ from encoder_node.kernels.format.labels import (
     DETAIL_BYTES,
     FINAL_PIECE,
     MAX_PIECE,
+    MAX_TEXT,
     MINUTES_PER_ZONE,
     NOTE,
     PIECE_HEAD,
@@ -66,6 +67,21 @@ def pieces_bytes(node: Node, length: int) -> int:
 def start_texts(node: Node) -> None:
     once = text_bytes(node)
     node.text_left = 2 * once if once * REPEAT_SHARE <= node.budget else once
+
+
+@inline
+def most_text_packets(node: Node) -> int:
+    """For one copy. Two packets in three are undescribed, and so at least half full of text."""
+    return 3 + 6 * MAX_TEXT // node.settings.packet_size if BUILT_LABELS != 0 else 0
+
+
+@inline
+def kind_of_head(node: Node, lane: Lane, text_left_before: int) -> int:
+    """Two heads are identical if their texts start at one place, and both or neither describe."""
+    if BUILT_LABELS == 0 or text_left_before == node.text_left:
+        return 0
+    place = (text_left_before - 1) % text_bytes(node) + 1
+    return 2 * place + (1 if lane.packet[0] > NOTE else 0)
 
 
 @seldom

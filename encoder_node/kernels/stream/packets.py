@@ -19,10 +19,18 @@ from encoder_node.kernels.format.packets import (
 )
 from encoder_node.kernels.format.parity import PARITY_FIELDS
 from encoder_node.kernels.stream.description import describe, is_clip, size_description
-from encoder_node.kernels.stream.framing import framing_bytes, number_bytes, put_number, send_packet
+from encoder_node.kernels.stream.framing import (
+    framing_bytes,
+    number_bytes,
+    put_integer,
+    put_number,
+    send_packet,
+)
 from encoder_node.kernels.stream.labels import (
     has_stretch,
     is_detail,
+    kind_of_head,
+    most_text_packets,
     pieces_bytes,
     put_detail,
     put_stretch,
@@ -55,6 +63,8 @@ TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 # In a budget of packets, each lane after the first wastes one. It must be one of this many.
 PACKETS_PER_LANE = 32
 FRESH, STUCK = 1, 2
+NO_PREFIX = 0
+KIND_BYTES = 2  # of a head
 
 
 @inline
@@ -75,7 +85,7 @@ def closing_bytes(node: Node) -> int:
 
 @inline
 def numbering_bytes(node: Node) -> int:
-    """The most that a packet's number takes. Only parity needs numbers."""
+    """The most that a packet's number takes, where parity needs them all numbered."""
     return number_bytes(node.settings.budget >> 3) if node.parity_rows != 0 else 0
 
 
@@ -95,6 +105,12 @@ def head_bytes(node: Node) -> int:
     return node.description_length + repeated_bytes(node)
 
 
+@inline
+def lone_heads_bytes(node: Node) -> int:
+    """For those of the first copy of the texts, and the one without any."""
+    return KIND_BYTES * (most_text_packets(node) + 1)
+
+
 @seldom
 def reserve_packets(node: Node, most_lanes: int) -> None:
     size = node.settings.packet_size
@@ -112,6 +128,7 @@ def reserve_packets(node: Node, most_lanes: int) -> None:
     longest = COMMON_BYTES + node.parameter_bytes + 1 + (CLIP_BYTES if is_clip(node) else 0)
     node.description = carve(node, longest)
     size_description(node)
+    node.lone_heads = carve(node, lone_heads_bytes(node))
     # Large packets are for files and sound links, where fewer copies will do.
     closest = 4 if size > LANE_MEMORY // 2 else 3
     node.description_spacing = clamp(budget // (size * DESCRIPTION_COPIES), closest, 32)
@@ -155,6 +172,7 @@ def start_packets(node: Node, cap: int) -> None:
     node.packets_sent = 0
     node.groups_sent = 0
     start_group(node)
+    node.lone_heads_length = 0
     for index in range(node.lane_count):
         node.lanes[index].length = 0
         node.lanes[index].span = 0
@@ -258,8 +276,9 @@ def open_packet(node: Node, lane: Lane, block: int, unit: int, units: int) -> No
 
 
 @kernel
-def send_lane(node: Node, lane: Lane, last: bool) -> None:
-    """The last packet says how many there were, so that a receiver knows when it has all."""
+def send_lane(node: Node, lane: Lane, prefix: int) -> None:
+    """The LAST packet says how many there were, so that a receiver knows when it has all."""
+    last = prefix == LAST
     node.packets_sent += 1
     start = front_room(node)
     end = start + lane.length
@@ -268,7 +287,7 @@ def send_lane(node: Node, lane: Lane, last: bool) -> None:
         start = put_number(lane.buffer, start, LAST, node.packets_sent)
     if protecting:
         add_to_parity(node, lane.buffer[start:], end - start)
-    if node.parity_rows != 0:
+    if node.parity_rows != 0 or prefix == NUMBERED:
         start = put_number(lane.buffer, start, NUMBERED, node.packets_sent - 1)
     cost = send_packet(node, lane.buffer, start, end - start)
     node.spent += cost if last or node.settings.packets == 0 else whole_packet_bytes(node)
@@ -284,7 +303,35 @@ def send_lane(node: Node, lane: Lane, last: bool) -> None:
 @kernel
 def close_packet(node: Node, lane: Lane) -> None:
     finish_coder(lane, node.stop_bits)
-    send_lane(node, lane, False)
+    send_lane(node, lane, NO_PREFIX)
+
+
+@inline
+def note_lone_head(node: Node, lane: Lane) -> bool:
+    """True if the same head has gone alone before."""
+    text_left_before = node.mark.byte
+    kind = kind_of_head(node, lane, text_left_before)
+    place = 0
+    while place < node.lone_heads_length:
+        if node.lone_heads[place] << 8 | node.lone_heads[place + 1] == kind:
+            return True
+        place += KIND_BYTES
+    may_come_again = kind == 0 or text_left_before > text_bytes(node)
+    # Only parity leaves so little room that the list overflows, and it numbers every packet.
+    if may_come_again and place < lone_heads_bytes(node):
+        put_integer(node.lone_heads[place:], kind, KIND_BYTES)
+        node.lone_heads_length += KIND_BYTES
+    return False
+
+
+@inline
+def send_head_alone(node: Node, lane: Lane) -> None:
+    """Receivers drop a packet that they have had, and would then never reach the count. So a head
+    that goes alone again is numbered, in the room that was kept for closing it and for a count."""
+    is_repeat = note_lone_head(node, lane)
+    if is_repeat and node.parity_rows | node.settings.packets == 0:  # else it costs no more
+        node.overhead += number_bytes(node.packets_sent)
+    send_lane(node, lane, NUMBERED if is_repeat else NO_PREFIX)
 
 
 @seldom
@@ -310,7 +357,7 @@ def take_back_unit(node: Node, lane: Lane) -> None:
     lane.length = node.mark.length
     if lane.length > 0 and can_move_on(node, lane, unit_bytes):
         lane.fresh = 0
-        send_lane(node, lane, False)  # the head left too little room, and goes alone
+        send_head_alone(node, lane)  # it left too little room
         return
     node.text_left = node.mark.byte
     node.overhead -= lane.length + opening_bytes(node)
@@ -364,5 +411,5 @@ def finish_packets(node: Node) -> None:
     if is_open(last):
         finish_coder(last, node.stop_bits)
         if last.length + number_bytes(node.packets_sent + 1) + CHECK_BYTES > last.capacity:
-            send_lane(node, last, False)
-    send_lane(node, last, True)
+            send_lane(node, last, NO_PREFIX)
+    send_lane(node, last, LAST)
