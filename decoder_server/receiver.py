@@ -66,7 +66,8 @@ class Receiver:
                 f"there is no method {method!r}; choose from {', '.join(METHOD_NAMES)}"
             )
         self._method, self._bundle, self._as_sent = method, Bundle(model), as_sent
-        self._deframer, self._assembler, self._clips = Deframer(), Assembler(), Clips()
+        self._deframer, self._clips = Deframer(), Clips()
+        self._assembler = Assembler(bundle=self._bundle)
         self._given: OrderedDict[int, tuple[Received, Place | None]] = OrderedDict()
         self._places: dict[int, Place | None] = {}  # of the pictures that wait
         self._players: dict[Clip, Rewinder] = {}

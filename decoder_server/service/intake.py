@@ -178,6 +178,7 @@ class Intake:
         if not entry and (name := node.joinable(key, self.clock())):
             try:
                 picture = stored_picture(self.folder, node.name, name)
+                picture.bundle = self.bundle
             except OSError as error:
                 self.status.disk_trouble(error)
                 return Holding(State.LATER, reason="the server cannot read its disk")
@@ -300,6 +301,7 @@ class Intake:
         self._open(node, name, picture)
 
     def _open(self, node: Node, name: str, picture: Received) -> Unfinished:
+        picture.bundle = self.bundle
         flowing = [entry for entry in node.unfinished.values() if entry.deadline]
         if len(flowing) >= limits.UNFINISHED_PER_NODE:
             flowing[0].deadline = 0
@@ -384,7 +386,7 @@ class Intake:
         since, old_name = entry.picture.arrivals[count:], entry.name
         if len(found) > 1:
             entry.name = found[-1].name or self._new_name(node, key)
-            entry.picture = Received.of(key, [*found[-1].picture.arrivals, *since])
+            entry.picture = Received.of(key, [*found[-1].picture.arrivals, *since], self.bundle)
             self._count(entry)
         is_over = not since and (entry.picture.complete or entry.deadline <= self.clock())
         self._rewrite_journal(node, entry, old_name, is_over, has_stream=bool(found[-1].name))

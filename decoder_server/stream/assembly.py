@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from decoder_server.stream.received import Received
+from encoder_node.bundle import Bundle
 from encoder_node.files.reading import CHUNK_BYTES
 from encoder_node.wire import Packet, packets_in
 
@@ -14,17 +15,21 @@ class Assembler:
     Until then it waits, with damaged packets and junk, in a space of `waiting_bytes`.
     """
 
-    def __init__(self, waiting_bytes: int = 1 << 26) -> None:
+    def __init__(self, waiting_bytes: int = 1 << 26, bundle: Bundle | None = None) -> None:
         self.pictures: dict[int, Received] = {}
         self._waiting: OrderedDict[int, Received] = OrderedDict()
         self._room = waiting_bytes
+        self._bundle = bundle
 
     def add_packet(self, packet: Packet) -> Received | None:
         """The picture that the packet belongs to, if that has its description."""
         if packet.key in self.pictures:
             self.pictures[packet.key].add(packet)
             return self.pictures[packet.key]
-        picture = self._release(packet.key) if packet.key in self._waiting else Received(packet.key)
+        if packet.key in self._waiting:
+            picture = self._release(packet.key)
+        else:
+            picture = Received(packet.key, bundle=self._bundle)
         picture.add(packet)
         if picture.description is not None:
             self.pictures[packet.key] = picture

@@ -9,6 +9,7 @@ from encoder_node.errors import MotecamError
 
 TRUSTED_PIXELS = 1 << 22  # a smaller picture is cheap enough to decode, however empty
 MOST_MISSING = 0.9  # of a larger one's blocks
+MOST_BLOCKS_PER_BYTE = 64  # a description that claims more is not worth parsing
 BYTES_PER_SAMPLE = 32  # of memory, at the decoder's peak with the default method
 BYTES_PER_ENLARGED_PIXEL = 10  # Pillow's copy, NumPy's and the file
 
@@ -24,6 +25,13 @@ def check_memory(description: Description) -> None:
             f"a {width}x{height} picture needs about {needed >> 20} MB to "
             f"decode, and this process may have {allowed >> 20} MB"
         )
+
+
+def is_worth_parsing(description: Description, size: int) -> bool:
+    """Before it is asked for. `size` is of the packets that came. Raises as `check_memory` does."""
+    check_memory(description)
+    rows, columns = description.grid(0)
+    return rows * columns <= MOST_BLOCKS_PER_BYTE * size
 
 
 def check_substance(parsed: Parsed) -> None:

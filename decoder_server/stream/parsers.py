@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.stream.bodies import Bodies, Kernel
 from decoder_server.stream.description import Description, parse_description
-from decoder_server.stream.received import Received
 from decoder_server.stream.schemes import (
     abcs,
     diagonal_packet,
@@ -25,6 +24,9 @@ from decoder_server.stream.schemes import (
 from encoder_node.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.format.packets import lane_of_block
+
+if TYPE_CHECKING:  # a picture parses itself, to tell whether it is complete
+    from decoder_server.stream.received import Received
 
 
 class Parser(NamedTuple):
@@ -67,14 +69,17 @@ class Parsed:
         return float(np.mean(np.concatenate([~plane.whole.ravel() for plane in self.planes])))
 
 
-def describe(picture: Received) -> Description:
+def describe(picture: "Received") -> Description:
     assert picture.description is not None
     return parse_description(picture.description)
 
 
-def parse_picture(picture: Received, model: Bundle | Codebook) -> Parsed:
-    description = describe(picture)
-    planes, read = _read(description, picture.bodies(), model)
+def parse_picture(picture: "Received", model: Bundle | Codebook) -> Parsed:
+    return parse_bodies(describe(picture), picture.bodies(), model)
+
+
+def parse_bodies(description: Description, bodies: list[bytes], model: Bundle | Codebook) -> Parsed:
+    planes, read = _read(description, bodies, model)
     return Parsed(description, planes, read.tally)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from decoder_server.stream.erasure import restore
+from decoder_server.stream.twins import lacks_only_twins
+from encoder_node.bundle import Bundle
 from encoder_node.wire import Packet, frame, parse_content
 
 MOST_ARRIVALS = 4  # for each packet, in the mean, of which the order is kept
@@ -21,12 +23,14 @@ class Received:
     arrived: int = 0  # data packets, parity apart
     packets: dict[bytes, Packet] = field(default_factory=dict)
     arrivals: list[Packet] = field(default_factory=list)  # in order, with the first few repeats
+    bundle: Bundle | None = field(default=None, compare=False)  # if not the default one
     _numbered: dict[int, Packet] = field(default_factory=dict)
     _restored: dict[int, Packet] = field(default_factory=dict)
     _parity: dict[tuple[int, int], dict[int, bytes]] = field(
         default_factory=lambda: defaultdict(dict)
     )
     _groups: dict[int, tuple[int, int]] = field(default_factory=dict)  # of each number
+    _only_twins: bool | None = field(default=None, compare=False)  # kept until a packet is added
 
     def add(self, packet: Packet) -> bool:
         """False for a duplicate."""
@@ -36,6 +40,7 @@ class Received:
             return False
         self.arrivals.append(packet)
         self.packets[packet.raw] = packet
+        self._only_twins = None
         self.size += len(packet.raw)
         self.arrived += packet.parity is None
         self._learn_from(packet)
@@ -55,8 +60,8 @@ class Received:
         return True
 
     @classmethod
-    def of(cls, key: int, packets: Iterable[Packet]) -> "Received":
-        picture = cls(key)
+    def of(cls, key: int, packets: Iterable[Packet], bundle: Bundle | None = None) -> "Received":
+        picture = cls(key, bundle=bundle)
         for packet in packets:
             picture.add(packet)
         return picture
@@ -71,8 +76,8 @@ class Received:
 
     @property
     def complete(self) -> bool:
-        has_all = self.count is not None and self.arrived + len(self._restored) >= self.count
-        return has_all and self.description is not None
+        lost = self.lost
+        return lost is not None and lost <= len(self._restored) and self.description is not None
 
     @property
     def memory(self) -> int:
@@ -80,17 +85,25 @@ class Received:
 
     @property
     def protected(self) -> bool:
-        return bool(self._numbered)
+        """With parity every packet is numbered, and without it only a head that goes again."""
+        return 0 < self.arrived <= len(self._numbered)
 
     @property
     def lost(self) -> int | None:
         """Data packets that did not arrive, restored or not. Unknown without the last one."""
-        return None if self.count is None else max(self.count - self.arrived, 0)
+        if self.count is None:
+            return None
+        shortfall = max(self.count - self.arrived, 0)
+        if shortfall and self.description and self._only_twins is None:
+            self._only_twins = lacks_only_twins(self.packets.values(), shortfall, self.bundle)
+        return 0 if self._only_twins else shortfall
 
     def includes(self, other: "Received") -> bool:
         """True if `other` is this picture again, and has nothing that this one lacks."""
         extra = (packet for raw, packet in other.packets.items() if raw not in self.packets)
-        known = {packet.content.rstrip(b"\0") for packet in self._restored.values()}
+        # A head that goes again, with a number, may come after the picture is complete.
+        heads = (packet for packet in self.packets.values() if not packet.body)
+        known = {packet.content.rstrip(b"\0") for packet in (*self._restored.values(), *heads)}
         return all(p.content.rstrip(b"\0") in known or (p.parity and self.complete) for p in extra)
 
     def contradicts(self, packet: Packet) -> bool:

@@ -8,7 +8,7 @@ from bisect import bisect_left, insort
 from contextlib import suppress
 from itertools import pairwise
 
-from decoder_server.stream.claims import check_memory
+from decoder_server.stream.claims import is_worth_parsing
 from decoder_server.stream.parsers import UNITS, Extent, describe, extents_of
 from decoder_server.stream.received import Received
 from encoder_node.bundle import Bundle
@@ -16,14 +16,13 @@ from encoder_node.errors import MotecamError
 from encoder_node.wire import Packet
 
 MOST_PICTURES = 16  # told apart at once; the last takes whatever else comes
-MOST_BLOCKS_PER_BYTE = 64  # a description that claims more is not worth parsing
 Extents = dict[bytes, Extent]  # by the packet's bytes
 
 
 def separate(mixed: Received, bundle: Bundle) -> list[Received]:
     """Oldest first. One may lack a description, if all of its own were lost."""
     extents = _extents(mixed, bundle)
-    groups = [_Group(mixed.key, extents)]
+    groups = [_Group(mixed.key, extents, bundle)]
     for packet in mixed.arrivals:
         _place(packet, groups)
     if len(groups) == 1 and (later := groups[0].past_a_gap()):
@@ -37,9 +36,7 @@ def _extents(picture: Received, bundle: Bundle) -> Extents:
     if picture.description is not None and len(packets) > 1:
         with suppress(MotecamError, ModuleNotFoundError):
             description = describe(picture)
-            check_memory(description)
-            rows, columns = description.grid(0)
-            if rows * columns <= MOST_BLOCKS_PER_BYTE * picture.size:
+            if is_worth_parsing(description, picture.size):
                 found = extents_of(description, [packet.body for packet in packets], bundle)
                 return {packet.raw: extent for packet, extent in zip(packets, found, strict=True)}
     return {}
@@ -64,8 +61,8 @@ def _place(packet: Packet, groups: list["_Group"]) -> None:
 
 
 class _Group:
-    def __init__(self, key: int, extents: Extents) -> None:
-        self.picture = Received(key)
+    def __init__(self, key: int, extents: Extents, bundle: Bundle | None) -> None:
+        self.picture = Received(key, bundle=bundle)
         self._extents = extents
         self._covered: list[tuple[Extent, bytes]] = []  # sorted
 
@@ -140,7 +137,7 @@ class _Group:
 
     def split(self, later: list[Packet], moved: list[Packet]) -> list["_Group"]:
         gone = {packet.raw for packet in moved}
-        groups = [_Group(self.picture.key, self._extents) for _ in range(2)]
+        groups = [_Group(self.picture.key, self._extents, self.picture.bundle) for _ in range(2)]
         for packet in self.picture.arrivals:
             if packet.raw not in gone:
                 groups[0].add(packet)

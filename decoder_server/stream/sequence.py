@@ -36,7 +36,7 @@ class Sequence:
         self.size = 0
         self._start = b""
         self._undescribed = 0
-        self._assembler = Assembler()
+        self._assembler = Assembler(bundle=self.bundle)
         self._clips = Clips()
         self._frames: OrderedDict[int, _Frame] = OrderedDict()  # the latest with each key
         self._waiting: list[_Frame] = []
@@ -91,7 +91,7 @@ class Sequence:
         if frame.is_lent and was_complete and packet.parity:
             return
         if frame.is_lent:
-            picture = frame.picture = Received.of(picture.key, picture.arrivals)
+            picture = frame.picture = Received.of(picture.key, picture.arrivals, self.bundle)
             frame.is_lent = False
         if not picture.add(packet) or packet.parity:
             return
