@@ -14,8 +14,8 @@ test: compiled
 # The codec alone: no links, emulators, training or heavy methods.
 quick: .venv/dev.installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node \
-		tests/decoder_server/test_format.py tests/links/test_intake.py \
-		--ignore tests/encoder_node/test_start.py
+		tests/decoder_server/stream/test_format.py tests/decoder_server/service/intake/test_intake.py \
+		--ignore tests/encoder_node/jit --ignore tests/encoder_node/sending
 
 # Half on each core. Tests would otherwise wait for each other's compiling.
 compiled: .venv/dev.installed

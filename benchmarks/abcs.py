@@ -13,11 +13,11 @@ from common import load_pictures, parse, picture_parser, print_head, print_row, 
 from decoder_server import decode
 from decoder_server.evaluation.peers import jpeg, jpeg2000
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods.omp import BY_EQUATION_26, pursue
+from decoder_server.methods.iterative.omp import BY_EQUATION_26, pursue
 from decoder_server.transforms.colour import to_bytes
 from encoder_node import encode
 from encoder_node.kernels.core.subset import ConstU8, kernel
-from encoder_node.kernels.format.abcs import ACROSS
+from encoder_node.kernels.format.schemes.abcs import ACROSS
 from encoder_node.kernels.schemes.abcs import adaptation, passes
 from encoder_node.kernels.schemes.abcs.adaptation import all_blocks, mean_entropy_q8
 from encoder_node.kernels.schemes.abcs.state import SQUARE, Abcs, select_plane

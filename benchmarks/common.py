@@ -13,9 +13,9 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.stream.parsers import parse_picture
 from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.files.kinds import PICTURE_SUFFIXES
-from encoder_node.inputs import y4m
+from encoder_node.inputs.readers import y4m
 
 
 def picture_parser(description):

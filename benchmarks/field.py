@@ -7,10 +7,10 @@ from PIL import Image
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Camera
-from encoder_node.options import Options
-from encoder_node.wire import Deframer
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Camera
+from encoder_node.wire.packets import Deframer
 
 SIZE = 320, 240
 CORNER = np.s_[-16:, -64:]

@@ -9,9 +9,9 @@ from clips import FPS
 from common import load_clip, load_pictures, picture_parser, print_head, print_row
 from PIL import Image, ImageOps
 
-from encoder_node.bundle import Bundle
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.picture.layout import Layout
 from firmware_sim.costs import unused_features
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import job_bytes, write_sources

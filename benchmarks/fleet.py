@@ -19,7 +19,7 @@ from serving import Server
 from skimage import data
 
 from encoder_node import encode
-from encoder_node.wire import Deframer
+from encoder_node.wire.packets import Deframer
 
 ROUNDS = 5
 AT_ONCE = 50  # requests to the webhook

@@ -12,10 +12,10 @@ from PIL import Image
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.picture.layout import Layout
 from firmware_sim.costs import Job, target_costs
 
 SIZE, BUDGET = (1600, 1200), 3000
@@ -32,7 +32,7 @@ def main():
         picture.save(file, "JPEG", quality=85, subsampling=arguments.sampling)
         data, pixels = np.frombuffer(file.getvalue(), np.uint8), np.asarray(Image.open(file))
         job = Job([data], Layout.packed("jpeg", *SIZE), Options(budget=BUDGET, effort=0), Bundle())
-        stream = Encoder(job.layout, job.options, job.bundle).encode(data)
+        stream = Runner(job.layout, job.options, job.bundle).encode(data)
         costs = target_costs(job, "cortex-m4", stream)
         assert costs["bit_exact"]
         usual = encode(pixels, budget=BUDGET, effort=0)

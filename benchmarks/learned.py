@@ -6,12 +6,12 @@ import numpy as np
 from common import load_pictures, parse, picture_parser, print_head, print_row, round_trip
 
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods.runtime import open_network
+from decoder_server.methods.networks.runtime import open_network
 from decoder_server.pictures.reconstruction import reconstruct
 from decoder_server.stream.schemes.dequantizer import denormalise, normalise
 from encoder_node import encode
-from encoder_node.bundle import Bundle
-from encoder_node.kernels.format.learned import FIRST_DEPTH
+from encoder_node.coding.bundle import Bundle
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH
 
 SUBRATE = 0.2  # as in the paper's Tables 3 to 5
 DEPTHS = (3, 6, 8)

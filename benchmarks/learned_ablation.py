@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from common import load_pictures, picture_parser, print_head, print_row
 
-from encoder_node.kernels.format.learned import FIRST_DEPTH
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH
 from export.fitting.samples import split
 from export.networks.quantizer import Codec
 from export.networks.train_quantizer import (

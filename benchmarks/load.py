@@ -15,16 +15,16 @@ import psutil
 from common import print_head, print_row
 from skimage import data
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Camera
-from encoder_node.kernels.stream.sender import STORED
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Camera
+from encoder_node.kernels.link.sender import STORED
 from encoder_node.link.address import parse_address
 from encoder_node.link.channels import TcpChannel
-from encoder_node.link.messages import Kind
 from encoder_node.link.route import Route
-from encoder_node.link.sender import Sender
-from encoder_node.options import Options
-from encoder_node.wire import Deframer, parse_packet
+from encoder_node.sending.sender import Sender
+from encoder_node.wire.messages import Kind
+from encoder_node.wire.packets import Deframer, parse_packet
 
 NODES = 200
 BABBLE_BYTES = 1 << 20  # in each round

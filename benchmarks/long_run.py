@@ -14,10 +14,10 @@ from serving import Server
 from skimage import data
 
 from encoder_node import encode
-from encoder_node.wire import Deframer
+from encoder_node.wire.packets import Deframer
 
 sys.path.append(str(Path(__file__).parent.parent))
-from tests.links.folders import fill_folder
+from tests.support.folders import fill_folder
 
 COUNTS = 1000, 100_000
 APART = timedelta(minutes=5)

@@ -16,8 +16,8 @@ from decoder_server import decode
 from encoder_node import encode
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.pictures import parsed
-from tests.plain_spl import plain_spl_dct
+from tests.support.pictures import parsed
+from tests.support.plain_spl import plain_spl_dct
 
 
 def peak_megabytes(stream, method):

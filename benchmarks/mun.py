@@ -14,8 +14,8 @@ from scipy.stats import entropy
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node import encode
-from encoder_node.bundle import Bundle
-from encoder_node.kernels.format.multiscale import LEVEL_OF_ROW
+from encoder_node.coding.bundle import Bundle
+from encoder_node.kernels.format.schemes.multiscale import LEVEL_OF_ROW
 
 BPP = 0.5
 STEPS = 2 ** np.arange(3, 7, 0.5)

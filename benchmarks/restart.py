@@ -16,12 +16,13 @@ from common import print_head, print_row
 from serving import Server
 from skimage import data
 
-from decoder_server.service import devices, downlinks
-from decoder_server.service.folder import INDEX_FILE, SOURCES_FILE
-from decoder_server.service.gateway import PIECES_FOLDER
+from decoder_server.service.downlinks import queues as downlinks
+from decoder_server.service.intake import devices
+from decoder_server.service.links.gateway import PIECES_FOLDER
+from decoder_server.service.store.folder import INDEX_FILE, SOURCES_FILE
 from encoder_node import encode
-from encoder_node.link.pieces import cut
-from encoder_node.wire import Deframer, frame
+from encoder_node.wire.packets import Deframer, frame
+from encoder_node.wire.pieces import cut
 
 PICTURES, RUNS = 3, 3
 

@@ -10,11 +10,11 @@ import numpy as np
 from clips import encode_clip, play_clip
 from common import load_clip, print_head, print_row
 
-from encoder_node.bundle import Bundle
-from encoder_node.kernels.format.rrcvs import COUNT_CLASSES
-from encoder_node.schemes import SCHEMES
-from export.fitting import rrcvs
-from export.fitting.rrcvs import DEVIATION, DISTORTION, QP, SUBRATE
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.schemes import SCHEMES
+from encoder_node.kernels.format.schemes.rrcvs import COUNT_CLASSES
+from export.fitting.schemes import rrcvs
+from export.fitting.schemes.rrcvs import DEVIATION, DISTORTION, QP, SUBRATE
 
 CLIPS = "foreman_qcif", "football_qcif", "mother-daughter_cif"
 RATES = 0.1, 0.4, 0.8, 1.3, 2.1  # the last three are the paper's 300, 500 and 800 kbps at QCIF

@@ -10,12 +10,12 @@ from tempfile import TemporaryDirectory
 from common import print_head, print_row
 
 from encoder_node import encode
-from encoder_node.wire import Deframer
+from encoder_node.wire.packets import Deframer
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT))
-from tests.links import services  # noqa: E402
-from tests.links.processes import Processes, decoded, wait_for  # noqa: E402
+from tests.support import services  # noqa: E402
+from tests.support.processes import Processes, decoded, wait_for  # noqa: E402
 
 BUDGET = 1000
 TOPICS = {"ttn": "v3/+/devices/+/up", "chirpstack": "application/+/device/+/event/up"}

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from common import print_head, print_row
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.links.class_a import Scenario, c_library, simulate
+from tests.support.class_a import Scenario, c_library, simulate
 
 CASES = {
     "send": {},

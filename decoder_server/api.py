@@ -16,7 +16,7 @@ from decoder_server.stream.assembly import chunks_of
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import summarise_stream
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 
 Folder = str | os.PathLike[str]

@@ -14,7 +14,7 @@ from encoder_node import encode
 from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import kind_of
 from encoder_node.kernels.format.packets import MAX_PACKET
-from encoder_node.wire import packets_in
+from encoder_node.wire.packets import packets_in
 
 FORMAT = "MOTE"
 LOOKED_AT = 40 * MAX_PACKET  # bytes; some packet among them must describe a picture

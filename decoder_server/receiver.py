@@ -21,10 +21,10 @@ from decoder_server.stream.parsers import describe
 from decoder_server.stream.places import Clip, Clips, Place
 from decoder_server.stream.received import Received
 from decoder_server.stream.separation import separate
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
-from encoder_node.link.messages import Kind, pack_message
-from encoder_node.wire import Deframer, parse_packet
+from encoder_node.wire.messages import Kind, pack_message
+from encoder_node.wire.packets import Deframer, parse_packet
 
 MOST_OPEN = 64  # pictures that wait for packets; then the oldest is given as it is
 REMEMBERED = 256  # pictures whose late and repeated packets are recognised

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from encoder_node.errors import MotecamError
 
 if TYPE_CHECKING:
-    from encoder_node.api import encode
-    from encoder_node.frames import Encoder
+    from encoder_node.api.frames import Encoder
+    from encoder_node.api.stills import encode
 
-_MODULES = {"encode": "api", "Encoder": "frames"}
+_MODULES = {"encode": "api.stills", "Encoder": "api.frames"}
 __all__ = ["Encoder", "MotecamError", "encode"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from encoder_node.kernels.format.diagonals import OUTPUT_ROW
+from encoder_node.kernels.format.blocks.diagonals import OUTPUT_ROW
 from export.fitting.mlp import INPUT_LIMIT, Mlp
 from export.fitting.samples import Samples
 

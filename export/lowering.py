@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from onnx import numpy_helper
 
-from encoder_node.kernels.format.diagonals import FRACTION_BITS
+from encoder_node.kernels.format.blocks.diagonals import FRACTION_BITS
 from encoder_node.kernels.planning.network import (
     GAIN_BITS,
     MAX_SIGNAL,

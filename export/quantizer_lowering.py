@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from decoder_server.stream.schemes.dequantizer import UNIT
-from encoder_node.kernels.format.learned import FIRST_DEPTH, LEAK_BITS, SIGNAL_BITS, WINDOWS
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, LEAK_BITS, SIGNAL_BITS, WINDOWS
 from export.fitting.samples import Samples
 from export.lowering import constants_of, to_integers
 
@@ -15,7 +15,7 @@ WINDOW_BITS = np.arange(WINDOWS) >> np.array([[2], [1], [0]]) & 1
 
 
 def lower_quantizer(file: Path, usual_steps: Samples) -> list[int]:
-    """In the order that encoder_node.kernels.format.learned lays out."""
+    """In the order that encoder_node.kernels.format.schemes.learned lays out."""
     constants = constants_of(file)
     parts = []
     for depth, step in enumerate(usual_steps):

@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from decoder_server.methods.covariance import COVARIANCE_FILE
-from encoder_node.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file, sizing_file
+from decoder_server.methods.linear.covariance import COVARIANCE_FILE
+from encoder_node.coding.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file, sizing_file
+from encoder_node.coding.schemes import DEFAULT_SCHEME, SCHEMES, VARIANTS, Scheme
 from encoder_node.files.writing import write_array, write_json, write_output
-from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES, VARIANTS, Scheme
 from export import graphs, lowering
-from export.fitting import (
+from export.fitting.covariance import fit_covariance
+from export.fitting.entropy import EntropyFitter
+from export.fitting.planner import Planner
+from export.fitting.samples import Collector, Samples
+from export.fitting.schemes import (
     abcs,
     diagonals,
     gaussian,
@@ -24,11 +28,7 @@ from export.fitting import (
     ordered_video,
     rrcvs,
 )
-from export.fitting.covariance import fit_covariance
-from export.fitting.entropy import EntropyFitter
-from export.fitting.planner import Planner
-from export.fitting.samples import Collector, Samples
-from export.fitting.sizing import fit_sizer
+from export.fitting.schemes.sizing import fit_sizer
 
 Scores = dict[str, Any]
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder, Pixels
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import AUTO, Options
+from encoder_node.coding.runner import Pixels, Runner
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO
-from encoder_node.labels import NO_LABELS, Labels
-from encoder_node.layout import Layout
-from encoder_node.options import AUTO, Options
+from encoder_node.picture.labels import NO_LABELS, Labels
+from encoder_node.picture.layout import Layout
 from firmware_sim.interpreter.counting import CountingMachine
 
 # What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).
@@ -31,7 +31,7 @@ class Job(NamedTuple):
 
 
 def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
-    encoder = Encoder(job.layout, job.options, job.bundle, job.labels)
+    encoder = Runner(job.layout, job.options, job.bundle, job.labels)
     encoder.encode(job.frames[0], labels=job.labels)
     # The host may choose a budget and a scale by itself. Every build must have the same ones.
     settled = encoder.node.settings
@@ -39,7 +39,7 @@ def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
     scale = AUTO if settled.scale == SCALE_AUTO else settled.scale
     options = replace(options, scale=scale)
     job = job._replace(options=options, labels=encoder.labels)
-    encoder = Encoder(job.layout, job.options, job.bundle)
+    encoder = Runner(job.layout, job.options, job.bundle)
     stream = b"".join(encoder.encode(frame, labels=job.labels) for frame in job.frames)
     costs = {"scheme": encoder.scheme.name, "frames": len(job.frames), "bytes": len(stream)}
     costs |= {"width": job.layout.width, "height": job.layout.height, "scale": encoder.node.scale}

@@ -3,12 +3,20 @@ import os
 # Test workers share the cores, so a library's idle threads must not spin on them.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_WAIT_POLICY": "PASSIVE"}
 
+import shutil
+import tty
+
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 import decoder_server  # noqa: F401  (it turns off onnxruntime's telemetry)
 from encoder_node.cli import main
 from encoder_node.log import show_log
+from tests.support.pictures import gray_photo
+from tests.support.processes import Processes
+from tests.support.services import Broker
+from tests.support.tools import require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -30,3 +38,59 @@ def motecam(capsys, tmp_path, monkeypatch):
         return status, captured.out, lines
 
     return run
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    Image.fromarray(gray_photo()).save("photo.png")
+    processes = Processes()
+    yield processes
+    processes.stop_all()
+
+
+@pytest.fixture
+def new_pty():
+    """Makes a pty, and gives its master as a file and the name of its other end."""
+    files = []
+
+    def make():
+        master, slave = os.openpty()
+        tty.setraw(slave)
+        files.extend(os.fdopen(end, "r+b", buffering=0) for end in (master, slave))
+        return files[-2], os.ttyname(slave)
+
+    yield make
+    for file in files:
+        file.close()
+
+
+QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+QUIET += " disable-component-update"
+
+
+@pytest.fixture
+def browser(tmp_path):
+    from selenium import webdriver
+
+    require("chromium", "chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in [
+        "headless",
+        f"user-data-dir={tmp_path}/profile",
+        *QUIET.split(),
+        *["no-sandbox"] * (os.geteuid() == 0),
+    ]:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+@pytest.fixture
+def broker(run):
+    require("mosquitto")
+    broker = Broker(run)
+    yield broker
+    broker.close()

@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -9,11 +8,12 @@ from PIL import Image
 
 from decoder_server import Receiver
 from decoder_server.evaluation.quality import psnr
-from tests.pictures import big_photo, moving_square
+from tests.support.pictures import big_photo, moving_square
+from tests.support.tools import ROOT
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = ROOT / "examples"
 STAND_IN = """
-from tests.pictures import big_photo
+from tests.support.pictures import big_photo
 
 class Picamera2:
     def create_still_configuration(self, main):

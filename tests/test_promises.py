@@ -19,22 +19,22 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
-from decoder_server.service.folder import Folder
-from decoder_server.service.notices import Notices
+from decoder_server.service.decoding.notices import Notices
 from decoder_server.service.status import Status
+from decoder_server.service.store.folder import Folder
 from encoder_node import encode
-from encoder_node.bundle import DEFAULT_FOLDER
 from encoder_node.cli import build_parser
-from encoder_node.link.ledger import Ledger, Stamp
-from encoder_node.link.originals import Originals
-from encoder_node.link.requests import Request
-from encoder_node.link.spool import Spool
-from encoder_node.wire import Deframer
-from tests.links.processes import Processes, decoded
-from tests.links.simulation import RADIO, Server
-from tests.pictures import colour_photo, gray_photo
+from encoder_node.coding.bundle import DEFAULT_FOLDER
+from encoder_node.sending.ledger import Ledger, Stamp
+from encoder_node.sending.originals import Originals
+from encoder_node.sending.spool import Spool
+from encoder_node.wire.packets import Deframer
+from encoder_node.wire.requests import Request
+from tests.support.pictures import colour_photo, gray_photo
+from tests.support.processes import Processes, decoded
+from tests.support.simulation import RADIO, Server
+from tests.support.tools import GOLDEN
 
-GOLDEN = Path(__file__).parent / "golden"
 PUBLIC = json.loads((GOLDEN / "public.json").read_text())
 ADDED = [json.loads(file.read_text()) for file in sorted(GOLDEN.glob("public-*.json"))]
 WITHOUT = """

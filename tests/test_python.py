@@ -12,8 +12,15 @@ from PIL import Image
 from decoder_server import DamageWarning, Receiver, decode, decode_all, info, register_pillow
 from decoder_server.evaluation.quality import psnr
 from encoder_node import Encoder, MotecamError, encode
-from encoder_node.wire import Deframer, frame
-from tests.pictures import celsius, colour_photo, forge, gray_photo, moving_square, save_jpeg
+from encoder_node.wire.packets import Deframer, frame
+from tests.support.pictures import (
+    celsius,
+    colour_photo,
+    forge,
+    gray_photo,
+    moving_square,
+    save_jpeg,
+)
 
 PHOTO, GREY = colour_photo(64, 80), gray_photo(64, 80)
 OPAQUE = np.full((64, 80), 255, np.uint8)

@@ -13,18 +13,16 @@ from random import Random
 
 import pytest
 
-from encoder_node.kernels.stream.sender import ASKING, SENDING, SENT
-from encoder_node.link.ledger import Ledger, Stamp
-from encoder_node.link.originals import Originals
-from encoder_node.link.requests import Request
-from encoder_node.wire import Deframer
-from tests.links import class_a
-from tests.links.conftest import broker, run  # noqa: F401
-from tests.links.processes import decoded, stored, wait_for
-from tests.links.simulation import Server
-from tests.tools import require
+from encoder_node.kernels.link.sender import ASKING, SENDING, SENT
+from encoder_node.sending.ledger import Ledger, Stamp
+from encoder_node.sending.originals import Originals
+from encoder_node.wire.packets import Deframer
+from encoder_node.wire.requests import Request
+from tests.support import class_a
+from tests.support.processes import decoded, stored, wait_for
+from tests.support.simulation import Server
+from tests.support.tools import GOLDEN, require
 
-GOLDEN = Path(__file__).parent / "golden"
 RELEASE, TRANSCRIPTS = GOLDEN / "release-2", GOLDEN / "transcripts"
 
 
@@ -37,7 +35,7 @@ def copy_of(name, place):
     return shutil.copytree(RELEASE / name, place, copy_function=shutil.copy)
 
 
-def test_its_folder_and_index_open_whole_and_take_more(run, broker):  # noqa: F811
+def test_its_folder_and_index_open_whole_and_take_more(run, broker):
     """folder.json is what its API said. `field` lacks folder.rest, and `t-r` is cams/tür/up."""
     copy_of("folder", "out")
     server = run.serve("--listen", "udp://:0", broker.url + "cams/+/up")
@@ -65,7 +63,7 @@ def test_its_folder_and_index_open_whole_and_take_more(run, broker):  # noqa: F8
     assert {file.parent.name for file in stored(".mote")} == said.keys()
 
 
-def test_its_spool_is_sent_and_keeps_what_it_knew(run):  # noqa: F811
+def test_its_spool_is_sent_and_keeps_what_it_knew(run):
     spool = copy_of("spool", Path("spool"))
     server = run.serve("--listen", "tcp://:0")
     Path("empty").mkdir()
@@ -84,7 +82,7 @@ def test_its_spool_is_sent_and_keeps_what_it_knew(run):  # noqa: F811
 
 
 @pytest.mark.parametrize("kind", ["named", "keyed"])
-def test_the_senders_of_both_releases_get_the_answers_that_they_got(run, kind):  # noqa: F811
+def test_the_senders_of_both_releases_get_the_answers_that_they_got(run, kind):
     keys = ["--keys", shutil.copy(TRANSCRIPTS / "keys", "keys")] * (kind == "keyed")
     server = run.serve("--listen", "tcp://:0", "udp://:0", *keys)
     files = sorted(TRANSCRIPTS.glob(f"*-{kind}.txt"))

@@ -5,19 +5,19 @@ import shutil
 from pathlib import Path
 from random import Random
 
-from decoder_server.service.gateway import Gateway
-from decoder_server.service.stale import Stale
-from decoder_server.service.ways import NETWORK, WayBack
+from decoder_server.service.decoding.stale import Stale
+from decoder_server.service.downlinks.ways import NETWORK, WayBack
+from decoder_server.service.links.gateway import Gateway
 from decoder_server.uplinks.uplink import Uplink
 from encoder_node.link.address import parse_address
-from encoder_node.link.delivery import Delivery
-from encoder_node.link.messages import Kind, parse_message
 from encoder_node.link.route import Route
-from encoder_node.link.spool import Spool
-from encoder_node.wire import Deframer
-from tests.links import class_a
-from tests.links.simulation import Server
-from tests.tools import require
+from encoder_node.sending.delivery import Delivery
+from encoder_node.sending.spool import Spool
+from encoder_node.wire.messages import Kind, parse_message
+from encoder_node.wire.packets import Deframer
+from tests.support import class_a
+from tests.support.simulation import Server
+from tests.support.tools import require
 
 RELEASE = Path(__file__).parent / "golden/release-3"
 WRITTEN = 1798144000

@@ -52,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     from decoder_server.evaluation.comparison import Comparison
     from decoder_server.evaluation.peers import PEERS
     from encoder_node.files.listing import pictures_in
-    from encoder_node.inputs.pictures import to_gray
-    from encoder_node.inputs.readers import read_picture
+    from encoder_node.inputs.readers.choosing import read_picture
+    from encoder_node.inputs.readers.pictures import to_gray
 
     format = arguments.output.suffix.lower().lstrip(".")
     if format not in PLOT_FORMATS:

@@ -7,7 +7,7 @@ import argparse
 from importlib.util import find_spec
 
 from encoder_node import typed
-from encoder_node.schemes import SCHEMES, Scheme
+from encoder_node.coding.schemes import SCHEMES, Scheme
 
 SERVER_NEEDS = "scipy", "onnxruntime", "skimage", "threadpoolctl"
 SAMPLE_SIDE = 48
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from decoder_server.stream.bodies import compiled_parser
     from decoder_server.stream.parsers import PARSERS
-    from encoder_node.encoder import code_of
+    from encoder_node.coding.jpeg_reader import jpeg_code
+    from encoder_node.coding.runner import code_of
     from encoder_node.jit.cache import UNKEPT
-    from encoder_node.jpeg_reader import jpeg_code
 
     jpeg_code()
     is_server = all(map(find_spec, SERVER_NEEDS))

@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from decoder_server.commands.inputs import Inputs
     from decoder_server.jobs.batch import Batch
-    from encoder_node.bundle import Bundle
+    from encoder_node.coding.bundle import Bundle
 
     inputs = Inputs(arguments.inputs)
     pairs = pair_outputs(inputs.names, arguments.output, ".png", inputs.streams_in)

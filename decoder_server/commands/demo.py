@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from encoder_node.files.writing import write_output
 
 if TYPE_CHECKING:
-    from encoder_node.encoder import Pixels
+    from encoder_node.coding.runner import Pixels
 
 EXTRA = "server"
 BPP = 0.25
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     from decoder_server.evaluation.quality import psnr
     from decoder_server.stream.sequence import split_stream
     from decoder_server.stream.summary import in_words, summarise
-    from encoder_node.api import encode
+    from encoder_node.api.stills import encode
 
     photo = data.coffee()  # by Rachel Michetti, CC0
     # JPEG's sizes come in coarse steps, so it goes first and sets the budget.

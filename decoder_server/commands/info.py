@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> None:
     from decoder_server.commands.inputs import Inputs
     from decoder_server.stream.summary import in_words, summarise_stream
     from decoder_server.uplinks.files import chunks_in
-    from encoder_node.bundle import Bundle
+    from encoder_node.coding.bundle import Bundle
     from encoder_node.link.presets import PRESETS
 
     bundle = Bundle(arguments.model)

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from decoder_server.api import decode
 from decoder_server.evaluation.peers import PEERS, Coded, Pixels
 from decoder_server.evaluation.quality import psnr, ssim
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.picture.layout import Layout
 
 
 class Point(NamedTuple):
@@ -38,7 +38,7 @@ class Comparison:
         unit = 1 if self.in_bytes else pixels.shape[0] * pixels.shape[1] / 8
         bundle = Bundle(self.model)
         streams = [
-            Encoder(Layout.of(pixels), options, bundle).encode(pixels) for options in self.budgets
+            Runner(Layout.of(pixels), options, bundle).encode(pixels) for options in self.budgets
         ]
         for options, stream in zip(self.budgets, streams, strict=True):
             budget = options.budget or options.bpp or 0

@@ -17,7 +17,7 @@ from decoder_server.stream.parsers import describe
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import Sequence
 from decoder_server.uplinks.files import chunks_in
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.batches import run_batch
 from encoder_node.files.progress import with_progress

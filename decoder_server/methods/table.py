@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol
 
+from encoder_node.coding.schemes import Scheme
 from encoder_node.errors import MotecamError
-from encoder_node.schemes import Scheme
 
 if TYPE_CHECKING:
     from decoder_server.sensing.measurements import Measurements
     from decoder_server.transforms.arrays import Floats
-    from encoder_node.bundle import Bundle
+    from encoder_node.coding.bundle import Bundle
 
 
 class Reconstruct(Protocol):
@@ -27,24 +27,24 @@ class Method:
 
 # The first row for a sensing family is its `auto`.
 METHODS = (
-    Method("net", "dct", "refiner"),
-    Method("linear", "dct", "inverse_transform"),
-    Method("net", "gaussian", "passing"),
-    Method("linear", "gaussian", "covariance"),
+    Method("net", "dct", "networks.refiner"),
+    Method("linear", "dct", "linear.inverse_transform"),
+    Method("net", "gaussian", "networks.passing"),
+    Method("linear", "gaussian", "linear.covariance"),
     Method("spl-dct", "gaussian", "spl_dct"),
     Method("spl-ddwt", "gaussian", "spl_ddwt"),
     Method("mh", "gaussian", "mh"),
     Method("tv", "gaussian", "tv"),
     Method("nlr", "gaussian", "nlr"),
     Method("ms", "wavelet", "ms"),
-    Method("linear", "wavelet", "inverse_transform"),
+    Method("linear", "wavelet", "linear.inverse_transform"),
     Method("tv", "toeplitz", "tv"),
-    Method("linear", "toeplitz", "covariance"),
+    Method("linear", "toeplitz", "linear.covariance"),
     Method("omp", "toeplitz", "omp"),
     Method("spl-ddwt", "hadamard", "spl_ddwt"),
     Method("spl-dct", "hadamard", "spl_dct"),
     Method("tv", "hadamard", "tv"),
-    Method("linear", "hadamard", "covariance"),
+    Method("linear", "hadamard", "linear.covariance"),
 )
 AUTO = "auto"
 FASTEST = "linear"  # which every scheme has

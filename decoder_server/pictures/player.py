@@ -21,7 +21,7 @@ from decoder_server.video.feedback import pack_feedback
 from decoder_server.video.follower import Follower
 from decoder_server.video.ordered import OrderedFollower
 from decoder_server.video.rrcvs import RrcvsFollower
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 
 FOLLOWERS: dict[str, Callable[[], Follower]] = {
     "ordered-video": OrderedFollower,

@@ -15,7 +15,7 @@ from decoder_server.stream.parsers import Parsed
 from decoder_server.transforms.arrays import Floats
 from decoder_server.transforms.colour import halve, merge_planes, pad_to, to_bytes
 from decoder_server.transforms.enlarging import enlarge, sharpen
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 
 SINGLE_REACH = 4096  # times its span; a stretch further from 0 needs doubles
 

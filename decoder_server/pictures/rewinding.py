@@ -8,7 +8,7 @@ from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.parsers import describe
 from decoder_server.stream.places import WINDOW
 from decoder_server.stream.received import Received
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 
 

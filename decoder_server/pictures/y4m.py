@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.description import Description
-from encoder_node.options import DEFAULT_FPS
+from encoder_node.coding.options import DEFAULT_FPS
 
 
 def y4m_header(description: Description, as_sent: bool) -> bytes:

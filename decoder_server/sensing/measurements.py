@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from decoder_server.sensing.operators import BlockSensing, from_blocks, to_blocks
 from decoder_server.sensing.partitions import PartitionedSensing
 from decoder_server.transforms.arrays import Floats
-from encoder_node.kernels.format.partitions import WHOLE
+from encoder_node.kernels.format.blocks.partitions import WHOLE
 
 
 @dataclass(frozen=True, eq=False)

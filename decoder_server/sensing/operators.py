@@ -8,9 +8,9 @@ import numpy as np
 
 from decoder_server.transforms import cdf97
 from decoder_server.transforms.arrays import Floats, Shape
-from encoder_node.kernels.format import abcs, rrcvs
-from encoder_node.kernels.format import multiscale as rows
-from encoder_node.patterns import gaussian_matrix
+from encoder_node.coding.patterns import gaussian_matrix
+from encoder_node.kernels.format.schemes import abcs, rrcvs
+from encoder_node.kernels.format.schemes import multiscale as rows
 
 
 @dataclass(frozen=True, eq=False)

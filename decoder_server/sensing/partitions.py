@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from decoder_server.sensing.operators import BlockSensing, dct_matrix, from_blocks, to_blocks
 from decoder_server.transforms.arrays import Floats
-from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
-from encoder_node.kernels.format.steps import SIDE
+from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
+from encoder_node.kernels.format.blocks.steps import SIDE
 
 
 @dataclass(frozen=True, eq=False)

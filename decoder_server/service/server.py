@@ -14,18 +14,16 @@ from aiohttp import web
 
 from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
-from decoder_server.service.backlog import Backlog
-from decoder_server.service.credentials import Credentials
-from decoder_server.service.downlinks import Downlinks
-from decoder_server.service.folder import Folder
-from decoder_server.service.gallery import Gallery
-from decoder_server.service.gateway import Gateway
-from decoder_server.service.index.metrics import NodeMetrics
-from decoder_server.service.intake import Intake, SizeLimit
-from decoder_server.service.listeners import Listeners
-from decoder_server.service.mqtt import Subscriber
-from decoder_server.service.notices import Notices
-from decoder_server.service.retention import Retention
+from decoder_server.service.decoding.backlog import Backlog
+from decoder_server.service.decoding.gallery import Gallery
+from decoder_server.service.decoding.notices import Notices
+from decoder_server.service.decoding.workers import Workers
+from decoder_server.service.downlinks.queues import Downlinks
+from decoder_server.service.intake.intake import Intake, SizeLimit
+from decoder_server.service.links.credentials import Credentials
+from decoder_server.service.links.gateway import Gateway
+from decoder_server.service.links.listeners import Listeners
+from decoder_server.service.links.mqtt import Subscriber
 from decoder_server.service.site.asking import Asking
 from decoder_server.service.site.events import Events
 from decoder_server.service.site.exporting import Exporting
@@ -34,9 +32,11 @@ from decoder_server.service.site.history import History
 from decoder_server.service.site.web import Site
 from decoder_server.service.site.webhooks import Webhooks
 from decoder_server.service.status import Status
+from decoder_server.service.store.folder import Folder
+from decoder_server.service.store.index.metrics import NodeMetrics
+from decoder_server.service.store.retention import Retention
 from decoder_server.service.upkeep import Upkeep
-from decoder_server.service.workers import Workers
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
 from encoder_node.link.address import MQTT_PORTS, Address
 from encoder_node.link.mqtt import Login

@@ -4,12 +4,12 @@ import asyncio
 import time
 from collections.abc import Iterator
 
-from decoder_server.service.credentials import Credentials
-from decoder_server.service.folder import Folder
-from decoder_server.service.index.entries import keep_keyed_nodes
-from decoder_server.service.retention import Retention
+from decoder_server.service.links.credentials import Credentials
 from decoder_server.service.status import Status
-from decoder_server.service.survey import survey
+from decoder_server.service.store.folder import Folder
+from decoder_server.service.store.index.entries import keep_keyed_nodes
+from decoder_server.service.store.retention import Retention
+from decoder_server.service.store.survey import survey
 
 TURN_SECONDS = 0.05  # of surveying, between looks at whether the server is stopping
 LOOK_SECONDS = 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder_server.stream.description import Description
 from decoder_server.stream.range_decoder import EXTENT_FIELDS
-from encoder_node.bundle import Codebook
+from encoder_node.coding.bundle import Codebook
 from encoder_node.jit.layout import layout_of
 from encoder_node.jit.loading import Function, machine_code
 from encoder_node.kernels.format.symbols import SYMBOLS

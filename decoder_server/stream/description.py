@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from encoder_node.coding.schemes import SCHEMES, Scheme
 from encoder_node.errors import MotecamError
+from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.kernels.format.description import (
     CLIP_BYTES,
     COMMON_BYTES,
@@ -21,10 +23,8 @@ from encoder_node.kernels.format.description import (
     LIMITED_RANGE,
     PLAIN_VERSION,
 )
-from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
-from encoder_node.kernels.format.ordered_video import KEEPS_PIXELS
-from encoder_node.layout import check_size
-from encoder_node.schemes import SCHEMES, Scheme
+from encoder_node.kernels.format.schemes.ordered_video import KEEPS_PIXELS
+from encoder_node.picture.layout import check_size
 
 UPGRADE = "upgrade motecam to read it"
 VERSIONS = (PLAIN_VERSION, FORMAT_VERSION)

@@ -18,7 +18,7 @@ from encoder_node.kernels.format.labels import (
     TAKEN_IN_ZONE,
     WIDEST_ZONE,
 )
-from encoder_node.labels import EPOCH, Detail
+from encoder_node.picture.labels import EPOCH, Detail
 
 
 def taken_in(parts: Iterable[bytes]) -> datetime | None:

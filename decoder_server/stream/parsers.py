@@ -21,7 +21,7 @@ from decoder_server.stream.schemes import (
     ordered_packet,
     rrcvs,
 )
-from encoder_node.bundle import Bundle, Codebook
+from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.format.packets import lane_of_block
 

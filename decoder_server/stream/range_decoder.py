@@ -11,7 +11,7 @@ from encoder_node.kernels.core.subset import (
     kernel,
 )
 from encoder_node.kernels.format.packets import ADDRESS_RADIX
-from encoder_node.kernels.format.residuals import plain_bits, scale_class, table_of_class
+from encoder_node.kernels.format.schemes.residuals import plain_bits, scale_class, table_of_class
 from encoder_node.kernels.format.symbols import (
     DIRECT_SYMBOLS,
     MIN_SPAN,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from decoder_server.stream.erasure import restore
 from decoder_server.stream.twins import lacks_only_twins
-from encoder_node.bundle import Bundle
-from encoder_node.wire import Packet, frame, parse_content
+from encoder_node.coding.bundle import Bundle
+from encoder_node.wire.packets import Packet, frame, parse_content
 
 MOST_ARRIVALS = 4  # for each packet, in the mean, of which the order is kept
 MEMBER_MEMORY = 100

@@ -11,9 +11,9 @@ from itertools import pairwise
 from decoder_server.stream.claims import is_worth_parsing
 from decoder_server.stream.parsers import UNITS, Extent, describe, extents_of
 from decoder_server.stream.received import Received
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
-from encoder_node.wire import Packet
+from encoder_node.wire.packets import Packet
 
 MOST_PICTURES = 16  # told apart at once; the last takes whatever else comes
 Extents = dict[bytes, Extent]  # by the packet's bytes

@@ -9,11 +9,12 @@ from decoder_server.stream.description import frame_of
 from decoder_server.stream.places import WINDOW, Clips, Place
 from decoder_server.stream.received import Received
 from decoder_server.stream.separation import separate
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import kind_of
 from encoder_node.files.reading import CHUNK_BYTES
-from encoder_node.wire import Packet, not_a_stream, packets_in
+from encoder_node.files.streams import not_a_stream
+from encoder_node.wire.packets import Packet, packets_in
 
 REMEMBERED = 256  # frames whose late packets are recognised
 

@@ -9,7 +9,7 @@ from decoder_server.stream.labels import detail_in, note_in, source_in, stretch_
 from decoder_server.stream.parsers import PARSERS, describe, parse_picture
 from decoder_server.stream.received import Received
 from decoder_server.stream.sequence import Sequence
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.link.presets import Preset, cost_in_words
 

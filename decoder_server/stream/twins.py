@@ -14,11 +14,11 @@ from decoder_server.stream.claims import is_worth_parsing
 from decoder_server.stream.description import parse_description
 from decoder_server.stream.labels import note_in, source_in
 from decoder_server.stream.parsers import extents_of, parse_bodies
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.format.description import PLAIN_VERSION
 from encoder_node.kernels.format.labels import FINAL_PIECE, NOTE, PIECE_HEAD, SOURCE
-from encoder_node.wire import Packet
+from encoder_node.wire.packets import Packet
 
 # Version 0.2's own, whatever the encoder does now.
 REPEAT_SHARE = 32  # the texts went twice if a copy took no more than 1/32 of the budget

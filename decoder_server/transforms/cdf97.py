@@ -7,7 +7,7 @@ and the bands are scaled to be nearly orthonormal.
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.kernels.format.multiscale import LEVELS, LIFTS, LOW_GAIN
+from encoder_node.kernels.format.schemes.multiscale import LEVELS, LIFTS, LOW_GAIN
 
 Floats = NDArray[np.float32]
 

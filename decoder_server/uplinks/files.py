@@ -16,8 +16,8 @@ from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import kind_of
 from encoder_node.files.reading import STANDARD, open_input, read_chunks
 from encoder_node.files.texts import decode_text
-from encoder_node.link.messages import Kind, parse_message
-from encoder_node.wire import frame, packets_in
+from encoder_node.wire.messages import Kind, parse_message
+from encoder_node.wire.packets import frame, packets_in
 
 PACKET_SUFFIXES = {".sbd", ".bin", ".dat", ".raw", ".payload", ".pkt", ""}
 SUFFIXES = PACKET_SUFFIXES | {".hex", ".b64", ".base64", ".txt", ".json", ".jsonl", ".ndjson"}

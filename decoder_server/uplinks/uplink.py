@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from encoder_node.kernels.format.packets import CHECK_BYTES, MAX_PACKET
 from encoder_node.link.address import NODE_NAME
-from encoder_node.wire import MESSAGE_ROOM
+from encoder_node.wire.packets import MESSAGE_ROOM
 
 LARGEST_PAYLOAD = MAX_PACKET + MESSAGE_ROOM
 LARGEST_MESSAGE = 1 << 18  # bytes, with what the service says of every gateway

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.transforms.arrays import Floats
 from decoder_server.video.kept_pixels import in_eighths
-from encoder_node.kernels.format.ordered_video import FRACTION_BITS, LARGEST
+from encoder_node.kernels.format.schemes.ordered_video import FRACTION_BITS, LARGEST
 
 
 @dataclass

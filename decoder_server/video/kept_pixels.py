@@ -9,9 +9,9 @@ from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import from_blocks
 from decoder_server.sensing.partitions import PartitionedSensing
 from decoder_server.transforms.arrays import Floats
-from encoder_node.kernels.format import ordered_video as video
-from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN
-from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
+from encoder_node.kernels.format.schemes import ordered_video as video
 
 BASES = np.reshape(video.BASES.values, (-1, SIDE, SIDE))
 MEAN_BASES = np.reshape(video.MEAN_BASES.values, (-1, video.MOST_PARTS, video.MOST_PARTS))

@@ -9,7 +9,7 @@ from decoder_server.transforms.arrays import Floats
 from decoder_server.video.follower import Notes, Render
 from decoder_server.video.kept_measurements import KeptMeasurements
 from decoder_server.video.kept_pixels import KeptPixels
-from encoder_node.kernels.format.ordered_video import LOST, UNKNOWN
+from encoder_node.kernels.format.schemes.ordered_video import LOST, UNKNOWN
 
 MOST_FRAMES_NOTED = 4  # after a longer gap, every block is asked for
 

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from encoder_node import typed
-from encoder_node.boxes import Box, box_from
+from encoder_node.coding.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
+from encoder_node.coding.schemes import DEFAULT_SCHEME, SCHEMES
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.format_names import OTHER_NAMES
-from encoder_node.kernels.format.heads import MAX_EFFORT
+from encoder_node.inputs.readers.format_names import OTHER_NAMES
+from encoder_node.kernels.format.blocks.heads import MAX_EFFORT
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
-from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
 from encoder_node.link.presets import PRESETS
-from encoder_node.options import AUTO, DEFAULT_BPP, DEFAULT_FPS, Options
-from encoder_node.schemes import DEFAULT_SCHEME, SCHEMES
+from encoder_node.picture.boxes import Box, box_from
+from encoder_node.picture.layout import FORMATS, PIXEL_FORMATS, Layout
 
 if TYPE_CHECKING:
     from encoder_node.inputs.source import Source
@@ -259,7 +259,7 @@ def _layout_from(arguments: argparse.Namespace) -> Layout | None:
 def source_from(
     arguments: argparse.Namespace, first_number: int = 0, sending: bool = False
 ) -> "Source":
-    from encoder_node.bundle import Bundle
+    from encoder_node.coding.bundle import Bundle
     from encoder_node.inputs.labelling import Labeller
     from encoder_node.inputs.source import Source
 

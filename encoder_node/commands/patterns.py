@@ -7,9 +7,9 @@ The array is patterns x block rows x block columns. Apply each pattern to every 
 import argparse
 
 from encoder_node import typed
+from encoder_node.coding.options import Options
+from encoder_node.coding.schemes import SCHEMES
 from encoder_node.files.writing import write_array
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from encoder_node.patterns import gaussian_matrix
+    from encoder_node.coding.patterns import gaussian_matrix
 
     options = Options(
         arguments.scheme, block=arguments.block, subrate=arguments.subrate, bit_depth=8

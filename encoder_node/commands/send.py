@@ -30,10 +30,10 @@ from encoder_node.files.batches import run_batch
 from encoder_node.files.reading import STANDARD, read_input
 
 if TYPE_CHECKING:
+    from encoder_node.coding.options import Options
     from encoder_node.inputs.source import Source
     from encoder_node.link.route import Route
-    from encoder_node.link.spool import Spool
-    from encoder_node.options import Options
+    from encoder_node.sending.spool import Spool
 
 USUAL_HEARTBEAT = 3600
 log = logging.getLogger(__name__)
@@ -110,9 +110,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from encoder_node.inputs.triggers import Triggers
-    from encoder_node.link.originals import Originals
-    from encoder_node.link.spool import Spool, default_spool
-    from encoder_node.link.transmitter import Transmitter
+    from encoder_node.sending.originals import Originals
+    from encoder_node.sending.spool import Spool, default_spool
+    from encoder_node.sending.transmitter import Transmitter
 
     source = source_from(arguments, random.getrandbits(31), sending=True)
     _check_triggers(arguments, source.options)
@@ -171,7 +171,7 @@ def _check_triggers(arguments: argparse.Namespace, options: "Options") -> None:
 
 
 def _spool_files(names: list[str], spool: "Spool", spool_input: Callable[[str], None]) -> int:
-    from encoder_node.wire import split_pictures
+    from encoder_node.files.streams import split_pictures
 
     def encode(name: str, _: str) -> None:
         if Path(name).suffix.lower() != ".mote":
@@ -185,8 +185,8 @@ def _spool_files(names: list[str], spool: "Spool", spool_input: Callable[[str], 
 def _spool_folder(
     folder: Path, source: "Source", spool: "Spool", spool_input: Callable[[str], None], once: bool
 ) -> int:
-    from encoder_node.link.ledger import Ledger, Stamp
-    from encoder_node.link.watching import Watcher
+    from encoder_node.sending.ledger import Ledger, Stamp
+    from encoder_node.sending.watching import Watcher
 
     def encode(name: str, stamp: Stamp) -> None:
         # A file that is spooled twice, around a power cut, is then one picture to the server.

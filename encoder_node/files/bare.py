@@ -8,7 +8,7 @@ from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import SOURCE_SUFFIXES
 from encoder_node.files.reading import STANDARD
 from encoder_node.files.writing import write_output
-from encoder_node.wire import Deframer
+from encoder_node.wire.packets import Deframer
 
 SUFFIXES = {"hex": ".hex", "files": ".bin"}
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.kinds import MEDIA_SUFFIXES, Role, kind_of
 from encoder_node.files.reading import STANDARD
-from encoder_node.wire import MAX_FRAME, packets_in
+from encoder_node.wire.packets import MAX_FRAME, packets_in
 
 Pair = tuple[str, str]
 log = logging.getLogger(__name__)

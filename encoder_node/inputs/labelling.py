@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from encoder_node.labels import Detail, Labels, can_carry, ending_of
+from encoder_node.picture.labels import Detail, Labels, can_carry, ending_of
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.coding.schemes import SCHEMES
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.arrays import is_picture, load_array
+from encoder_node.inputs.readers.arrays import is_picture, load_array
 from encoder_node.jit.layout import layout_of
-from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
+from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.schemes.compressive.state import Compressive
-from encoder_node.labels import Labels
-from encoder_node.layout import Layout
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
+from encoder_node.picture.labels import Labels
+from encoder_node.picture.layout import Layout
 
 LARGEST = 4000  # patterns on pixels of 0 to 255 give no more, and the kernels' sums rely on it
 
@@ -30,7 +30,7 @@ def are_measurements(name: str, options: Options) -> bool:
 
 def read_measurements(
     file: Path, size: tuple[int, int] | None, options: Options, bundle: Bundle, labels: Labels
-) -> tuple[Encoder, NDArray[np.int16]]:
+) -> tuple[Runner, NDArray[np.int16]]:
     """An encoder, and what its `encode_measured` takes."""
     scheme = SCHEMES[options.scheme]
     if options.fps:
@@ -49,7 +49,7 @@ def read_measurements(
         raise MotecamError(
             f"{width}x{height} is not {columns}x{rows} blocks of {side}; see --block"
         )
-    encoder = Encoder(Layout.packed("gray8", width, height), options, bundle, labels)
+    encoder = Runner(Layout.packed("gray8", width, height), options, bundle, labels)
     gaussian = layout_of(Compressive).from_address(encoder.address)
     fewest = gaussian.most_rows if options.subrate else gaussian.probe_rows
     if not fewest <= count <= side**2:

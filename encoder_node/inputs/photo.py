@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encoder_node.kernels.pixels.formats import GRAYS
-from encoder_node.labels import LARGEST_LEVEL
-from encoder_node.layout import Layout
-from encoder_node.levels import Levels
+from encoder_node.picture.labels import LARGEST_LEVEL
+from encoder_node.picture.layout import Layout
+from encoder_node.picture.levels import Levels
 
 # Given a JPEG's upright layout, the factors by which it may be read smaller, the best first.
 Reducer = Callable[[Layout, bool], list[int]]
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     levels: Levels | None = None
     warn: Callable[[str], None] = lambda _: None
     reducer: Reducer | None = None  # it is also told whether the JPEG is a frame of a clip

@@ -1,10 +1,10 @@
 """How much of the shrinking the JPEG reader can do, which saves most of its work and memory."""
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import least_scale
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import least_scale
 from encoder_node.kernels.pixels.geometry import LADDER
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.picture.layout import Layout
 
 FACTORS = (8, 4, 2)
 # A larger photo takes so long to read whole that it is worth losing some of the planner's choices,

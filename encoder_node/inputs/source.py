@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from encoder_node.boxes import Box
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Camera
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import DEFAULT_FPS, Options
+from encoder_node.coding.runner import Camera
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.kinds import (
     FRAME_SUFFIXES,
@@ -25,14 +25,14 @@ from encoder_node.files.progress import with_progress
 from encoder_node.files.reading import STANDARD, length_of, open_input
 from encoder_node.inputs.labelling import Labeller
 from encoder_node.inputs.measurements import are_measurements, read_measurements
-from encoder_node.inputs.photo import Film, Photo, Request
-from encoder_node.inputs.raw import raw_photos
-from encoder_node.inputs.readers import read_film
+from encoder_node.inputs.photo import Film, Photo, ReadOptions
+from encoder_node.inputs.readers.choosing import read_film
+from encoder_node.inputs.readers.raw import raw_photos
 from encoder_node.inputs.reduction import reduction_for
 from encoder_node.inputs.triggers import BURST_FPS, Triggers
-from encoder_node.labels import Detail, Labels, can_carry
-from encoder_node.layout import Layout
-from encoder_node.options import DEFAULT_FPS, Options
+from encoder_node.picture.boxes import Box
+from encoder_node.picture.labels import Detail, Labels, can_carry
+from encoder_node.picture.layout import Layout
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +140,7 @@ class Source:
         self, file: BinaryIO, name: str, folder: Path | None = None, in_clip: bool = False
     ) -> Frames:
         is_stored = length_of(file) is not None
-        request = Request(
+        request = ReadOptions(
             self.options.levels,
             partial(self._warn, name),
             lambda layout, is_clip: self._reduction(layout, is_clip or in_clip),

@@ -12,14 +12,14 @@ from datetime import UTC
 from fractions import Fraction
 from pathlib import Path
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Camera
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Camera
+from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import explain
 from encoder_node.files.writing import write_output
 from encoder_node.inputs.photo import Photo
 from encoder_node.kernels.planning.settings import MAX_GOP
-from encoder_node.options import Options
-from encoder_node.schemes import DEFAULT_SCHEME
 
 BURST_FPS = Fraction(1)  # only a player needs it; each frame has its own time
 HEAD = struct.Struct("<dI")  # when the last picture that went was taken; the lookout's bytes

@@ -1,1 +1,1 @@
-"""From streams to a server: addresses, link messages, the spool and the transmitter."""
+"""The links that a node can send on: their addresses, their secrets and their channels."""

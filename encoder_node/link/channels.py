@@ -11,10 +11,10 @@ from contextlib import suppress
 
 from encoder_node.errors import MotecamError
 from encoder_node.link.address import open_serial
-from encoder_node.link.messages import Kind, Message, parse_message
 from encoder_node.link.route import Route
 from encoder_node.link.tls import client_context
-from encoder_node.wire import Deframer, frame
+from encoder_node.wire.messages import Kind, Message, parse_message
+from encoder_node.wire.packets import Deframer, frame
 
 TIMEOUT_SECONDS = 60  # in which nothing moves
 UDP_KBPS = 1000  # datagrams have no flow control, so some pace is needed

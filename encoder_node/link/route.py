@@ -6,11 +6,11 @@ from pathlib import Path
 from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import LEAST_WRAPPED
 from encoder_node.link.address import MQTT_PORTS, Address
-from encoder_node.link.messages import Kind, Message, pack_message
 from encoder_node.link.mqtt import NO_LOGIN, Login
-from encoder_node.link.pieces import cut
 from encoder_node.link.presets import Preset
-from encoder_node.wire import parse_packet
+from encoder_node.wire.messages import Kind, Message, pack_message
+from encoder_node.wire.packets import parse_packet
+from encoder_node.wire.pieces import cut
 
 # They lose things, and several nodes may speak on one.
 SHARED_LINKS = "udp", "serial", "webhook", *MQTT_PORTS

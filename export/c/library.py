@@ -8,23 +8,23 @@ from importlib.resources.abc import Traversable
 from string import Template
 from types import ModuleType
 
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.schemes import Scheme
 from encoder_node.kernels.core import state, statuses
 from encoder_node.kernels.core.features import FEATURES
 from encoder_node.kernels.core.subset import is_kernel
 from encoder_node.kernels.format import labels, messages
-from encoder_node.kernels.format.heads import MAX_EFFORT
+from encoder_node.kernels.format.blocks.heads import MAX_EFFORT
+from encoder_node.kernels.link import messages as message_kernels
+from encoder_node.kernels.link import outbox, requests, sender, sums
 from encoder_node.kernels.pixels import formats as pixel_formats
 from encoder_node.kernels.pixels import geometry
 from encoder_node.kernels.pixels.jpeg import reading
 from encoder_node.kernels.pixels.jpeg import state as jpeg_state
 from encoder_node.kernels.planning import settings
 from encoder_node.kernels.schemes.ordered import history
-from encoder_node.kernels.stream import messages as message_kernels
-from encoder_node.kernels.stream import outbox, requests, sender, sums
-from encoder_node.layout import FORMATS
-from encoder_node.link.requests import Unmet
-from encoder_node.schemes import Scheme
+from encoder_node.picture.layout import FORMATS
+from encoder_node.wire.requests import Unmet
 from export.c.parts import c_name, indented, model_text, part_fields
 from export.c.program import Program, struct_lines
 from export.c.source import Definition, comment_beside, definition_of

@@ -6,10 +6,10 @@ Each is a constant struct of pointers, which is all that names its code and its 
 from dataclasses import replace
 from typing import Any
 
-from encoder_node.bundle import NOTHING, Bundle
+from encoder_node.coding.bundle import NOTHING, Bundle
+from encoder_node.coding.schemes import Scheme
 from encoder_node.kernels.pixels.formats import JPEG
 from encoder_node.kernels.pixels.rows import take_rows
-from encoder_node.schemes import Scheme
 from export.c import kinds
 from export.c.functions import INDENT
 from export.c.program import Program, array_lines

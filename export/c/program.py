@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any, get_args
 
 from encoder_node.kernels.core import sink, state, subset
-from encoder_node.kernels.stream import requests
+from encoder_node.kernels.link import requests
 from export.c import kinds
 from export.c.expressions import Value
 from export.c.functions import INDENT, translate_function

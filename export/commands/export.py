@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 from encoder_node import typed
+from encoder_node.coding.schemes import SCHEMES
 from encoder_node.commands.flags import add_model_flag, raw_format
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.features import FEATURES
-from encoder_node.kernels.format.heads import MAX_EFFORT
-from encoder_node.layout import FORMATS
-from encoder_node.schemes import SCHEMES
+from encoder_node.kernels.format.blocks.heads import MAX_EFFORT
+from encoder_node.picture.layout import FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from encoder_node.bundle import Bundle
+    from encoder_node.coding.bundle import Bundle
     from export.c.library import library_files
 
     schemes = [scheme for name, scheme in SCHEMES.items() if name in (arguments.scheme or SCHEMES)]

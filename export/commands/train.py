@@ -11,8 +11,8 @@ from pathlib import Path
 
 from decoder_server.jobs.pool import add_pool_flags, job_count, open_pool
 from encoder_node import typed
+from encoder_node.coding.schemes import VARIANTS
 from encoder_node.errors import MotecamError, explain
-from encoder_node.schemes import VARIANTS
 
 EXTRA = "train"
 PARTS = ("covariance", "unrolled", *VARIANTS, "net", "scale")
@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _readable_photos(folder: Path) -> list[Path]:
     from encoder_node.files.listing import pictures_in
-    from encoder_node.inputs.readers import read_picture
+    from encoder_node.inputs.readers.choosing import read_picture
 
     if not folder.is_dir():
         raise MotecamError(f"{folder} is not a folder; give a folder of photos")

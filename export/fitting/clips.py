@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from encoder_node.encoder import Pixels
+from encoder_node.coding.runner import Pixels
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.photo import Request
-from encoder_node.inputs.readers import read_film
+from encoder_node.inputs.photo import ReadOptions
+from encoder_node.inputs.readers.choosing import read_film
 
 FPS = Fraction(25)
 SIDE = 192
@@ -24,7 +24,7 @@ REAL_SHARE, WINDOW_SHARE, DRIFT_SHARE = 0.3, 0.6, 0.2
 def load_clip(file: Path) -> list[Image.Image]:
     """Its luma."""
     with file.open("rb") as opened:
-        photos = list(islice(read_film(opened, Request(path=file), True).photos, MOST_FRAMES))
+        photos = list(islice(read_film(opened, ReadOptions(path=file), True).photos, MOST_FRAMES))
     if len(photos) < 2:
         raise MotecamError(f"{file} is no clip: it has only one frame")
     width, height = photos[0].layout.width, photos[0].layout.height

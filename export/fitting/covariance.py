@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decoder_server.methods.covariance import LAGS, MID_GRAY
-from encoder_node.encoder import Pixels
-from encoder_node.inputs.pictures import to_gray
+from decoder_server.methods.linear.covariance import LAGS, MID_GRAY
+from encoder_node.coding.runner import Pixels
+from encoder_node.inputs.readers.pictures import to_gray
 from export.fitting.samples import Collector, Samples, split
 
 

@@ -16,14 +16,14 @@ from tqdm import tqdm
 
 from decoder_server.stream.parsers import Parsed, parse_picture
 from decoder_server.stream.sequence import split_stream
-from encoder_node.bundle import Codebook, Tables
-from encoder_node.encoder import Encoder, Pixels
+from encoder_node.coding.bundle import Codebook, Tables
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Pixels, Runner
 from encoder_node.files.writing import write_array
-from encoder_node.inputs.readers import read_picture
+from encoder_node.inputs.readers.choosing import read_picture
 from encoder_node.jit.loading import machine_code
 from encoder_node.kernels.stream.packets import overhead_in
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.picture.layout import Layout
 
 Samples = NDArray[np.float64]
 LONGEST_SIDE = 1024  # larger photos are reduced
@@ -108,7 +108,7 @@ class Trial:
         scheme = options.coding
         blank = (np.zeros(n, np.int32) for n in (scheme.rate_length, scheme.network_length))
         tables = Tables(codebook, *blank)
-        self.encoder = Encoder(Layout.of(pixels), options, tables)
+        self.encoder = Runner(Layout.of(pixels), options, tables)
         self.encode(pixels)
 
     def encode(self, pixels: Pixels) -> None:

@@ -13,16 +13,16 @@ from decoder_server.stream.schemes.diagonal_packet import (
     STATE,
     SYMBOL,
 )
-from encoder_node.kernels.format import diagonals
-from encoder_node.kernels.format.diagonals import (
+from encoder_node.kernels.format.blocks import diagonals
+from encoder_node.kernels.format.blocks.diagonals import (
     LARGEST_SCALE,
     LEVEL_CLASSES,
     OUTPUT_ROW,
     WEIGHT_ROWS,
 )
-from encoder_node.kernels.format.heads import FLAG_CLASSES
-from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, PARTITIONS
-from encoder_node.kernels.format.steps import SIDE
+from encoder_node.kernels.format.blocks.heads import FLAG_CLASSES
+from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, PARTITIONS
+from encoder_node.kernels.format.blocks.steps import SIDE
 from encoder_node.kernels.format.symbols import DIRECT_SYMBOLS, RANGE_STARTS, SYMBOLS
 from export.fitting.samples import Samples
 
@@ -83,7 +83,7 @@ class ContextNetwork(nn.Module):
 
     @torch.no_grad()
     def matrix(self) -> Samples:
-        """As encoder_node.kernels.format.diagonals lays it out."""
+        """As encoder_node.kernels.format.blocks.diagonals lays it out."""
         weights = (self.weights + self.own_weights).flatten(0, 1)
         units = torch.cat([ROW_GAIN * self.rows, self.output[None], weights])
         flags = torch.zeros(len(units))

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from decoder_server.methods.passing import MEMORY
+from decoder_server.methods.networks.passing import MEMORY
 from export.networks.loop import fast_products
 from export.networks.refiner import Residual
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from encoder_node.kernels.format.learned import (
+from encoder_node.kernels.format.schemes.learned import (
     CHANNELS,
     FIRST_DEPTH,
     LAST_DEPTH,

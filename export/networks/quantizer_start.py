@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from encoder_node.kernels.format.learned import FIRST_DEPTH, SIDE_ROWS
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, SIDE_ROWS
 from export.fitting.samples import Samples
 from export.networks.quantizer import DEPTHS, LEAK, WIDTH, Codec, Layers
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from decoder_server.methods.refiner import BLOCK_FACTS, PIXEL_FACTS
-from encoder_node.kernels.format.steps import AREA, SIDE
+from decoder_server.methods.networks.refiner import BLOCK_FACTS, PIXEL_FACTS
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 
 WIDTHS = (32, 64, 96, 128)  # channels at 1/2, 1/4, 1/8 and 1/16 of the resolution
 
@@ -24,7 +24,7 @@ class Residual(nn.Module):
 
 
 class Refiner(nn.Module):
-    """decoder_server.methods.refiner makes its inputs, and says what its two outputs mean."""
+    """The server's module of this name makes its inputs, and says what its two outputs mean."""
 
     def __init__(self) -> None:
         super().__init__()

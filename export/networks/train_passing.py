@@ -11,16 +11,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decoder_server.methods.covariance import MID_GRAY
-from decoder_server.methods.gaps import fill_gaps
-from decoder_server.methods.passing import CARRIED, MEMORY, PASSING_FILE, first_inputs
-from decoder_server.methods.unrolled import Estimator
+from decoder_server.methods.linear.covariance import MID_GRAY
+from decoder_server.methods.linear.gaps import fill_gaps
+from decoder_server.methods.networks.passing import CARRIED, MEMORY, PASSING_FILE, first_inputs
+from decoder_server.methods.networks.unrolled import Estimator
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import from_blocks, gaussian_sensing
 from decoder_server.transforms.arrays import Floats
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
 from encoder_node.files.writing import write_output
-from encoder_node.inputs.pictures import to_gray
+from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from export.fitting.samples import Collector, split
 from export.networks.crops import Crops

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from decoder_server.methods.inverse_transform import invert
-from decoder_server.methods.refiner import (
+from decoder_server.methods.linear.inverse_transform import invert
+from decoder_server.methods.networks.refiner import (
     BLOCK_FACTS,
     PIXEL_FACTS,
     REFINER_FILE,
@@ -20,13 +20,13 @@ from decoder_server.methods.refiner import (
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.partitions import basis_of
 from decoder_server.transforms.colour import YCC_FROM_RGB, halve, pad_to, to_bytes
-from encoder_node.bundle import Bundle
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.schemes import SCHEMES
 from encoder_node.files.writing import write_output
-from encoder_node.inputs.pictures import to_gray
-from encoder_node.kernels.format.partitions import WHOLE
-from encoder_node.kernels.format.steps import AREA, SIDE
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
+from encoder_node.inputs.readers.pictures import to_gray
+from encoder_node.kernels.format.blocks.partitions import WHOLE
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from export.fitting.samples import Collector, Trial, split
 from export.networks.crops import Crops
 from export.networks.loop import fast_products, train_network
@@ -62,7 +62,7 @@ def train_refiner(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
 
 
 def _changes(network: Refiner, batch: dict[str, Tensor]) -> Tensor:
-    """To the measurements, as decoder_server.methods.refiner makes them."""
+    """To the measurements, as decoder_server.methods.networks.refiner makes them."""
     with fast_products():
         pictures = network(*(batch[name] for name in INPUTS)).float()
     blocks = (

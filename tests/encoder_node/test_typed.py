@@ -8,9 +8,9 @@ import pytest
 from encoder_node import typed
 from encoder_node.cli import build_parser
 from encoder_node.commands.flags import raw_format
-from encoder_node.inputs.format_names import OTHER_NAMES
-from encoder_node.layout import PIXEL_FORMATS
+from encoder_node.inputs.readers.format_names import OTHER_NAMES
 from encoder_node.link.secrets import read_keys, read_token
+from encoder_node.picture.layout import PIXEL_FORMATS
 
 KEY = "0123456789abcdef"
 

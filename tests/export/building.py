@@ -5,9 +5,10 @@ import subprocess
 from pathlib import Path
 
 from encoder_node.cli import main
+from tests.support.tools import ROOT
 
 SOURCES = Path(__file__).parent / "c"
-MANUAL = Path(__file__).parents[2] / "docs" / "firmware.md"
+MANUAL = ROOT / "docs" / "firmware.md"
 
 
 def shell(*words, **options):

@@ -9,19 +9,19 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
-from decoder_server.methods.runtime import open_network
+from decoder_server.methods.networks.runtime import open_network
 from encoder_node import MotecamError, encode
-from encoder_node.bundle import DEFAULT_FOLDER, Bundle, Codebook, Tables
 from encoder_node.cli import main
-from encoder_node.encoder import Encoder
+from encoder_node.coding.bundle import DEFAULT_FOLDER, Bundle, Codebook, Tables
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.coding.schemes import SCHEMES, VARIANTS
 from encoder_node.kernels.planning.network import predict_quality
-from encoder_node.layout import Layout
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES, VARIANTS
+from encoder_node.picture.layout import Layout
 from export import lowering
 from export.training import FITTERS
 from firmware_sim.interpreter.checking import CheckingMachine
-from tests.pictures import colour_photo, gray_photo
+from tests.support.pictures import colour_photo, gray_photo
 
 PLANNERS = [(name, block) for name, scheme in VARIANTS.items() for block in scheme.blocks]
 TRAINED = [name for name in VARIANTS if name != "dpcm"]
@@ -198,4 +198,4 @@ def test_wild_tables_cannot_break_the_budget(scheme, largest):
             for table in (tables.codebook.quantizer, tables.rate, tables.network)
         )
         wild = Tables(Codebook(tables.codebook.entropy, quantizer), rate, network)
-        assert 0 < len(Encoder(Layout.of(photo), options, wild).encode(photo)) <= 768
+        assert 0 < len(Runner(Layout.of(photo), options, wild).encode(photo)) <= 768

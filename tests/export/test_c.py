@@ -9,13 +9,14 @@ import pytest
 
 from decoder_server import decode, decode_all
 from encoder_node import MotecamError, encode
-from encoder_node.link.messages import Kind, pack_message
-from encoder_node.wire import frame, split_pictures
+from encoder_node.files.streams import split_pictures
+from encoder_node.wire.messages import Kind, pack_message
+from encoder_node.wire.packets import frame
 from export.c.program import Program
 from firmware_sim.targets.job import STRICT
 from tests.export.building import shell
-from tests.pictures import colour_photo, gray_photo, moving_square, parsed
-from tests.tools import require
+from tests.support.pictures import colour_photo, gray_photo, moving_square, parsed
+from tests.support.tools import require
 
 HEAD = "from encoder_node.kernels.core.subset import U8, ConstU8, kernel\n\n\n@kernel\n"
 CALLER = """

@@ -12,20 +12,18 @@ from PIL import Image
 
 from decoder_server import decode, decode_all, info
 from decoder_server.evaluation.quality import psnr
-from encoder_node.boxes import Box
 from encoder_node.kernels.core import statuses
-from encoder_node.link.messages import Kind, pack_message, parse_message
-from encoder_node.link.requests import Request, Unmet
-from encoder_node.wire import Deframer, frame
+from encoder_node.picture.boxes import Box
+from encoder_node.wire.messages import Kind, pack_message, parse_message
+from encoder_node.wire.packets import Deframer, frame
+from encoder_node.wire.requests import Request, Unmet
 from firmware_sim.targets.job import STRICT
 from tests.export.building import SOURCES, export, shell, snippets
-from tests.jpegs import KINDS, jpeg_of
-from tests.links.conftest import run  # noqa: F401
-from tests.links.processes import decoded, stored
-from tests.pictures import big_photo, colour_photo
-from tests.tools import require
+from tests.support.jpegs import KINDS, jpeg_of
+from tests.support.pictures import big_photo, colour_photo
+from tests.support.processes import decoded, stored
+from tests.support.tools import GOLDEN, require
 
-GOLDEN = Path(__file__).parents[1] / "golden"
 CHECKED = "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
 AROUND_SNIPPET = r"""
 #include <stdio.h>
@@ -151,7 +149,7 @@ def live(command, server, ends, seed):
     return sent
 
 
-def test_a_node_that_keeps_only_its_outbox_gets_signed_pictures_through(run, build):  # noqa: F811
+def test_a_node_that_keeps_only_its_outbox_gets_signed_pictures_through(run, build):
     Path("signer.c").write_text(snippets()[1])
     if not Path("/usr/include/mbedtls/md.h").exists():
         require("libmbedtls-dev")
@@ -176,7 +174,7 @@ def test_a_node_that_keeps_only_its_outbox_gets_signed_pictures_through(run, bui
     assert b"does not accept" in shell(*command)
 
 
-def test_the_esp32_sketch_sends_a_photo_and_sleeps(run, build, library):  # noqa: F811
+def test_the_esp32_sketch_sends_a_photo_and_sleeps(run, build, library):
     sketch = library / "examples" / "Esp32CamLoRaWAN" / "Esp32CamLoRaWAN.ino"
     # The sanitizer would put guards among the variables that stand for RTC memory.
     shell(

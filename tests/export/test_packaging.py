@@ -11,7 +11,7 @@ import pytest
 from firmware_sim.targets.job import STRICT
 from firmware_sim.targets.toolchain import GCC
 from tests.export.building import SOURCES, export, shell
-from tests.tools import require
+from tests.support.tools import require
 
 M4 = "-mcpu=cortex-m4 -mthumb -ffunction-sections -fdata-sections"
 LINK = "-Wl,--gc-sections --specs=nosys.specs -nostartfiles"

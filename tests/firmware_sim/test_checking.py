@@ -6,25 +6,25 @@ import numpy as np
 import pytest
 
 from decoder_server.sensing.operators import gaussian_sensing
-from encoder_node.boxes import Box
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.coding.schemes import SCHEMES, VARIANTS
 from encoder_node.kernels.core.subset import ConstU8, kernel
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
-from encoder_node.labels import Labels
-from encoder_node.layout import PIXEL_FORMATS, Layout
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES, VARIANTS
+from encoder_node.picture.boxes import Box
+from encoder_node.picture.labels import Labels
+from encoder_node.picture.layout import PIXEL_FORMATS, Layout
 from firmware_sim.interpreter.checking import CheckingMachine, SubsetViolation
-from tests.jpegs import jpeg_of
-from tests.pictures import colour_photo, depth_for, extremes
+from tests.support.jpegs import jpeg_of
+from tests.support.pictures import colour_photo, depth_for, extremes
 
 MACHINE = CheckingMachine()
 PICTURES = extremes(30, 50) | {"photo": colour_photo(33, 35)}
 
 
 def assert_same_as_compiled(picture, options):
-    compiled = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
+    compiled = Runner(Layout.of(picture), options, Bundle()).encode(picture)
     assert MACHINE.encode([picture], options, Bundle()) == compiled
 
 
@@ -68,7 +68,7 @@ def test_a_clip_of_extremes_fits_32_bits(scheme, budget, effort):
     grey = [picture for picture in extremes(*size).values() if picture.ndim == 2]
     frames = [frame for picture in grey for frame in (picture, 255 - picture)]
     options = Options(scheme, budget=budget, gop=5, fps=Fraction(25), effort=effort)
-    compiled = Encoder(Layout.of(frames[0]), options, Bundle())
+    compiled = Runner(Layout.of(frames[0]), options, Bundle())
     assert MACHINE.encode(frames, options, Bundle()) == b"".join(map(compiled.encode, frames))
 
 
@@ -78,7 +78,7 @@ def test_a_pixel_format_reads_only_its_own_strip(format):
         layout = Layout.packed(format, width, height)
         options = Options(budget=300, levels=(9, 999), effort=0)
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
-        compiled = Encoder(layout, options, Bundle()).encode(frame)
+        compiled = Runner(layout, options, Bundle()).encode(frame)
         assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
 
 
@@ -88,7 +88,7 @@ def test_a_shrunken_crop_reads_only_its_own_strip(format):
     frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
     for scale, crop in (2, Box(4, 2, 24, 36)), (5, Box(8, 4, 2, 34)), (40, None):
         options = Options(budget=300, levels=(9, 999), scale=scale, crop=crop, effort=0)
-        compiled = Encoder(layout, options, Bundle()).encode(frame)
+        compiled = Runner(layout, options, Bundle()).encode(frame)
         assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
 
 
@@ -100,7 +100,7 @@ def test_a_jpeg_with_the_largest_steps_fits_32_bits(kind, scale):
         data[table.end() + 1 : table.end() + 65] = b"\xff" * 64
     layout, options = Layout.packed("jpeg", 40, 24), Options(budget=300, scale=scale, effort=0)
     frame = np.frombuffer(data[:-200], np.uint8)
-    compiled = Encoder(layout, options, Bundle()).encode(frame)
+    compiled = Runner(layout, options, Bundle()).encode(frame)
     assert MACHINE.encode([frame], options, Bundle(), layout) == compiled
 
 
@@ -109,7 +109,7 @@ def test_a_jpeg_with_the_largest_steps_fits_32_bits(kind, scale):
 def test_choosing_a_size_with_labels_fits_32_bits(name, choice):
     picture, options = extremes(90, 130)[name], Options(packets=3, packet_size=51, **choice)
     labels = Labels(datetime(2106, 1, 1, tzinfo=UTC), "a.jpg", "note")
-    compiled = Encoder(Layout.of(picture), options, Bundle()).encode(picture, labels=labels)
+    compiled = Runner(Layout.of(picture), options, Bundle()).encode(picture, labels=labels)
     assert MACHINE.encode([picture], options, Bundle(), None, labels) == compiled
 
 

@@ -6,16 +6,16 @@ import pytest
 from PIL import Image
 from skimage import data
 
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
 from encoder_node.kernels.core.subset import ConstU8, kernel
-from encoder_node.layout import Layout
-from encoder_node.options import Options
+from encoder_node.picture.layout import Layout
 from firmware_sim.costs import Job, target_costs
 from firmware_sim.interpreter.counting import CountingMachine
 from firmware_sim.targets.toolchain import GCC
-from tests.pictures import moving_square, y4m_file
-from tests.tools import require
+from tests.support.pictures import moving_square, y4m_file
+from tests.support.tools import require
 
 LIMIT = 3
 
@@ -83,7 +83,7 @@ def test_converting_pixels_is_cheap(format, most):
     mosaic = pixels[y, x, 1 + y % 2 - x % 2].astype(np.uint8)
     frame = (words.astype(">u2").view(np.uint8) if "565" in format else mosaic).ravel()
     job = Job([frame], Layout.packed(format, 320, 240), Options(effort=0, scale=1), Bundle())
-    found = target_costs(job, "cortex-m4", Encoder(*job[1:4]).encode(frame))
+    found = target_costs(job, "cortex-m4", Runner(*job[1:4]).encode(frame))
     assert found["bit_exact"] and 40 < found["instructions_per_pixel"] <= most
 
 

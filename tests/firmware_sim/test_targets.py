@@ -9,20 +9,20 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from encoder_node.boxes import Box
-from encoder_node.bundle import Bundle
-from encoder_node.encoder import Encoder
-from encoder_node.labels import Labels
-from encoder_node.layout import FORMATS, PIXEL_FORMATS, Layout
-from encoder_node.options import Options
-from encoder_node.schemes import SCHEMES
-from encoder_node.wire import packets_in
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.options import Options
+from encoder_node.coding.runner import Runner
+from encoder_node.coding.schemes import SCHEMES
+from encoder_node.picture.boxes import Box
+from encoder_node.picture.labels import Labels
+from encoder_node.picture.layout import FORMATS, PIXEL_FORMATS, Layout
+from encoder_node.wire.packets import packets_in
 from firmware_sim.targets.cortex_m import Firmware
 from firmware_sim.targets.job import SOURCES, STRICT, job_bytes, write_sources
 from firmware_sim.targets.toolchain import GCC
-from tests.jpegs import KINDS, jpeg_of
-from tests.pictures import colour_photo, depth_for, extremes, gray_photo, moving_square
-from tests.tools import require
+from tests.support.jpegs import KINDS, jpeg_of
+from tests.support.pictures import colour_photo, depth_for, extremes, gray_photo, moving_square
+from tests.support.tools import require
 
 HOSTED = {
     "sanitizers": (
@@ -96,7 +96,7 @@ def cases(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_bytes_are_numbas(run_job, scheme):
     for picture, options in cases(scheme):
-        expected = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
+        expected = Runner(Layout.of(picture), options, Bundle()).encode(picture)
         assert run_job(job_bytes([picture], options)) == expected, options
 
 
@@ -111,7 +111,7 @@ def test_each_effort_gives_numbas_bytes(run_job, effort):
         (extreme["half blocks"], {"budget": 90}),
     ):
         options = Options(effort=effort, **choice)
-        expected = Encoder(Layout.of(picture), options, Bundle()).encode(picture)
+        expected = Runner(Layout.of(picture), options, Bundle()).encode(picture)
         assert run_job(job_bytes([picture], options)) == expected, options
 
 
@@ -123,7 +123,7 @@ def test_a_clips_bytes_are_numbas(run_job, coding):
     frames = [*moving_square(6, 40, 70, colour=True), extremes(40, 70)["colour noise"]]
     for budget in 150, 1500:
         options = Options(budget=budget, packet_size=60, fps=Fraction(25), **coding)
-        encoder = Encoder(Layout.of(frames[0]), options, Bundle())
+        encoder = Runner(Layout.of(frames[0]), options, Bundle())
         assert run_job(job_bytes(frames, options)) == b"".join(map(encoder.encode, frames))
 
 
@@ -141,7 +141,7 @@ def test_sizes_regions_and_labels_give_numbas_bytes(run_job, scheme):
         choices += [{}, {"one_pass": True}, {"focus": (Box(90, 40, 50, 50), box)}]
     for choice in choices:
         options = Options(scheme, **{"budget": 500, "packet_size": 51} | choice)
-        encoder = Encoder(Layout.of(photo), options, Bundle())
+        encoder = Runner(Layout.of(photo), options, Bundle())
         expected = encoder.encode(photo, labels=labels)  # less any that have no room
         assert run_job(job_bytes([photo], options, None, encoder.labels)) == expected, options
 
@@ -150,7 +150,7 @@ def test_a_head_that_goes_alone_again_is_numbered_as_by_numba(run_job):
     photo, labels = extremes(48, 64)["noise"], Labels(None, "heron-at-the-pond-01.png")
     options = Options(effort=0, budget=2400, packet_size=51)
     stream = run_job(job_bytes([photo], options, None, labels))
-    assert stream == Encoder(Layout.of(photo), options, Bundle()).encode(photo, labels=labels)
+    assert stream == Runner(Layout.of(photo), options, Bundle()).encode(photo, labels=labels)
     assert [packet.number for packet in packets_in([stream])][:2] == [None, 1]
 
 
@@ -160,7 +160,7 @@ def test_every_pixel_format_gives_numbas_bytes(run_job, framing):
     for format in PIXEL_FORMATS:
         layout = Layout.packed(format, 22, 18)
         frame = np.random.default_rng(0).integers(0, 256, layout.size, np.uint8)
-        expected = Encoder(layout, options, Bundle()).encode(frame)
+        expected = Runner(layout, options, Bundle()).encode(frame)
         assert run_job(job_bytes([frame], options, layout)) == expected, format
 
 
@@ -169,5 +169,5 @@ def test_every_kind_of_jpeg_gives_numbas_bytes(run_job):
     for kind, scale in zip(KINDS, [1, 4, 8, 2, 3, 4, 16, "auto"], strict=True):
         frame = np.frombuffer(jpeg_of(colour_photo(50, 70), kind), np.uint8)
         options = Options(effort=0, budget=150, scale=scale)
-        expected = Encoder(layout, options, Bundle()).encode(frame)
+        expected = Runner(layout, options, Bundle()).encode(frame)
         assert run_job(job_bytes([frame], options, layout)) == expected, kind

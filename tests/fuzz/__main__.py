@@ -6,8 +6,8 @@ from pathlib import Path
 import atheris
 
 from decoder_server.stream import bodies
-from tests import checked_parsers
 from tests.fuzz import targets
+from tests.support import checked_parsers
 
 name, corpus, *flags = sys.argv[1:]
 bodies.run_parser = checked_parsers.run_parser
@@ -15,7 +15,7 @@ checked_parsers.MACHINE.wrap = lambda _, function: atheris.instrument_func(funct
 # The methods' loops are numba's, which cannot compile instrumented bytecode.
 PLAIN = [f"decoder_server.stream.{m}" for m in ("assembly", "description", "received", "sequence")]
 PLAIN += ["decoder_server.pictures.player", "decoder_server.video", "encoder_node.wire"]
-PLAIN += ["encoder_node.inputs.y4m", "encoder_node.layout", "encoder_node.link.messages"]
+PLAIN += ["encoder_node.inputs.readers.y4m", "encoder_node.picture.layout"]
 for module in [m for key, m in sys.modules.items() if key.startswith(tuple(PLAIN))]:
     for value in [*vars(module).values()]:
         own = getattr(value, "__module__", None) == module.__name__

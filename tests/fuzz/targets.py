@@ -13,13 +13,14 @@ from decoder_server.stream.parsers import describe
 from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import in_words, summarise
 from encoder_node import MotecamError, encode
-from encoder_node.bundle import Bundle
-from encoder_node.inputs import y4m
-from encoder_node.inputs.photo import Request
-from encoder_node.link.messages import parse_message
-from encoder_node.schemes import SCHEMES
-from encoder_node.wire import Deframer, checksum, frame, parse_packet, split_pictures
-from tests.pictures import colour_photo, encode_clip, moving_square, y4m_file
+from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.schemes import SCHEMES
+from encoder_node.files.streams import split_pictures
+from encoder_node.inputs.photo import ReadOptions
+from encoder_node.inputs.readers import y4m
+from encoder_node.wire.messages import parse_message
+from encoder_node.wire.packets import Deframer, checksum, frame, parse_packet
+from tests.support.pictures import colour_photo, encode_clip, moving_square, y4m_file
 
 LARGEST = 1 << 15  # pixels; a larger picture is only slower
 SEPARATOR = b"\xfe\xed"
@@ -56,7 +57,7 @@ def clips(data):
     with suppress(MotecamError), tempfile.TemporaryFile() as file:
         file.write(data)
         file.seek(0)
-        assert all(p.pixels.size == p.layout.size for p in y4m.read_y4m(file, Request()).photos)
+        assert all(p.pixels.size == p.layout.size for p in y4m.read_y4m(file, ReadOptions()).photos)
 
 
 @cache

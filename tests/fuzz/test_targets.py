@@ -11,10 +11,10 @@ import pytest
 from decoder_server import MotecamError, decode
 from decoder_server.stream.claims import TRUSTED_PIXELS
 from encoder_node import encode
-from encoder_node.schemes import SCHEMES
-from tests import checked_parsers
+from encoder_node.coding.schemes import SCHEMES
 from tests.fuzz import targets
-from tests.pictures import colour_photo, forge
+from tests.support import checked_parsers
+from tests.support.pictures import colour_photo, forge
 
 CAPPED = """
 import resource, sys

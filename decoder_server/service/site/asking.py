@@ -4,12 +4,12 @@ from typing import Any
 
 from aiohttp import web
 
-from decoder_server.service.intake import Intake
-from decoder_server.service.names import PICTURE_NAME
+from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.parameters import node_in
-from encoder_node.boxes import Box, box_from
+from decoder_server.service.store.names import PICTURE_NAME
 from encoder_node.errors import MotecamError, explain
-from encoder_node.link.requests import LARGEST_BUDGET
+from encoder_node.picture.boxes import Box, box_from
+from encoder_node.wire.requests import LARGEST_BUDGET
 
 FEWEST_BYTES = 64
 FORM = 'post JSON like {"picture": NAME, "bytes": 2000, "box": "320x460+960+860"}'

@@ -10,12 +10,12 @@ from contextlib import suppress
 from aiohttp import web
 
 from decoder_server.service import limits
-from decoder_server.service.folder import DETAILED
-from decoder_server.service.gallery import Gallery
-from decoder_server.service.index import queries
-from decoder_server.service.intake import Intake
+from decoder_server.service.decoding.gallery import Gallery
+from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.guard import HEADERS
 from decoder_server.service.site.parameters import day_in, node_in
+from decoder_server.service.store.folder import DETAILED
+from decoder_server.service.store.index import queries
 
 COLUMNS = "file", "name", "taken", "received", "source", "note", "width", "height", "bytes"
 MORE_COLUMNS = "complete", "packets_sent", "packets_lost", "blocks_missing", "rssi", "snr", "error"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from decoder_server.service.credentials import Credentials
+from decoder_server.service.links.credentials import Credentials
 from decoder_server.service.status import Status
 
 UPLINKS = "/api/uplinks/"

@@ -4,11 +4,8 @@ import asyncio
 
 from aiohttp import web
 
-from decoder_server.service.folder import DETAILED, GAPS, THUMBNAIL
-from decoder_server.service.gallery import Gallery
-from decoder_server.service.index import queries
-from decoder_server.service.intake import Intake
-from decoder_server.service.names import key_of
+from decoder_server.service.decoding.gallery import Gallery
+from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.guard import HEADERS
 from decoder_server.service.site.parameters import (
     LONGEST_LIST,
@@ -19,6 +16,9 @@ from decoder_server.service.site.parameters import (
     picture_in,
     text_in,
 )
+from decoder_server.service.store.folder import DETAILED, GAPS, THUMBNAIL
+from decoder_server.service.store.index import queries
+from decoder_server.service.store.names import key_of
 
 DEFAULT_HISTORY = 24
 PREVIEW = ".preview.webp"

@@ -6,15 +6,15 @@ from datetime import date
 
 from aiohttp import web
 
-from decoder_server.service.intake import Intake
-from decoder_server.service.names import PICTURE_NAME
-from decoder_server.service.nodes import Node
+from decoder_server.service.intake.intake import Intake
+from decoder_server.service.store.names import PICTURE_NAME
+from decoder_server.service.store.nodes import KnownNode
 from encoder_node.link.address import NODE_NAME
 
 LONGEST_LIST = 500
 
 
-def node_in(request: web.Request, intake: Intake) -> Node:
+def node_in(request: web.Request, intake: Intake) -> KnownNode:
     name = request.match_info["node"]
     if not (NODE_NAME.fullmatch(name) and (node := intake.known(name))):
         raise web.HTTPNotFound(text="no such node\n")

@@ -7,12 +7,12 @@ from pathlib import Path
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from decoder_server.service.backlog import Backlog
-from decoder_server.service.folder import Record
-from decoder_server.service.index import queries
-from decoder_server.service.intake import Intake
-from decoder_server.service.names import time_of
+from decoder_server.service.decoding.backlog import Backlog
+from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.parameters import limit_in, offset_in, text_in
+from decoder_server.service.store.folder import Record
+from decoder_server.service.store.index import queries
+from decoder_server.service.store.names import time_of
 from decoder_server.service.upkeep import Upkeep
 
 PAGE = Path(__file__).parent / "page"

@@ -4,10 +4,10 @@ from urllib.parse import parse_qsl
 
 from aiohttp import web
 
-from decoder_server.service.gateway import Gateway, NotKept
-from decoder_server.service.sessions import Denied
+from decoder_server.service.downlinks.ways import NONE, REPLY, WayBack
+from decoder_server.service.links.gateway import Gateway, NotKept
+from decoder_server.service.links.sessions import Denied
 from decoder_server.service.site.guard import UPLINKS
-from decoder_server.service.ways import NONE, REPLY, WayBack
 from decoder_server.uplinks.table import SERVICES, event_in
 from decoder_server.uplinks.uplink import LARGEST_MESSAGE, BadUplink, Oversized, Uplink
 from encoder_node.link.address import NODE_NAME

@@ -19,7 +19,7 @@ from decoder_server.stream.range_decoder import (
 )
 from encoder_node.kernels.core.arithmetic import divide_nearest
 from encoder_node.kernels.core.subset import I32, Struct, kernel
-from encoder_node.kernels.format.abcs import (
+from encoder_node.kernels.format.schemes.abcs import (
     AREA,
     AREA_BITS,
     CENTRE_TABLES,
@@ -35,7 +35,7 @@ from encoder_node.kernels.format.abcs import (
     first_centre_scale_q4,
     run_table,
 )
-from encoder_node.kernels.format.residuals import next_scale_q4, running_scale
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4, running_scale
 
 LARGEST_Q8 = 4096 << 8  # no measurement comes near this
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.transforms.arrays import Floats
-from encoder_node.kernels.format.gaussian import UNKNOWN
-from encoder_node.kernels.format.learned import FIRST_DEPTH
+from encoder_node.kernels.format.schemes.gaussian import UNKNOWN
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH
 
 UNIT = 64  # grey levels in one unit of the networks' signals
 CHUNK = 1 << 18  # measurements given to the network at a time
@@ -36,7 +36,7 @@ def dequantize(
     windows: NDArray[np.uint8],
 ) -> Floats:
     """`indices` is blocks x rows. To its neighbours, a missing one looks like the one before it."""
-    from decoder_server.methods.runtime import open_network  # `motecam info` does without
+    from decoder_server.methods.networks.runtime import open_network  # `motecam info` does without
 
     network = open_network(file)
     blocks, rows = indices.shape

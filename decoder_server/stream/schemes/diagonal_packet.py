@@ -14,7 +14,7 @@ from decoder_server.stream.schemes.lanes import Order, next_in_lane
 from decoder_server.stream.schemes.ordered_packet import NO_MODES
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, kernel
-from encoder_node.kernels.format.diagonals import (
+from encoder_node.kernels.format.blocks.diagonals import (
     GRID_START,
     GRID_STRIDE,
     HINTS,
@@ -40,7 +40,7 @@ from encoder_node.kernels.format.diagonals import (
     start_block,
     units_of,
 )
-from encoder_node.kernels.format.heads import (
+from encoder_node.kernels.format.blocks.heads import (
     FLAG_TABLES,
     FLAT,
     HINT_TABLE,
@@ -60,7 +60,8 @@ from encoder_node.kernels.format.heads import (
     start_past,
     tilt_of,
 )
-from encoder_node.kernels.format.ordered import (
+from encoder_node.kernels.format.blocks.partitions import PARTITIONS, SIMPLE_PARTITIONS, WHOLE
+from encoder_node.kernels.format.blocks.rows import (
     AFRESH,
     MODE_CONTEXTS,
     NEW_STEP,
@@ -68,9 +69,7 @@ from encoder_node.kernels.format.ordered import (
     RESIDUAL,
     SKIPPED,
 )
-from encoder_node.kernels.format.ordered_video import first_mode_table, tables_in_set
-from encoder_node.kernels.format.partitions import PARTITIONS, SIMPLE_PARTITIONS, WHOLE
-from encoder_node.kernels.format.steps import (
+from encoder_node.kernels.format.blocks.steps import (
     AREA,
     MAX_STEP_INDEX,
     SIDE,
@@ -78,6 +77,7 @@ from encoder_node.kernels.format.steps import (
     step_offset,
     step_q8_of,
 )
+from encoder_node.kernels.format.schemes.ordered_video import first_mode_table, tables_in_set
 from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
 
 DIAGONALS = LAST_DIAGONAL + 1

@@ -9,16 +9,16 @@ from decoder_server.stream.description import Description
 from decoder_server.stream.schemes.diagonal_packet import DIAGONALS, TRACE_FIELDS, parse_packet
 from decoder_server.stream.schemes.lanes import order_of
 from decoder_server.stream.schemes.ordered import REACH, ordered_parameters, split_planes
-from encoder_node.kernels.format.diagonals import (
+from encoder_node.kernels.format.blocks.diagonals import (
     GRID_BYTES,
     RICH_INPUTS,
     RICH_UNITS,
     TRAITS,
     UNIT_EIGHTHS,
 )
-from encoder_node.kernels.format.heads import PAST_BYTES, SLOPE_BITS
-from encoder_node.kernels.format.ordered import AFRESH
-from encoder_node.kernels.format.steps import AREA, SIDE, step_q8_of
+from encoder_node.kernels.format.blocks.heads import PAST_BYTES, SLOPE_BITS
+from encoder_node.kernels.format.blocks.rows import AFRESH
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE, step_q8_of
 
 DIAGONAL_OF_PLACE = np.indices((SIDE, SIDE)).sum(0).ravel()
 

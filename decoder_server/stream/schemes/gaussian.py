@@ -18,14 +18,14 @@ from decoder_server.stream.range_decoder import (
     open_packet,
 )
 from encoder_node.kernels.core.subset import I16, ConstI32, Struct, kernel
-from encoder_node.kernels.format.gaussian import (
+from encoder_node.kernels.format.schemes.gaussian import (
     MEASUREMENT_BITS,
     ONE_ROW,
     PARAMETER_BYTES,
     UNKNOWN,
     rows_in_block,
 )
-from encoder_node.kernels.format.residuals import running_scale
+from encoder_node.kernels.format.schemes.residuals import running_scale
 
 
 class Parameters(NamedTuple):

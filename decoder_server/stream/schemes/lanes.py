@@ -6,8 +6,8 @@ import numpy as np
 
 from decoder_server.stream.description import Description
 from encoder_node.kernels.core.subset import ConstI32, Struct, inline, kernel
+from encoder_node.kernels.format.blocks.steps import SIDE
 from encoder_node.kernels.format.packets import lane_of_block
-from encoder_node.kernels.format.steps import SIDE
 
 
 class Order(Struct):

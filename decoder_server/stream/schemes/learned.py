@@ -16,8 +16,8 @@ from decoder_server.stream.range_decoder import (
 from decoder_server.stream.schemes.dequantizer import dequantize
 from decoder_server.stream.schemes.gaussian import block_counts, depth_and_rate
 from encoder_node.kernels.core.subset import I16, U8, ConstI32, Struct, kernel
-from encoder_node.kernels.format.gaussian import ONE_ROW, UNKNOWN
-from encoder_node.kernels.format.learned import (
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW, UNKNOWN
+from encoder_node.kernels.format.schemes.learned import (
     PARAMETER_BYTES,
     SIDE_BITS,
     USUAL_STEP,

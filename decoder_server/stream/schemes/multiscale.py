@@ -15,14 +15,14 @@ from decoder_server.stream.range_decoder import (
 )
 from decoder_server.stream.schemes.gaussian import block_counts, depth_and_rate
 from encoder_node.kernels.core.subset import I32, ConstI32, Struct, kernel
-from encoder_node.kernels.format.gaussian import ONE_ROW
-from encoder_node.kernels.format.multiscale import (
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW
+from encoder_node.kernels.format.schemes.multiscale import (
     KINDS,
     LEVEL_OF_ROW,
     PARAMETER_BYTES,
     first_scale_q4,
 )
-from encoder_node.kernels.format.residuals import next_scale_q4
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4
 
 
 def multiscale_plan(description: Description) -> dict[str, float]:

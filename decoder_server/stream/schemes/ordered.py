@@ -12,9 +12,8 @@ from decoder_server.stream.bodies import Bodies
 from decoder_server.stream.description import Description, invalid
 from decoder_server.stream.schemes.lanes import order_of
 from decoder_server.stream.schemes.ordered_packet import GRID_LENGTH, NO_MODES, parse_packet
-from encoder_node.kernels.format.ordered import AFRESH, PARAMETER_BYTES
-from encoder_node.kernels.format.ordered_video import KEEPS_PIXELS, KEY_STILLNESS, STILLNESS_SHIFT
-from encoder_node.kernels.format.steps import (
+from encoder_node.kernels.format.blocks.rows import AFRESH, PARAMETER_BYTES
+from encoder_node.kernels.format.blocks.steps import (
     AREA,
     BUSY_ZERO,
     MAX_STEP_INDEX,
@@ -22,6 +21,11 @@ from encoder_node.kernels.format.steps import (
     QUIET_ZERO,
     SIDE,
     step_q8_of,
+)
+from encoder_node.kernels.format.schemes.ordered_video import (
+    KEEPS_PIXELS,
+    KEY_STILLNESS,
+    STILLNESS_SHIFT,
 )
 
 # The quantizer's intervals, in steps: towards zero, away from it, and around it.

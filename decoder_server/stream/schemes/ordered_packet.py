@@ -11,7 +11,7 @@ from decoder_server.stream.range_decoder import (
 from decoder_server.stream.schemes.lanes import Order, next_in_lane
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import I16, I32, U8, Struct, kernel
-from encoder_node.kernels.format.ordered import (
+from encoder_node.kernels.format.blocks.rows import (
     AFRESH,
     BORDER_TABLES,
     END_TABLES,
@@ -40,8 +40,7 @@ from encoder_node.kernels.format.ordered import (
     rows_table,
     tilt_q4,
 )
-from encoder_node.kernels.format.ordered_video import first_mode_table
-from encoder_node.kernels.format.steps import (
+from encoder_node.kernels.format.blocks.steps import (
     AREA,
     MAX_STEP_INDEX,
     SIDE,
@@ -49,6 +48,7 @@ from encoder_node.kernels.format.steps import (
     step_offset,
     step_q8_of,
 )
+from encoder_node.kernels.format.schemes.ordered_video import first_mode_table
 
 NO_MODES = -1  # in place of a video frame's stillness
 GRID_STRIDE = SIDE + 4  # the padding takes what falls outside the block, on either side

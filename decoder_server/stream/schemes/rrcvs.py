@@ -16,8 +16,8 @@ from decoder_server.stream.range_decoder import (
 )
 from encoder_node.kernels.core.arithmetic import divide_nearest
 from encoder_node.kernels.core.subset import I32, U8, ConstI32, Struct, kernel
-from encoder_node.kernels.format.residuals import next_scale_q4, running_scale
-from encoder_node.kernels.format.rrcvs import (
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4, running_scale
+from encoder_node.kernels.format.schemes.rrcvs import (
     AREA,
     COUNT_CLASSES,
     COUNT_TABLES,

@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import ConstU16, kernel
-from encoder_node.kernels.format.residuals import plain_bits, scale_class, table_of_class
+from encoder_node.kernels.format.schemes.residuals import plain_bits, scale_class, table_of_class
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
 from encoder_node.kernels.stream.range_coder import put_bits, put_magnitude, put_signed
 

@@ -4,7 +4,7 @@ import math
 
 from encoder_node.kernels.core.arithmetic import add_to_mean, clamp, log2_q8, ratio, start_mean
 from encoder_node.kernels.core.subset import ConstU8, ConstU16, Table, kernel, mul_shift
-from encoder_node.kernels.format.abcs import (
+from encoder_node.kernels.format.schemes.abcs import (
     ACROSS,
     AREA,
     AREA_BITS,

@@ -7,7 +7,8 @@ of zeros, each with the value that ends it; such a pair is a unit.
 from encoder_node.kernels.core.arithmetic import divide_nearest
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import kernel
-from encoder_node.kernels.format.abcs import (
+from encoder_node.kernels.format.description import COMMON_BYTES
+from encoder_node.kernels.format.schemes.abcs import (
     AREA,
     CENTRE_TABLES,
     COUNT_CLASSES,
@@ -19,8 +20,7 @@ from encoder_node.kernels.format.abcs import (
     first_centre_scale_q4,
     run_table,
 )
-from encoder_node.kernels.format.description import COMMON_BYTES
-from encoder_node.kernels.format.residuals import next_scale_q4, running_scale
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4, running_scale
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
 from encoder_node.kernels.schemes.abcs.sampling import MEASUREMENT_BITS
 from encoder_node.kernels.schemes.abcs.state import Abcs

@@ -4,7 +4,7 @@ from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
-from encoder_node.kernels.format.abcs import AREA, COARSEST, FINEST, PARAMETER_BYTES
+from encoder_node.kernels.format.schemes.abcs import AREA, COARSEST, FINEST, PARAMETER_BYTES
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.correction import REHEARSED, begin_correction, next_attempt
 from encoder_node.kernels.planning.settings import check_budget, configure

@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import clamp, ratio
 from encoder_node.kernels.core.subset import ConstI32, kernel, mul_shift
-from encoder_node.kernels.format.abcs import COARSEST, FINEST
+from encoder_node.kernels.format.schemes.abcs import COARSEST, FINEST
 from encoder_node.kernels.planning.correction import begin_correction
 from encoder_node.kernels.schemes.abcs.state import Abcs
 from encoder_node.kernels.stream.packets import overhead_in

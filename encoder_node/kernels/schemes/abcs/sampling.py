@@ -1,7 +1,7 @@
 """Takes each block's measurements, in the order of its scan."""
 
 from encoder_node.kernels.core.subset import kernel
-from encoder_node.kernels.format.abcs import (
+from encoder_node.kernels.format.schemes.abcs import (
     AREA,
     COUNTS,
     ROW_ORDER,

@@ -3,7 +3,7 @@
 from encoder_node.kernels.core.arithmetic import Mean, divide_up
 from encoder_node.kernels.core.state import Node, Strip
 from encoder_node.kernels.core.subset import I16, I32, U8, Struct, inline, kernel
-from encoder_node.kernels.format.abcs import AREA
+from encoder_node.kernels.format.schemes.abcs import AREA
 from encoder_node.kernels.planning.correction import Correction
 
 SQUARE = 3  # shape j has 2^j rows

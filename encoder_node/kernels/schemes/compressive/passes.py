@@ -4,8 +4,8 @@ from encoder_node.kernels.core.arithmetic import clamp, divide_up
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import NEEDS_FRAME_BUFFER, OK
 from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i16, as_i32, kernel
-from encoder_node.kernels.format.gaussian import ONE_ROW
-from encoder_node.kernels.format.matrices import generate_matrix
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW
+from encoder_node.kernels.format.schemes.matrices import generate_matrix
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.correction import SENT, begin_correction, next_attempt
 from encoder_node.kernels.planning.network import SIGNAL_BYTES

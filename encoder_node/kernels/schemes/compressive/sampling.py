@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up, floor_log2
 from encoder_node.kernels.core.subset import ConstI16, kernel
-from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
+from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.pixels.rows import gather_block
 from encoder_node.kernels.schemes.compressive.state import Compressive
 

@@ -3,7 +3,7 @@
 from encoder_node.kernels.core.arithmetic import Mean
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import I16, I32, U8, Struct, kernel
-from encoder_node.kernels.format.gaussian import ONE_ROW, rows_in_block
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW, rows_in_block
 from encoder_node.kernels.planning.correction import Correction
 
 

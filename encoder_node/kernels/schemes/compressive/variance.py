@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import add_to_mean, log2_q8, start_mean
 from encoder_node.kernels.core.subset import kernel
-from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
+from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.schemes.compressive.state import Compressive
 
 QUIET_VARIANCE = 48  # a block that changes less costs no fewer bits, at the usual steps

@@ -6,8 +6,8 @@ lies on the quantizer's own lattice, so coding the difference of the two indices
 
 from encoder_node.kernels.core.subset import kernel
 from encoder_node.kernels.format.description import COMMON_BYTES
-from encoder_node.kernels.format.gaussian import UNKNOWN
-from encoder_node.kernels.format.residuals import running_scale
+from encoder_node.kernels.format.schemes.gaussian import UNKNOWN
+from encoder_node.kernels.format.schemes.residuals import running_scale
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.kernels.schemes.compressive.state import Compressive, rows_of
 from encoder_node.kernels.schemes.gaussian.open_loop import is_left_to_the_step, stretch_range

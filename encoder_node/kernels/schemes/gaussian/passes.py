@@ -4,7 +4,7 @@ from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i16, kernel
-from encoder_node.kernels.format.gaussian import PARAMETER_BYTES
+from encoder_node.kernels.format.schemes.gaussian import PARAMETER_BYTES
 from encoder_node.kernels.planning.settings import check_budget
 from encoder_node.kernels.schemes.compressive.depths import FIRST_DEPTH
 from encoder_node.kernels.schemes.compressive.passes import (

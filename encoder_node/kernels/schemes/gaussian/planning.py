@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import add_to_mean, clamp, log2_q8, ratio, start_mean
 from encoder_node.kernels.core.subset import ConstU16, Table, kernel, mul_shift
-from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS, ONE_ROW
+from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS, ONE_ROW
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
 from encoder_node.kernels.schemes.compressive.state import Compressive

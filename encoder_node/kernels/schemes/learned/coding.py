@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.subset import kernel
 from encoder_node.kernels.format.description import COMMON_BYTES
-from encoder_node.kernels.format.learned import SIDE_BITS, WINDOW_BITS
+from encoder_node.kernels.format.schemes.learned import SIDE_BITS, WINDOW_BITS
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
 from encoder_node.kernels.schemes.compressive.state import rows_of
 from encoder_node.kernels.schemes.learned.quantizer import quantize, window_of

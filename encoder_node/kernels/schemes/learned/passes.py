@@ -4,14 +4,14 @@ from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
 from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i32, kernel
-from encoder_node.kernels.format.learned import (
+from encoder_node.kernels.format.schemes.learned import (
     FIRST_DEPTH,
     LAST_DEPTH,
     PARAMETER_BYTES,
     SIDE_BITS,
     SIDE_ROWS,
 )
-from encoder_node.kernels.format.matrices import generate_matrix
+from encoder_node.kernels.format.schemes.matrices import generate_matrix
 from encoder_node.kernels.planning.settings import check_budget
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED, sum_rows
 from encoder_node.kernels.schemes.compressive.passes import (

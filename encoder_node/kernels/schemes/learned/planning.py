@@ -2,8 +2,8 @@
 
 from encoder_node.kernels.core.arithmetic import clamp, ratio
 from encoder_node.kernels.core.subset import kernel
-from encoder_node.kernels.format.gaussian import ONE_ROW
-from encoder_node.kernels.format.learned import FIRST_DEPTH, LAST_DEPTH, SIDE_BITS
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW
+from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, LAST_DEPTH, SIDE_BITS
 from encoder_node.kernels.schemes.compressive.depths import choose_depth
 from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.kernels.schemes.compressive.variance import find_variance

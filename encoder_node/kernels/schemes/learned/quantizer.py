@@ -6,7 +6,7 @@ which it steps. Measurements are normalised by the side values that the decoder 
 
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import ConstI32, inline, kernel, mul_shift
-from encoder_node.kernels.format.learned import (
+from encoder_node.kernels.format.schemes.learned import (
     CHANNELS,
     CROSSING,
     INVERSE_SCALES,

@@ -6,8 +6,8 @@ The quantizer is centred on zero, where most details lie, and not on the range o
 from encoder_node.kernels.core.arithmetic import divide_nearest
 from encoder_node.kernels.core.subset import kernel
 from encoder_node.kernels.format.description import COMMON_BYTES
-from encoder_node.kernels.format.multiscale import KINDS, LEVEL_OF_ROW, first_scale_q4
-from encoder_node.kernels.format.residuals import next_scale_q4
+from encoder_node.kernels.format.schemes.multiscale import KINDS, LEVEL_OF_ROW, first_scale_q4
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4
 from encoder_node.kernels.schemes.compressive.state import Compressive, rows_of
 from encoder_node.kernels.stream.framing import put_integer
 from encoder_node.kernels.stream.packets import (

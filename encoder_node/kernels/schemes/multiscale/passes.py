@@ -14,8 +14,8 @@ from encoder_node.kernels.core.subset import (
     inline,
     kernel,
 )
-from encoder_node.kernels.format.gaussian import MEASUREMENT_BITS
-from encoder_node.kernels.format.multiscale import (
+from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
+from encoder_node.kernels.format.schemes.multiscale import (
     BASEBAND_ROWS,
     CELL_MATRIX,
     CELL_NORM,

@@ -6,7 +6,7 @@ logarithms gives the sampling rate that the correction starts from.
 
 from encoder_node.kernels.core.arithmetic import add_to_mean, clamp, exp2_q8, log2_q8, start_mean
 from encoder_node.kernels.core.subset import kernel, mul_shift
-from encoder_node.kernels.format.gaussian import ONE_ROW
+from encoder_node.kernels.format.schemes.gaussian import ONE_ROW
 from encoder_node.kernels.planning.correction import REHEARSED
 from encoder_node.kernels.planning.network import INPUTS
 from encoder_node.kernels.planning.settings import MAX_BIT_DEPTH

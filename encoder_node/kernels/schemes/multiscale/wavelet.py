@@ -1,7 +1,7 @@
 """Three levels of the CDF 9/7 wavelet, by lifting in place, on samples with two fraction bits."""
 
 from encoder_node.kernels.core.subset import I16, ConstI16, Table, kernel
-from encoder_node.kernels.format.multiscale import LEVELS, LIFTS, LOW_GAIN
+from encoder_node.kernels.format.schemes.multiscale import LEVELS, LIFTS, LOW_GAIN
 
 LIFT_BITS = 13
 LIFT_FACTORS = Table(ConstI16, (round(factor * (1 << LIFT_BITS)) for factor in LIFTS))

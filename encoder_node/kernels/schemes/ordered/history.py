@@ -6,8 +6,8 @@ The bytes are a check of all that follows it, a few fields, and each block's lev
 from encoder_node.kernels.core.arithmetic import clamp, divide_up, log2_q8
 from encoder_node.kernels.core.statuses import BAD_HISTORY, BUFFER_TOO_SMALL, OK
 from encoder_node.kernels.core.subset import U8, ConstU8, seldom
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE
 from encoder_node.kernels.format.packets import CHECK_BYTES, checksum
-from encoder_node.kernels.format.steps import MAX_STEP_INDEX, SIDE
 from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL, ZONE_COUNT
 from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.stream.framing import integer_at, put_integer

@@ -4,15 +4,22 @@ Most pictures need only the probe and the last. In one pass, each strip is probe
 and the strips below are taken to be like the previous picture's.
 """
 
+from encoder_node.kernels.blocks.coding.neighbours import GRID_BYTES
+from encoder_node.kernels.blocks.efforts import (
+    begin_diagonals,
+    reserve_diagonals,
+    start_diagonals,
+)
+from encoder_node.kernels.blocks.quantizer.sampling import NEEDS
 from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
+from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NEUTRAL
+from encoder_node.kernels.format.blocks.rows import PARAMETER_BYTES
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.description import COMMON_BYTES
-from encoder_node.kernels.format.heads import EFFORT_SHIFT, NEUTRAL
-from encoder_node.kernels.format.ordered import PARAMETER_BYTES
 from encoder_node.kernels.format.packets import checksum
-from encoder_node.kernels.format.steps import AREA, SIDE
 from encoder_node.kernels.pixels.formats import is_jpeg
 from encoder_node.kernels.pixels.geometry import set_scale
 from encoder_node.kernels.pixels.rows import (
@@ -30,21 +37,9 @@ from encoder_node.kernels.planning.sizing import (
     chooses_each_size,
     reserve_size,
 )
-from encoder_node.kernels.schemes.ordered.efforts import (
-    begin_diagonals,
-    reserve_diagonals,
-    start_diagonals,
-)
-from encoder_node.kernels.schemes.ordered.feedback import (
-    finish_feedback,
-    rehearsed_misfit_q8,
-    start_feedback,
-)
 from encoder_node.kernels.schemes.ordered.forecast import look_ahead
-from encoder_node.kernels.schemes.ordered.neighbours import GRID_BYTES
 from encoder_node.kernels.schemes.ordered.planning import count_levels, plan_ordered, refit_step
 from encoder_node.kernels.schemes.ordered.rate_model import BINS, ZONE_COUNT
-from encoder_node.kernels.schemes.ordered.sampling import NEEDS
 from encoder_node.kernels.schemes.ordered.state import (
     PROBING,
     REHEARSING,
@@ -56,6 +51,11 @@ from encoder_node.kernels.schemes.ordered.state import (
     Ordered,
     has_diagonals,
     is_thorough,
+)
+from encoder_node.kernels.schemes.ordered.steering import (
+    finish_feedback,
+    rehearsed_misfit_q8,
+    start_feedback,
 )
 from encoder_node.kernels.schemes.ordered.survey import (
     TRIAL_PLACES,

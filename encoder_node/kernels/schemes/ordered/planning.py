@@ -1,12 +1,12 @@
 """Chooses the zone and the first step: the rate model gives each zone the step that spends the
 budget, and the network scores those candidates."""
 
+from encoder_node.kernels.blocks.focus import has_focus
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
 from encoder_node.kernels.core.subset import inline, kernel, only_at, seldom
-from encoder_node.kernels.format.steps import AREA, MAX_STEP_INDEX
+from encoder_node.kernels.format.blocks.steps import AREA, MAX_STEP_INDEX
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.planning.settings import spendable_bits
-from encoder_node.kernels.schemes.ordered.focus import has_focus
 from encoder_node.kernels.schemes.ordered.rate_model import (
     BINS,
     KNOT_BITS,

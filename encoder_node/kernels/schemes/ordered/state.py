@@ -3,8 +3,8 @@
 from encoder_node.kernels.core.features import BUILT_EFFORT
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Four, Struct, inline
-from encoder_node.kernels.format.diagonals import Contexts
-from encoder_node.kernels.format.heads import Past
+from encoder_node.kernels.format.blocks.diagonals import Contexts
+from encoder_node.kernels.format.blocks.heads import Past
 
 # The stages of a picture. TRYING and SETTLING each probe a size and rehearse it in one pass.
 SURVEYING, PROBING, TRYING, SETTLING, REHEARSING, REHEARSING_AGAIN, SENDING = range(7)

@@ -4,19 +4,18 @@ turn. A network scores each by what it lost, and by what the server's network is
 How the blocks fall on a banner or a horizon can be worth half a decibel, which only a trial shows.
 """
 
+from encoder_node.kernels.blocks.distortion import FOUND_Q12, energy_sent
+from encoder_node.kernels.blocks.focus import has_focus
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
-from encoder_node.kernels.format.steps import MAX_STEP_INDEX, SIDE, step_q8_of
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, step_q8_of
 from encoder_node.kernels.pixels.geometry import set_scale, shrink_factor, shrink_further
 from encoder_node.kernels.pixels.rows import kept_energy
 from encoder_node.kernels.pixels.shrinking import add_share
 from encoder_node.kernels.planning.network import INPUTS, NETWORK_LENGTH, predict_quality
 from encoder_node.kernels.planning.settings import spendable_bits
 from encoder_node.kernels.planning.sizing import FEWEST_BITS, affords
-from encoder_node.kernels.schemes.ordered.distortion import FOUND_Q12, energy_sent
-from encoder_node.kernels.schemes.ordered.feedback import rehearsed_misfit_q8
-from encoder_node.kernels.schemes.ordered.focus import has_focus
 from encoder_node.kernels.schemes.ordered.planning import count_levels, find_features, refit_step
 from encoder_node.kernels.schemes.ordered.rate_model import (
     BINS,
@@ -26,6 +25,7 @@ from encoder_node.kernels.schemes.ordered.rate_model import (
     predict_bits,
 )
 from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.schemes.ordered.steering import rehearsed_misfit_q8
 
 # After the network, the table has the bits for each luma block that suit most pictures.
 USUAL_BITS = NETWORK_LENGTH

@@ -1,11 +1,26 @@
 """What a pass does with the strips that are ready: probe their blocks, or code them."""
 
+from encoder_node.kernels.blocks.coding.rows import put_block, use_step
+from encoder_node.kernels.blocks.distortion import detail_energy
+from encoder_node.kernels.blocks.efforts import send_by_diagonals
+from encoder_node.kernels.blocks.focus import focus_steps
+from encoder_node.kernels.blocks.probe import block_level
+from encoder_node.kernels.blocks.quantizer.sampling import (
+    looks_smooth,
+    sample_block,
+)
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Strip
 from encoder_node.kernels.core.subset import inline, kernel
+from encoder_node.kernels.format.blocks.steps import (
+    AREA,
+    MAX_STEP_INDEX,
+    SIDE,
+    step_offset,
+    step_q8_of,
+)
 from encoder_node.kernels.format.packets import lane_of_block
-from encoder_node.kernels.format.steps import AREA, MAX_STEP_INDEX, SIDE, step_offset, step_q8_of
 from encoder_node.kernels.pixels.geometry import shrink_factor
 from encoder_node.kernels.pixels.rows import (
     gather_block,
@@ -13,24 +28,15 @@ from encoder_node.kernels.pixels.rows import (
     next_strip,
     rewind_strips,
 )
-from encoder_node.kernels.schemes.ordered.coding import put_block, use_step
-from encoder_node.kernels.schemes.ordered.distortion import detail_energy
-from encoder_node.kernels.schemes.ordered.efforts import send_by_diagonals
-from encoder_node.kernels.schemes.ordered.feedback import (
+from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL
+from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, has_diagonals
+from encoder_node.kernels.schemes.ordered.steering import (
     account_for_block,
     is_time_to_steer,
     note_cost,
     position_q2,
     steer,
 )
-from encoder_node.kernels.schemes.ordered.focus import focus_steps
-from encoder_node.kernels.schemes.ordered.probe import block_level
-from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL
-from encoder_node.kernels.schemes.ordered.sampling import (
-    looks_smooth,
-    sample_block,
-)
-from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, has_diagonals
 from encoder_node.kernels.schemes.ordered.survey import note_error
 from encoder_node.kernels.stream.packets import is_capped
 

@@ -4,6 +4,9 @@ The sums are compared with those that its last visit left, and not with the last
 drift adds up until it is seen.
 """
 
+from encoder_node.kernels.blocks.distortion import detail_energy
+from encoder_node.kernels.blocks.focus import focus_steps, has_focus
+from encoder_node.kernels.blocks.probe import FLOOR, block_level
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
 from encoder_node.kernels.core.pairs import HIGH, add_products
 from encoder_node.kernels.core.subset import (
@@ -17,12 +20,9 @@ from encoder_node.kernels.core.subset import (
     unrolled,
     vector,
 )
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE, step_offset
 from encoder_node.kernels.format.packets import lane_of_block
-from encoder_node.kernels.format.steps import AREA, SIDE, step_offset
 from encoder_node.kernels.pixels.rows import gather_block
-from encoder_node.kernels.schemes.ordered.distortion import detail_energy
-from encoder_node.kernels.schemes.ordered.focus import focus_steps, has_focus
-from encoder_node.kernels.schemes.ordered.probe import FLOOR, block_level
 from encoder_node.kernels.schemes.ordered.state import has_diagonals
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, pack_place
 

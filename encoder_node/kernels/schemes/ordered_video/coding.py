@@ -1,27 +1,27 @@
 """Writes a frame."""
 
+from encoder_node.kernels.blocks.coding.diagonals import (
+    past_of_lane,
+    put_diagonals,
+    start_packet,
+)
+from encoder_node.kernels.blocks.coding.rows import put_mode, put_units, restart_track, use_step
+from encoder_node.kernels.blocks.efforts import start_diagonals
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import inline, kernel, only_at
+from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NO_BLOCK, enter_plane, floor_of
+from encoder_node.kernels.format.blocks.rows import AFRESH, NO_EDGE, RESIDUAL, SKIPPED
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, step_q8_of
 from encoder_node.kernels.format.description import COMMON_BYTES, KEY_FRAME
-from encoder_node.kernels.format.heads import EFFORT_SHIFT, NO_BLOCK, enter_plane, floor_of
-from encoder_node.kernels.format.ordered import AFRESH, NO_EDGE, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.ordered_video import (
+from encoder_node.kernels.format.schemes.ordered_video import (
     KEEPS_PIXELS,
     KEY_STILLNESS,
     STILLNESS_SHIFT,
     first_mode_table,
 )
-from encoder_node.kernels.format.steps import MAX_STEP_INDEX, SIDE, step_q8_of
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.coding import put_mode, put_units, restart_track, use_step
-from encoder_node.kernels.schemes.ordered.diagonal_coding import (
-    past_of_lane,
-    put_diagonals,
-    start_packet,
-)
-from encoder_node.kernels.schemes.ordered.efforts import start_diagonals
-from encoder_node.kernels.schemes.ordered.feedback import position_q2
 from encoder_node.kernels.schemes.ordered.state import has_diagonals
+from encoder_node.kernels.schemes.ordered.steering import position_q2
 from encoder_node.kernels.schemes.ordered_video.changes import note_visit
 from encoder_node.kernels.schemes.ordered_video.modes import (
     choose_mode,

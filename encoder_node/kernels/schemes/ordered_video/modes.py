@@ -3,6 +3,13 @@
 Costs are squared errors, in quarters. The tools of the effort measure the block.
 """
 
+from encoder_node.kernels.blocks.coding.diagonals import past_of_lane
+from encoder_node.kernels.blocks.coding.neighbours import SIZE_BITS
+from encoder_node.kernels.blocks.distortion import detail_energy
+from encoder_node.kernels.blocks.probe import block_level
+from encoder_node.kernels.blocks.quantizer.rounding import round_block
+from encoder_node.kernels.blocks.quantizer.sampling import looks_smooth, sample_block
+from encoder_node.kernels.blocks.search.searching import SEARCHED, UNDECIDED, search_block
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     I32,
@@ -16,18 +23,11 @@ from encoder_node.kernels.core.subset import (
     only_at,
     vector,
 )
-from encoder_node.kernels.format.diagonals import UNIT_EIGHTHS
-from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.ordered_video import tables_in_set
-from encoder_node.kernels.format.steps import AREA, BUSY_ZERO, SIDE
+from encoder_node.kernels.format.blocks.diagonals import UNIT_EIGHTHS
+from encoder_node.kernels.format.blocks.rows import AFRESH, RESIDUAL, SKIPPED
+from encoder_node.kernels.format.blocks.steps import AREA, BUSY_ZERO, SIDE
+from encoder_node.kernels.format.schemes.ordered_video import tables_in_set
 from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.diagonal_coding import past_of_lane
-from encoder_node.kernels.schemes.ordered.distortion import detail_energy
-from encoder_node.kernels.schemes.ordered.neighbours import SIZE_BITS
-from encoder_node.kernels.schemes.ordered.probe import block_level
-from encoder_node.kernels.schemes.ordered.rounding import round_block
-from encoder_node.kernels.schemes.ordered.sampling import looks_smooth, sample_block
-from encoder_node.kernels.schemes.ordered.searching import SEARCHED, UNDECIDED, search_block
 from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.changes import BOTH, differences
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, offset_at

@@ -1,12 +1,14 @@
 """One pass keeps the frame, and finds what has changed. Then it is planned, and written."""
 
+from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_diagonals
+from encoder_node.kernels.blocks.search.trellis import RICH_TABLES
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
+from encoder_node.kernels.format.blocks.rows import AFRESH, RESIDUAL
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.description import FORMAT_VERSION, KEY_FRAME, frame_id
-from encoder_node.kernels.format.ordered import AFRESH, RESIDUAL
-from encoder_node.kernels.format.ordered_video import LOST, PARAMETER_BYTES, UNKNOWN
-from encoder_node.kernels.format.steps import AREA, SIDE
+from encoder_node.kernels.format.schemes.ordered_video import LOST, PARAMETER_BYTES, UNKNOWN
 from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.clip import (
@@ -22,11 +24,9 @@ from encoder_node.kernels.planning.clip import (
 )
 from encoder_node.kernels.planning.settings import check_budget, configure_stream
 from encoder_node.kernels.planning.sizing import reserve_size
-from encoder_node.kernels.schemes.ordered.efforts import begin_diagonals, reserve_diagonals
 from encoder_node.kernels.schemes.ordered.passes import reserve_coder
 from encoder_node.kernels.schemes.ordered.planning import zone_of
 from encoder_node.kernels.schemes.ordered.state import has_diagonals, is_thorough
-from encoder_node.kernels.schemes.ordered.trellis import RICH_TABLES
 from encoder_node.kernels.schemes.ordered_video.changes import CELLS, take_strip
 from encoder_node.kernels.schemes.ordered_video.coding import put_frame
 from encoder_node.kernels.schemes.ordered_video.modes import use_mode

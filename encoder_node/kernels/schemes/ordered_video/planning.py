@@ -2,10 +2,10 @@
 
 from encoder_node.kernels.core.arithmetic import clamp, floor_log2, log2_q8, ratio
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
+from encoder_node.kernels.format.blocks.rows import SKIPPED
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX
 from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.ordered import SKIPPED
-from encoder_node.kernels.format.ordered_video import KEY_STILLNESS, first_mode_table
-from encoder_node.kernels.format.steps import MAX_STEP_INDEX
+from encoder_node.kernels.format.schemes.ordered_video import KEY_STILLNESS, first_mode_table
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
 from encoder_node.kernels.schemes.ordered.state import has_diagonals

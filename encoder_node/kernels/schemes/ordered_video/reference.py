@@ -1,5 +1,7 @@
 """Adds what a block sent to the reference, exactly as the decoder will. See docs/format.md."""
 
+from encoder_node.kernels.blocks.coding.neighbours import GRID_STRIDE
+from encoder_node.kernels.blocks.coding.rows import is_zero, magnitude_of
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
@@ -16,9 +18,16 @@ from encoder_node.kernels.core.subset import (
     unrolled,
     vector,
 )
-from encoder_node.kernels.format.diagonals import NEXT_STATE, end_row_of, first_row_of, units_of
-from encoder_node.kernels.format.ordered import AFRESH
-from encoder_node.kernels.format.ordered_video import (
+from encoder_node.kernels.format.blocks.diagonals import (
+    NEXT_STATE,
+    end_row_of,
+    first_row_of,
+    units_of,
+)
+from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
+from encoder_node.kernels.format.blocks.rows import AFRESH
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
+from encoder_node.kernels.format.schemes.ordered_video import (
     BASES,
     BASIS_BITS,
     FRACTION_BITS,
@@ -26,10 +35,6 @@ from encoder_node.kernels.format.ordered_video import (
     MEAN_BASES,
     MOST_PARTS,
 )
-from encoder_node.kernels.format.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
-from encoder_node.kernels.format.steps import AREA, SIDE
-from encoder_node.kernels.schemes.ordered.coding import is_zero, magnitude_of
-from encoder_node.kernels.schemes.ordered.neighbours import GRID_STRIDE
 from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
 

@@ -3,11 +3,11 @@
 What a calm block gains stays in every frame until its next refresh, so its bits are worth more.
 """
 
+from encoder_node.kernels.blocks.probe import block_level
 from encoder_node.kernels.core.arithmetic import clamp, log2_q8
 from encoder_node.kernels.core.subset import ConstU16, Table, inline, kernel
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.steps import AREA, SIDE
-from encoder_node.kernels.schemes.ordered.probe import block_level
 from encoder_node.kernels.schemes.ordered_video.state import (
     CHANGE,
     NO_REASON,

@@ -4,8 +4,8 @@ from encoder_node.kernels.core.arithmetic import divide_nearest
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import kernel
 from encoder_node.kernels.format.description import COMMON_BYTES, KEY_FRAME
-from encoder_node.kernels.format.residuals import next_scale_q4, running_scale
-from encoder_node.kernels.format.rrcvs import (
+from encoder_node.kernels.format.schemes.residuals import next_scale_q4, running_scale
+from encoder_node.kernels.format.schemes.rrcvs import (
     AREA,
     COUNT_CLASSES,
     COUNT_TABLES,

@@ -5,7 +5,12 @@ from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
 from encoder_node.kernels.format.description import FRAME_MASK, KEY_FRAME
-from encoder_node.kernels.format.rrcvs import AREA, PARAMETER_BYTES, QP_CLASSES, generate_shuffle
+from encoder_node.kernels.format.schemes.rrcvs import (
+    AREA,
+    PARAMETER_BYTES,
+    QP_CLASSES,
+    generate_shuffle,
+)
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
 from encoder_node.kernels.planning.clip import (
     FINEST,

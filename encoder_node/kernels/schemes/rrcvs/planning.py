@@ -3,7 +3,7 @@
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift
 from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.rrcvs import COUNT_CLASSES, COUNTS, MEAN_ROWS, QP_CLASSES
+from encoder_node.kernels.format.schemes.rrcvs import COUNT_CLASSES, COUNTS, MEAN_ROWS, QP_CLASSES
 from encoder_node.kernels.schemes.rrcvs.state import Rrcvs
 
 # Eq. 20 serves key frames and complex blocks, and Eq. 21 simple ones.

@@ -7,7 +7,7 @@ is output r // 8 of group r % 8.
 from encoder_node.kernels.core.arithmetic import log2_q8, walsh_hadamard
 from encoder_node.kernels.core.subset import ConstI16, kernel
 from encoder_node.kernels.format.description import KEY_FRAME
-from encoder_node.kernels.format.rrcvs import AREA, MEAN_ROWS, SIDE
+from encoder_node.kernels.format.schemes.rrcvs import AREA, MEAN_ROWS, SIDE
 from encoder_node.kernels.pixels.rows import gather_block
 from encoder_node.kernels.schemes.rrcvs.state import Rrcvs
 

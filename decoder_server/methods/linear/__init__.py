@@ -1,0 +1,1 @@
+"""Method `linear`, for each kind of sensing."""

@@ -1,0 +1,1 @@
+"""Method `net`, for each kind of sensing."""

@@ -1,0 +1,1 @@
+"""From stored streams to finished pictures, and word of them."""

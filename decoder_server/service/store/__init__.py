@@ -1,0 +1,1 @@
+"""The server's folder, its index, and what is deleted."""

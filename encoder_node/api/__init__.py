@@ -1,0 +1,1 @@
+"""The public function and the public class."""

@@ -1,0 +1,1 @@
+"""From options and a bundle to running kernels."""

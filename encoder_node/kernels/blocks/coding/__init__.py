@@ -1,0 +1,1 @@
+"""Writes a quantized block, by rows or by diagonals."""

@@ -1,0 +1,1 @@
+"""Efforts 0 and 1: rounding by thresholds."""

@@ -1,0 +1,1 @@
+"""Effort 2: a search for the partition and the levels."""

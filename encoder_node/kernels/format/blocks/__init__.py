@@ -1,0 +1,1 @@
+"""What the format freezes of the block coder."""

@@ -1,0 +1,1 @@
+"""What the format freezes of each scheme."""

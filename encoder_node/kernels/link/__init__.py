@@ -1,0 +1,1 @@
+"""A node's side of a link: its messages, the sender, and the outbox."""

@@ -1,0 +1,1 @@
+"""What `send` keeps and decides: the spool, a watched folder, and delivery."""

@@ -1,0 +1,1 @@
+"""The bytes that travel: packets, link messages and pieces. See docs/format.md."""

@@ -1,0 +1,1 @@
+"""Fits each scheme's own models."""
