@@ -1,9 +1,8 @@
 """Raises wherever a kernel would overflow, leave its buffer, or mean something else in C."""
 
 import ast
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from encoder_node.kernels.core import state, subset
 from firmware_sim.interpreter.machine import Machine
@@ -15,21 +14,17 @@ class SubsetViolation(AssertionError):
     pass
 
 
-def _fits(value: int) -> int:
-    if not LOWEST <= value <= HIGHEST:
-        raise SubsetViolation(f"{value} does not fit 32 bits")
-    return value
+RULES = {  # the least and the most that a value may be, and the words for one that is not
+    "fits": (LOWEST, HIGHEST, "{} does not fit 32 bits"),
+    "natural": (0, HIGHEST, "{} is negative, where C and Python would differ"),
+    "shift": (0, 31, "a shift by {} is undefined in C"),
+}
 
 
-def _not_negative(value: int) -> int:
-    if value < 0:
-        raise SubsetViolation(f"{value} is negative, where C and Python would differ")
-    return value
-
-
-def _shift_count(value: int) -> int:
-    if not 0 <= value < 32:
-        raise SubsetViolation(f"a shift by {value} is undefined in C")
+def _check(rule: str, value: int) -> int:
+    least, most, words = RULES[rule]
+    if not least <= value <= most:
+        raise SubsetViolation(words.format(value))
     return value
 
 
@@ -40,38 +35,49 @@ def _offset(buffer: Any, start: int) -> Any:
 
 
 HELPERS = {
-    function.__name__: function for function in (_fits, _not_negative, _shift_count, _offset)
-}
-HELPERS |= {
-    "mul_shift": lambda *operands: _fits(subset.mul_shift(*operands)),
-    "abs": lambda value: _fits(operator.abs(value)),
+    "_check": _check,
+    "_offset": _offset,
+    "mul_shift": lambda *operands: _check("fits", subset.mul_shift(*operands)),
+    "abs": lambda value: _check("fits", abs(value)),
 }
 
 
-def _through(helper: Callable[..., Any], *operands: ast.expr) -> ast.expr:
-    return ast.copy_location(
-        ast.Call(ast.Name(helper.__name__, ast.Load()), list(operands), []), operands[0]
-    )
+def _guarded(rule: str, value: ast.expr) -> ast.expr:
+    """The test is written out in place, since a call for each would take most of the time."""
+    least, most, _ = RULES[rule]
+    if isinstance(value, ast.Constant) and least <= cast(int, value.value) <= most:
+        return value
+    text = f"_v if {least} <= (_v := 0) <= {most} else _check({rule!r}, _v)"
+    guard: Any = _parsed(text, value)
+    guard.test.comparators[0].value = value
+    return guard
+
+
+def _parsed(text: str, place: ast.AST) -> ast.expr:
+    expression = ast.parse(text, mode="eval").body
+    for part in ast.walk(expression):
+        ast.copy_location(part, place)
+    return expression
 
 
 class _Guards(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.op, ast.FloorDiv | ast.Mod | ast.LShift):
-            node.left = _through(_not_negative, node.left)
+            node.left = _guarded("natural", node.left)
         if isinstance(node.op, ast.FloorDiv | ast.Mod):
-            node.right = _through(_not_negative, node.right)
+            node.right = _guarded("natural", node.right)
         if isinstance(node.op, ast.LShift | ast.RShift):
-            node.right = _through(_shift_count, node.right)
-        return _through(_fits, node)
+            node.right = _guarded("shift", node.right)
+        only_shrinks = isinstance(node.op, ast.FloorDiv | ast.Mod | ast.RShift)
+        return node if only_shrinks else _guarded("fits", node)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
-        return _through(_fits, self.generic_visit(node))  # type: ignore[arg-type]
+        self.generic_visit(node)
+        return _guarded("fits", node) if isinstance(node.op, ast.USub) else node
 
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
-        current = ast.parse(ast.unparse(node.target), mode="eval").body
-        for part in ast.walk(current):
-            ast.copy_location(part, node)
+        current = _parsed(ast.unparse(node.target), node)
         value = ast.copy_location(ast.BinOp(current, node.op, node.value), node)
         return self.visit(ast.copy_location(ast.Assign([node.target], value), node))
 
@@ -79,8 +85,8 @@ class _Guards(ast.NodeTransformer):
         self.generic_visit(node)
         if isinstance(node.slice, ast.Slice):
             assert node.slice.lower is not None
-            return _through(_offset, node.value, node.slice.lower)
-        node.slice = _through(_not_negative, node.slice)
+            return ast.Call(_parsed("_offset", node), [node.value, node.slice.lower], [])
+        node.slice = _guarded("natural", node.slice)
         return node
 
 

@@ -12,7 +12,6 @@ import re
 from collections import Counter, defaultdict, deque
 from fractions import Fraction
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 
@@ -30,7 +29,7 @@ from encoder_node.sending.spool import Spool
 from encoder_node.wire.messages import Kind, parse_message
 from encoder_node.wire.packets import Deframer, parse_packet
 from tests.export.building import SOURCES, export, shell
-from tests.support.simulation import BUNDLE, HOUR, Server, scene
+from tests.support.simulation import BUNDLE, HOUR, Server, hasty_disk, scene
 
 DAY = 24 * HOUR
 NODE, KEY = "pond", b"0123456789abcdef"
@@ -174,7 +173,17 @@ class SpoolCamera(logging.Handler):
 def c_library(folder):
     export(folder, "--scheme", "ordered", "--effort", "0", "--raw", "gray8")
     sources = folder / "motecam.c", SOURCES / "camera.c"
-    shell("gcc", "-O1", "-shared", "-fPIC", "-I", folder, *sources, "-o", folder / "camera.so")
+    shell(
+        "gcc",
+        "-DMOTECAM_KEEP_OPTIMISATION",
+        "-shared",
+        "-fPIC",
+        "-I",
+        folder,
+        *sources,
+        "-o",
+        folder / "camera.so",
+    )
     return ctypes.CDLL(str(folder / "camera.so"))
 
 
@@ -240,13 +249,8 @@ class OutboxCamera:
 
 
 def simulate(root, scenario, seed=0, library=None):
-    """The disk is not flushed, nor written from threads, which would take most of the time."""
-    with patch("os.fsync"), patch("asyncio.to_thread", _at_once):
+    with hasty_disk():
         return asyncio.run(_simulate(root, scenario, random.Random(seed), library))
-
-
-async def _at_once(function, *arguments, **options):
-    return function(*arguments, **options)
 
 
 async def _simulate(root, scenario, chance, library):

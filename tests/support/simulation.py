@@ -5,7 +5,7 @@ import errno
 import heapq
 import itertools
 import random
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from unittest.mock import patch
@@ -63,6 +63,17 @@ def twin(number, **options):
     with patch("encoder_node.coding.runner.picture_id", lambda *_: 0):
         stream = Camera(Options(**options), BUNDLE).encode(scene(number, sky=32))
     return tuple(Deframer().feed(stream))
+
+
+@contextmanager
+def hasty_disk():
+    """It is not flushed, nor written from threads, which would take most of a simulation's time."""
+
+    async def at_once(function, *arguments, **options):
+        return function(*arguments, **options)
+
+    with patch("os.fsync", lambda _: None), patch("asyncio.to_thread", at_once):
+        yield
 
 
 class Disk(Folder):
@@ -183,7 +194,7 @@ class World:
         for sent in pictures:
             spool.add(b"".join(map(frame, sent.packets)), live=False)
         while spool:  # each turn is a boot, which only the spool survives
-            assert self.server.now < 200 * HOUR, "a picture was never confirmed"
+            assert self.server.now < 60 * HOUR, "a picture was never confirmed"
             yield from self._deliver(route, source, spool, pictures)
             spool.close()
             spool = Spool(self.root / name, 1 << 20)

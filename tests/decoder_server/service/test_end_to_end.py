@@ -25,6 +25,7 @@ from tests.support.tools import require
 
 
 def test_send_reaches_serve_over_a_pty_tcp_and_udp_at_once(run, new_pty):
+    run.fresh = True
     (node_end, node_port), (server_end, server_port) = new_pty(), new_pty()
     server = run.serve("--listen", "tcp://:0", "udp://:0", f"serial://{server_port}?node=cable")
 

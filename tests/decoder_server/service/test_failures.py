@@ -69,6 +69,7 @@ def test_a_full_disk_is_reported_and_survived(run):
 
 
 def test_a_dead_worker_is_reported_and_replaced(run):
+    run.fresh = True
     server = run.serve("--listen", "tcp://:0")
     streams_on_disk(4)
     sender = run.send("many.mote", "--to", server.urls["tcp"])

@@ -5,14 +5,9 @@ import pytest
 from decoder_server.service import limits
 from encoder_node.link.route import Route
 from encoder_node.wire.messages import Kind
-from tests.support.simulation import RADIO, Disk, World
+from tests.support.simulation import RADIO, Disk, World, hasty_disk
 
 SEEDS = 0, 1, 2
-
-
-@pytest.fixture(autouse=True)
-def no_flushing(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda _: None)
 
 
 def simulate(root, seed):
@@ -23,7 +18,8 @@ def simulate(root, seed):
     for node in range(2):
         world.add_node(world.forgetful_node(f"board{node}", range(4 * node, 4 * node + 4)))
     world.add_node(world.unlucky_node("faint", 99))
-    asyncio.run(world.run())
+    with hasty_disk():
+        asyncio.run(world.run())
     world.check()
     return world
 
