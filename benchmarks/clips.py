@@ -8,8 +8,8 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
 from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 
 FPS = Fraction(25)
 

@@ -8,8 +8,8 @@ from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.wire.packets import Deframer
 
 SIZE = 320, 240

@@ -16,8 +16,8 @@ from common import print_head, print_row
 from skimage import data
 
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.kernels.link.sender import STORED
 from encoder_node.link.address import parse_address
 from encoder_node.link.channels import TcpChannel

@@ -9,8 +9,8 @@ from common import load_clip, print_head, print_row, rate_of
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 
 FRAMES = 30
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import AUTO, Options
-from encoder_node.coding.runner import Pixels, Runner
+from encoder_node.coding.runner import Runner
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO
 from encoder_node.picture.labels import NO_LABELS, Labels
 from encoder_node.picture.layout import Layout
+from encoder_node.picture.pixels import Pixels
 from firmware_sim.interpreter.counting import CountingMachine
 
 # What planning may add to the probe, in percent (Chen 2020, Section 5.3, at 256x256).

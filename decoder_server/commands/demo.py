@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from encoder_node.files.writing import write_output
 
 if TYPE_CHECKING:
-    from encoder_node.coding.runner import Pixels
+    from encoder_node.picture.pixels import Pixels
 
 EXTRA = "server"
 BPP = 0.25

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from encoder_node.api.arguments import Rate, options_of
 from encoder_node.coding.bundle import Bundle
-from encoder_node.coding.runner import Camera
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import MotecamError
 from encoder_node.inputs.photo import ReadOptions

@@ -2,7 +2,7 @@
 
 import ctypes
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -28,8 +28,8 @@ from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.picture.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.picture.layout import Layout
 from encoder_node.picture.levels import Levels
+from encoder_node.picture.pixels import Pixels
 
-Pixels = NDArray[np.uint8]
 PICTURE_ID_MASK = 0x7FFFFFFF
 ID_WORDS = 251
 TINY_PICTURE_ROOM = 8  # times the smallest budget, where the default is less than that one
@@ -220,53 +220,6 @@ class Runner(_State):
 
     def _feeder(self) -> Function:
         return self.code[self.scheme.feed]
-
-
-class Camera:
-    """Encodes pictures of any layout, keeping its encoder for as long as the layout stays."""
-
-    def __init__(
-        self, options: Options, bundle: Bundle, feedback: Callable[[], Iterable[bytes]] = tuple
-    ) -> None:
-        self.options = options
-        self.bundle = bundle
-        self.feedback = feedback
-        self._encoder: Runner | None = None
-        self._snapshot = b""
-
-    def snapshot(self) -> bytes:
-        return self._encoder.snapshot() if self._encoder else self._snapshot
-
-    def restart(self, snapshot: bytes = b"") -> None:
-        """The next frame starts a clip, unless it can go on with the snapshot's."""
-        self._encoder, self._snapshot = None, snapshot
-
-    def encode(
-        self,
-        pixels: Pixels,
-        number: int = 0,
-        raw: Layout | None = None,
-        closing: int = 0,
-        labels: Labels = NO_LABELS,
-        levels: Levels | None = None,
-    ) -> bytes:
-        encoder = self.encoder_for(raw or Layout.of(pixels), labels)
-        for payload in self.feedback():
-            encoder.take_feedback(payload)
-        return encoder.encode(pixels, number, closing, labels, levels)
-
-    def encoder_for(self, layout: Layout, labels: Labels = NO_LABELS) -> Runner:
-        if self._encoder is None or self._encoder.layout != layout:
-            self._encoder = Runner(layout, self.options, self.bundle, labels)
-            if self._snapshot:
-                self._encoder.resume(self._snapshot)
-            self._snapshot = b""
-        return self._encoder
-
-    @property
-    def warnings(self) -> list[str]:
-        """About the latest picture."""
-        return self._encoder.warnings if self._encoder else []
 
 
 def _fill(fields: Any, settings: Settings) -> None:

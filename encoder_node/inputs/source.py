@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import DEFAULT_FPS, Options
-from encoder_node.coding.runner import Camera
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.kinds import (
     FRAME_SUFFIXES,

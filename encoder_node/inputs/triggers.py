@@ -13,8 +13,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import explain
 from encoder_node.files.writing import write_output
@@ -83,7 +83,7 @@ class Triggers:
         self._lookout.restart()
 
     def _has_changed(self, photo: Photo, anyway: bool) -> bool:
-        encoder = self._lookout.encoder_for(photo.layout)
+        encoder = self._lookout.runner_for(photo.layout)
         encoder.state.waits_for_change = not anyway
         return bool(encoder.encode(photo.pixels, levels=photo.levels))
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from encoder_node.coding.runner import Pixels
 from encoder_node.errors import MotecamError
 from encoder_node.inputs.photo import ReadOptions
 from encoder_node.inputs.readers.choosing import read_film
+from encoder_node.picture.pixels import Pixels
 
 FPS = Fraction(25)
 SIDE = 192

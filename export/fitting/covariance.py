@@ -3,8 +3,8 @@
 import numpy as np
 
 from decoder_server.methods.linear.covariance import LAGS, MID_GRAY
-from encoder_node.coding.runner import Pixels
 from encoder_node.inputs.readers.pictures import to_gray
+from encoder_node.picture.pixels import Pixels
 from export.fitting.samples import Collector, Samples, split
 
 

@@ -9,12 +9,12 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.planning.network import INPUTS
 from encoder_node.kernels.schemes.compressive.depths import put_inputs
 from encoder_node.kernels.schemes.compressive.state import Compressive
+from encoder_node.picture.pixels import Pixels
 from export.fitting.samples import Samples, Trial, integers_at, random_crop, spread_over
 
 CROP = 192

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from encoder_node.coding.bundle import Codebook, cumulative, entropy_file
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import SCHEMES, Scheme
 from encoder_node.files.writing import write_json
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, SYMBOLS
+from encoder_node.picture.pixels import Pixels
 from export.fitting.clips import training_clip
 from export.fitting.samples import Collector, Samples, Trial, split
 from export.fitting.scenes import training_scene

@@ -18,12 +18,13 @@ from decoder_server.stream.parsers import Parsed, parse_picture
 from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Codebook, Tables
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels, Runner
+from encoder_node.coding.runner import Runner
 from encoder_node.files.writing import write_array
 from encoder_node.inputs.readers.choosing import read_picture
 from encoder_node.jit.loading import machine_code
 from encoder_node.kernels.stream.packets import overhead_in
 from encoder_node.picture.layout import Layout
+from encoder_node.picture.pixels import Pixels
 
 Samples = NDArray[np.float64]
 LONGEST_SIDE = 1024  # larger photos are reduced

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from encoder_node.coding.runner import Pixels
+from encoder_node.picture.pixels import Pixels
 
 SOFT_SHARE, NIGHT_SHARE, BANNER_SHARE = 0.5, 0.25, 0.5  # of field scenes
 FIELD_SHARE, THERMAL_SHARE, GREY_SHARE = 0.3, 0.03, 0.4  # of training scenes

@@ -12,12 +12,12 @@ from decoder_server.sensing.operators import gaussian_sensing
 from decoder_server.stream.schemes.dequantizer import UNIT, normalise
 from decoder_server.transforms.arrays import Floats
 from encoder_node.coding.bundle import dequantizer_file, quantizer_file
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import Scheme
 from encoder_node.files.writing import write_json, write_output
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, LAST_DEPTH
 from encoder_node.kernels.schemes.compressive.matrix import MATRIX_SEED
+from encoder_node.picture.pixels import Pixels
 from export.fitting.samples import Collector, Samples, random_crop, split
 from export.networks.onnx_export import to_onnx
 from export.networks.quantizer import DEPTHS, Codec, NodeHalf, ServerHalf, rounded

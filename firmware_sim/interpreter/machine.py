@@ -10,7 +10,7 @@ import numpy as np
 
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options, raise_for_status
-from encoder_node.coding.runner import Pixels, first_id
+from encoder_node.coding.runner import first_id
 from encoder_node.kernels.core.subset import Four, Struct, is_kernel
 from encoder_node.kernels.pixels.formats import PLANAR
 from encoder_node.kernels.pixels.jpeg.reading import give_piece, next_jpeg_strip, start_jpeg
@@ -18,6 +18,7 @@ from encoder_node.kernels.pixels.jpeg.state import Jpeg, prepare_jpeg
 from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.picture.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.picture.layout import Layout
+from encoder_node.picture.pixels import Pixels
 from export.kernel_source import syntax_of
 
 UNWRITTEN = 0xA5  # fills the workspace, so that relying on zeros shows

@@ -9,7 +9,7 @@ import numpy as np
 
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels, first_id
+from encoder_node.coding.runner import first_id
 from encoder_node.coding.schemes import Scheme
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.core.state import Settings
@@ -18,6 +18,7 @@ from encoder_node.kernels.format.labels import MAX_TEXT
 from encoder_node.kernels.planning.settings import MAX_BOXES
 from encoder_node.picture.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.picture.layout import Layout
+from encoder_node.picture.pixels import Pixels
 from export.c.library import library_files
 
 STRICT = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-pedantic")

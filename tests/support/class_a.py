@@ -18,8 +18,8 @@ import numpy as np
 from decoder_server.service.downlinks.ways import NETWORK, WayBack
 from decoder_server.service.intake.storing import stored_picture
 from decoder_server.service.store.names import key_of
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.kernels.link.sender import ASKING, EMPTY, SENDING, SENT, STORED
 from encoder_node.link.address import parse_address
 from encoder_node.link.presets import PRESETS

@@ -12,8 +12,8 @@ from decoder_server.stream.parsers import parse_picture
 from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import summarise
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.wire.packets import Deframer, checksum, frame, parse_packet
 

@@ -24,8 +24,8 @@ from decoder_server.service.store.names import key_of
 from decoder_server.service.store.survey import survey
 from encoder_node import MotecamError
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.link.address import parse_address
 from encoder_node.link.route import Route
 from encoder_node.sending.delivery import Delivery

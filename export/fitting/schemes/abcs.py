@@ -6,10 +6,10 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import Scheme
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.schemes.abcs.planning import HIGHEST_RATE_Q8, TERMS, relative_rate_q8
+from encoder_node.picture.pixels import Pixels
 from export.fitting.planner import Planner
 from export.fitting.samples import (
     Collector,

@@ -13,13 +13,13 @@ from decoder_server.stream.parsers import PARSERS, describe
 from decoder_server.stream.schemes.diagonal_packet import FIRST_INPUT, TRACE_FIELDS
 from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Codebook, cumulative, entropy_file
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import VARIANTS, Scheme
 from encoder_node.files.writing import write_json, write_output
 from encoder_node.kernels.format.blocks import diagonals, heads
 from encoder_node.kernels.format.blocks.rows import NEW_STEP
 from encoder_node.kernels.format.description import FORMAT_VERSION
 from encoder_node.kernels.format.symbols import SYMBOLS
+from encoder_node.picture.pixels import Pixels
 from export import graphs, lowering
 from export.fitting.entropy import PACKET_SIZES, PRIOR, TYPICAL_BYTES, frequencies_from
 from export.fitting.samples import Collector, Samples, Trial, split

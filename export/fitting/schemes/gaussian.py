@@ -11,7 +11,6 @@ from decoder_server.methods.table import AUTO, method_for
 from decoder_server.transforms.colour import to_bytes
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import SCHEMES, Scheme
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.core.arithmetic import log2_q8
@@ -20,6 +19,7 @@ from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
 from encoder_node.kernels.schemes.compressive.passes import PROBE_PER_MILLE
 from encoder_node.kernels.schemes.gaussian import planning
 from encoder_node.kernels.schemes.gaussian.planning import SMALLEST_EXTENT
+from encoder_node.picture.pixels import Pixels
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import Planner
 from export.fitting.samples import (

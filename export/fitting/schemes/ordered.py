@@ -9,7 +9,6 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import VARIANTS, Scheme
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.format.blocks import rows as contexts
@@ -23,6 +22,7 @@ from encoder_node.kernels.schemes.ordered.rate_model import (
     LOWEST_EXCESS,
     ZONES,
 )
+from encoder_node.picture.pixels import Pixels
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import PLANNER_PHOTOS, Planner
 from export.fitting.samples import (

@@ -10,11 +10,11 @@ import numpy as np
 
 from encoder_node.coding.bundle import Bundle, Codebook, cumulative, entropy_file
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import DEFAULT_SCHEME, SCHEMES, Scheme
 from encoder_node.files.writing import write_json
 from encoder_node.kernels.format.schemes.ordered_video import MODE_TABLES
 from encoder_node.kernels.format.symbols import SYMBOLS
+from encoder_node.picture.pixels import Pixels
 from export.fitting.clips import FPS, training_clip
 from export.fitting.entropy import PACKET_SIZES, frequencies_from
 from export.fitting.planner import Planner

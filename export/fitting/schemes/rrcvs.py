@@ -11,7 +11,6 @@ from decoder_server.methods.table import AUTO, method_for
 from decoder_server.sensing.operators import to_blocks
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels
 from encoder_node.coding.schemes import Scheme
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.format.schemes.rrcvs import (
@@ -24,6 +23,7 @@ from encoder_node.kernels.format.schemes.rrcvs import (
     SIDE,
 )
 from encoder_node.kernels.schemes.rrcvs.planning import COMPLEX_LEVEL, KNOTS
+from encoder_node.picture.pixels import Pixels
 from export.fitting.clips import FPS, training_clip
 from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, split

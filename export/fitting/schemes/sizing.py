@@ -9,7 +9,7 @@ from decoder_server.pictures.player import Player
 from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Bundle, Tables
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Pixels, Runner
+from encoder_node.coding.runner import Runner
 from encoder_node.coding.schemes import Scheme
 from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.jit.loading import Function
@@ -18,6 +18,7 @@ from encoder_node.kernels.planning.network import INPUTS
 from encoder_node.kernels.planning.sizing import AMPLE_BITS, FEWEST_BITS
 from encoder_node.kernels.schemes.ordered.state import TRYING
 from encoder_node.picture.layout import Layout
+from encoder_node.picture.pixels import Pixels
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import Sizer
 from export.fitting.samples import Collector, Samples, integers_at, split, spread_over

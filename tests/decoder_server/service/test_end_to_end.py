@@ -15,8 +15,8 @@ from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from firmware_sim import LossyLink
 from firmware_sim.targets.toolchain import GCC
 from tests.support.pictures import big_photo, frames_of, gray_photo, save_jpeg

@@ -10,8 +10,8 @@ import pytest
 from decoder_server.stream.sequence import split_stream
 from encoder_node import MotecamError, encode
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.picture.labels import Detail, Labels
 from encoder_node.wire.packets import packets_in

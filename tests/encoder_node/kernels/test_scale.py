@@ -11,8 +11,9 @@ from decoder_server import decode, decode_all
 from decoder_server.evaluation.quality import psnr
 from encoder_node import MotecamError, encode
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera, Runner
+from encoder_node.coding.runner import Runner
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.picture.boxes import Box
 from encoder_node.picture.layout import PIXEL_FORMATS, Layout

@@ -12,8 +12,8 @@ from PIL import Image
 from decoder_server import decode_all
 from decoder_server.stream.places import OPEN_CLIPS
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.link.address import parse_address
 from encoder_node.link.route import Route
 from encoder_node.sending.transmitter import CHANNELS

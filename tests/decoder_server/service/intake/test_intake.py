@@ -14,8 +14,8 @@ from decoder_server.service import limits
 from decoder_server.service.store.names import time_of
 from encoder_node import MotecamError
 from encoder_node.coding.bundle import Bundle
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Camera
 from encoder_node.picture.labels import Labels
 from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import frame, parse_packet
