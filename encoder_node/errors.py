@@ -1,4 +1,8 @@
-"""The errors that bad input raises."""
+"""The errors that bad input raises, and its warnings."""
+
+from collections.abc import Callable
+
+Warn = Callable[[str], None]
 
 
 class MotecamError(ValueError):

@@ -1,32 +1,48 @@
-"""From the public functions' arguments to Options."""
+"""From the public functions' arguments to Options, and to a picture's stream."""
 
 import math
 from collections.abc import Iterable
+from dataclasses import fields, replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any
 
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
 from encoder_node.errors import MotecamError
+from encoder_node.inputs.photo import ReadOptions
+from encoder_node.inputs.readers.objects import photo_of
 from encoder_node.picture.boxes import box_from, is_four_integers
+from encoder_node.picture.labels import Labels, can_carry
 
 Rate = float | Fraction
 
 
-def options_of(crop: object, focus: object, levels: Any, fps: Any = None, **others: Any) -> Options:
+def options_of(arguments: dict[str, Any]) -> Options:
+    """From those of a function's arguments that have the names of its fields."""
+    given = {f.name: arguments[f.name] for f in fields(Options) if f.name in arguments}
+    fps = given.get("fps")
     if fps is not None and not (isinstance(fps, Real) and math.isfinite(fps)):
         raise MotecamError(f"fps must be a number, not {fps!r}")
-    if fps is None and (
-        (others.get("gop") or 1) != 1 or others.get("kbps") or others.get("buffer")
-    ):
+    if fps is None and ((given.get("gop") or 1) != 1 or given.get("kbps") or given.get("buffer")):
         raise MotecamError("gop, buffer and kbps are for a clip; give fps too")
-    return Options(
-        crop=None if crop is None else box_from(crop),
-        focus=tuple(map(box_from, _boxes(focus))),
-        levels=None if levels is None else _levels(levels),
-        fps=None if fps is None else Fraction(str(fps)),
-        **others,
-    )
+    given["crop"] = None if given["crop"] is None else box_from(given["crop"])
+    given["focus"] = tuple(map(box_from, _boxes(given["focus"])))
+    given["levels"] = None if given["levels"] is None else _levels(given["levels"])
+    given["fps"] = None if fps is None else Fraction(str(fps))
+    return Options(**given)
+
+
+def encode_object(
+    camera: Camera, picture: object, is_bgr: bool, labels: Labels, number: int = 0, closing: int = 0
+) -> tuple[bytes, list[str]]:
+    """The stream of an array or a Pillow image, and its warnings."""
+    problems: list[str] = []
+    photo = photo_of(picture, ReadOptions(camera.options.levels, problems.append), is_bgr)
+    own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
+    labels = replace(labels, taken=labels.taken or own_time, stretch=photo.stretch())
+    stream = camera.encode(photo.pixels, number, photo.layout, closing, labels)
+    return stream, problems + camera.warnings
 
 
 def _levels(levels: Any) -> tuple[float, float]:

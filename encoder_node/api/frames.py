@@ -6,15 +6,14 @@ import warnings
 from collections.abc import Iterable
 from datetime import datetime
 
-from encoder_node.api.arguments import Rate, options_of
+from encoder_node.api.arguments import Rate, encode_object, options_of
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.photo import ReadOptions
-from encoder_node.inputs.readers.objects import Picture, photo_of
+from encoder_node.inputs.readers.objects import Picture
 from encoder_node.picture.boxes import BoxLike
-from encoder_node.picture.labels import Labels, can_carry
+from encoder_node.picture.labels import Labels
 from encoder_node.wire.messages import Kind, parse_message
 from encoder_node.wire.packets import Deframer
 
@@ -47,26 +46,8 @@ class Encoder:
         model: str | os.PathLike[str] | None = None,
         buffer: int = 0,
     ) -> None:
-        options = options_of(
-            scheme=scheme,
-            bpp=bpp,
-            budget=budget,
-            packets=packets,
-            kbps=kbps,
-            fps=fps,
-            gop=gop,
-            buffer=buffer,
-            effort=effort,
-            gray=gray,
-            packet_size=packet_size,
-            expect_loss=expect_loss,
-            scale=scale,
-            crop=crop,
-            focus=focus,
-            levels=levels,
-        )
         self._feedback: list[bytes] = []
-        self._camera = Camera(options, Bundle(model), self._take_feedback)
+        self._camera = Camera(options_of(locals()), Bundle(model), self._take_feedback)
         self._is_bgr = bgr
         self._closing = 0
         self._number = random.getrandbits(31)  # so that a restart does not repeat a picture's key
@@ -80,18 +61,13 @@ class Encoder:
         note: str | None = None,
     ) -> bytes:
         """The next picture's packets, framed for a file or a serial line."""
-        problems: list[str] = []
-        photo = photo_of(
-            pixels, ReadOptions(self._camera.options.levels, problems.append), self._is_bgr
-        )
-        own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
-        labels = Labels(taken or own_time, source, note, photo.stretch())
-        stream = self._camera.encode(
-            photo.pixels, self._number, photo.layout, self._closing, labels
+        labels = Labels(taken or None, source, note)
+        stream, problems = encode_object(
+            self._camera, pixels, self._is_bgr, labels, self._number, self._closing
         )
         self._closing = max(self._closing - 1, 0)
         self._number += 1
-        for problem in problems + self._camera.warnings:
+        for problem in problems:
             warnings.warn(problem, stacklevel=2)
         return stream
 

@@ -2,20 +2,18 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from encoder_node.api.arguments import options_of
+from encoder_node.api.arguments import encode_object, options_of
 from encoder_node.coding.bundle import Bundle
-from encoder_node.coding.options import Options
-from encoder_node.coding.runner import Runner
+from encoder_node.coding.camera import Camera
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.photo import ReadOptions
-from encoder_node.inputs.readers.objects import Picture, photo_of
+from encoder_node.inputs.readers.objects import Picture
 from encoder_node.picture.boxes import BoxLike
-from encoder_node.picture.labels import Labels, can_carry
+from encoder_node.picture.labels import Labels
 
 
 def encode(
@@ -52,49 +50,19 @@ def encode(
     (left, top, width, height). The other arguments are the flags of `motecam encode`. Raises
     MotecamError, and warns of anything that was damaged or that the budget did not hold.
     """
-    options = options_of(
-        scheme=scheme,
-        bpp=bpp,
-        budget=budget,
-        gray=gray,
-        packet_size=packet_size,
-        expect_loss=expect_loss,
-        block=block,
-        subrate=subrate,
-        bit_depth=bit_depth,
-        open_loop=open_loop,
-        packets=packets,
-        scale=scale,
-        crop=crop,
-        focus=focus,
-        effort=effort,
-        levels=levels,
-    )
-    labels, bundle = Labels(taken, source, note), Bundle(model)
-    problems: list[str] = []
-    if isinstance(pixels, str | os.PathLike):
-        if bgr:
-            raise MotecamError("bgr is for arrays; a file knows its own order")
-        stream = _encode_file(Path(pixels), options, bundle, labels, problems.append)
+    options, labels, bundle = options_of(locals()), Labels(taken, source, note), Bundle(model)
+    if not isinstance(pixels, str | os.PathLike):
+        stream, problems = encode_object(Camera(options, bundle), pixels, bgr, labels)
+    elif bgr:
+        raise MotecamError("bgr is for arrays; a file knows its own order")
     else:
-        photo = photo_of(pixels, ReadOptions(options.levels, problems.append), bgr)
-        own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
-        labels = Labels(taken or own_time, source, note, photo.stretch())
-        encoder = Runner(photo.layout, options, bundle, labels)
-        stream = encoder.encode(photo.pixels, labels=labels)
-        problems += encoder.warnings
+        from encoder_node.inputs.labelling import Labeller
+        from encoder_node.inputs.reels import Inputs
+        from encoder_node.inputs.source import Source
+
+        problems = []
+        inputs = Inputs(options, bundle, Labeller(labels), warn=problems.append)
+        stream = b"".join(Source(inputs).streams(str(Path(pixels).absolute())))
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return stream
-
-
-def _encode_file(
-    path: Path, options: Options, bundle: Bundle, labels: Labels, warn: Callable[[str], None]
-) -> bytes:
-    from encoder_node.inputs.labelling import Labeller
-    from encoder_node.inputs.source import Source
-
-    labeller = Labeller(note=labels.note, taken=labels.taken, source=labels.source)
-    return b"".join(
-        Source(options, bundle, labeller=labeller, warn=warn).streams(str(path.absolute()))
-    )

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 DEFAULT_BPP = 0.25
 DEFAULT_FPS = 25
+BURST_FPS = Fraction(1)  # only a player needs it; each frame has its own time
 AUTO = "auto"
 LONGEST_TERM = 65535  # of a frame rate's fraction
 Settings = dict[str, int]  # the fields of kernels.core.state.Settings

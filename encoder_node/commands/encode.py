@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from encoder_node import typed
-from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.commands.flags import add_encode_flags, add_raw_flags, inputs_from
 from encoder_node.files import bare
 from encoder_node.files.batches import pair_outputs, refuse_pictures, run_batch
 from encoder_node.files.progress import with_progress
@@ -37,11 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source = source_from(arguments)
+    from encoder_node.inputs.source import Source
+
+    inputs = inputs_from(arguments)
+    source = Source(inputs, patient=arguments.output != STANDARD or arguments.buffer > 0)
     folders: dict[str, Path] = {}
 
     def files_of(folder: Path) -> list[Path]:
-        files = source.files_of(folder, tolerant=True)
+        files = inputs.files_of(folder, tolerant=True)
         folders.update(dict.fromkeys(map(str, files), folder))
         return files
 
@@ -50,7 +53,6 @@ def run(arguments: argparse.Namespace) -> int:
     pairs = pair_outputs(
         arguments.inputs, arguments.output, suffix, files_of if arguments.stills else None
     )
-    source.patient = arguments.output != STANDARD or arguments.buffer > 0
 
     def convert(name: str, target: str) -> None:
         refuse_pictures(target)
@@ -66,4 +68,4 @@ def run(arguments: argparse.Namespace) -> int:
             for stream in streams:
                 write(stream)
 
-    return run_batch(with_progress(pairs), convert) | (source.skipped > 0)
+    return run_batch(with_progress(pairs), convert) | (inputs.skipped > 0)

@@ -16,10 +16,11 @@ from encoder_node.kernels.format.packets import MAX_PACKET, MIN_PACKET
 from encoder_node.kernels.planning.settings import DEFAULT_PACKET, LOSSY_PACKET
 from encoder_node.link.presets import PRESETS
 from encoder_node.picture.boxes import Box, box_from
+from encoder_node.picture.labels import Labels
 from encoder_node.picture.layout import FORMATS, PIXEL_FORMATS, Layout
 
 if TYPE_CHECKING:
-    from encoder_node.inputs.source import Source
+    from encoder_node.inputs.reels import Inputs
 
 
 RAW_FORMATS = ", ".join(name for name in PIXEL_FORMATS if name[:5] != "bayer" or "rggb" in name)
@@ -256,15 +257,12 @@ def _layout_from(arguments: argparse.Namespace) -> Layout | None:
     return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
 
 
-def source_from(
-    arguments: argparse.Namespace, first_number: int = 0, sending: bool = False
-) -> "Source":
+def inputs_from(arguments: argparse.Namespace, sending: bool = False) -> "Inputs":
     from encoder_node.coding.bundle import Bundle
     from encoder_node.inputs.labelling import Labeller
-    from encoder_node.inputs.source import Source
+    from encoder_node.inputs.reels import Inputs
 
     options, bundle = options_from(arguments), Bundle(arguments.model)
     names = sending if arguments.source is None else arguments.source
-    labeller = Labeller(arguments.time, names, sending, arguments.note)
-    layout, size = _layout_from(arguments), _size_from(arguments)
-    return Source(options, bundle, layout, size, labeller, first_number)
+    labeller = Labeller(Labels(note=arguments.note), arguments.time, names, sending)
+    return Inputs(options, bundle, labeller, _layout_from(arguments), _size_from(arguments))

@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,7 @@ from encoder_node.commands.flags import (
     add_broker_flags,
     add_encode_flags,
     add_raw_flags,
-    source_from,
+    inputs_from,
 )
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.batches import run_batch
@@ -109,15 +110,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from encoder_node.inputs.source import Source, encode_detail
     from encoder_node.inputs.triggers import Triggers
     from encoder_node.sending.originals import Originals
     from encoder_node.sending.spool import Spool, default_spool
     from encoder_node.sending.transmitter import Transmitter
 
-    source = source_from(arguments, random.getrandbits(31), sending=True)
-    _check_triggers(arguments, source.options)
-    route = _route(arguments, source.options.packet_size)
-    source.options = replace(source.options, wrapping=route.wrapping)
+    inputs = inputs_from(arguments, sending=True)
+    source = Source(inputs, random.getrandbits(31))
+    _check_triggers(arguments, inputs.options)
+    route = _route(arguments, inputs.options.packet_size)
+    inputs.options = replace(inputs.options, wrapping=route.wrapping)
     folders = [Path(name).resolve() for name in arguments.inputs if Path(name).is_dir()]
     if folders and len(arguments.inputs) > 1:
         raise MotecamError("a watched folder must be the only source")
@@ -126,18 +129,19 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         spool = default_spool(f"{route.address} {route.node}", arguments.spool_bytes)
     folder = folders[0] if folders else None
-    limit = arguments.request_bytes
-    originals = Originals(spool.folder, folder, limit, source.detail, spool.siblings)
+    limit, detail = arguments.request_bytes, partial(encode_detail, inputs)
+    originals = Originals(spool.folder, folder, limit, detail, spool.siblings)
     if arguments.burst is not None or arguments.on_change:
         heartbeat = (arguments.heartbeat or USUAL_HEARTBEAT) if arguments.on_change else None
         file = spool.folder / "triggers.cache"
-        source.triggers = Triggers(source.options, source.bundle, arguments.burst, heartbeat, file)
+        source.triggers = Triggers(inputs.options, inputs.bundle, arguments.burst, heartbeat, file)
+        inputs.bursts = arguments.burst is not None
     statuses = []
 
     def spool_input(name: str) -> None:
         for number, stream in enumerate(source.streams(name, folder)):
             if number == 0 and not source.is_in_clip and Path(name).is_file():
-                originals.note(stream, name, source.options.crop)
+                originals.note(stream, name, inputs.options.crop)
             spool.add(stream, live=name == STANDARD)
 
     def fill() -> None:
@@ -198,7 +202,7 @@ def _spool_folder(
             raise
 
     own, *others = (place / "seen.jsonl" for place in (spool.folder, *spool.siblings()))
-    return Watcher(folder, Ledger(own, others), encode, source.suffixes).run(once)
+    return Watcher(folder, Ledger(own, others), encode, source.inputs.suffixes).run(once)
 
 
 def _route(arguments: argparse.Namespace, packet_size: int | None) -> "Route":

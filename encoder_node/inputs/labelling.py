@@ -1,50 +1,66 @@
 """Where a picture's labels come from."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from encoder_node.picture.labels import Detail, Labels, can_carry, ending_of
+from encoder_node.errors import Warn
+from encoder_node.files.reading import STANDARD
+from encoder_node.inputs.photo import LabelledFrame, Photo, Reel
+from encoder_node.picture.labels import NO_LABELS, Labels, can_carry, ending_of
 
 
 @dataclass(frozen=True)
 class Labeller:
+    given: Labels = NO_LABELS  # they take the place of a file's own
     times: bool = True
     names: bool = False
     file_times: bool = False  # a picture with no time of its own takes its file's
-    note: str | None = None
-    taken: datetime | None = None  # these two take the place of a file's own
-    source: str | None = None
-    detail: Detail | None = None
 
-    def __post_init__(self) -> None:
-        Labels(note=self.note)  # refuses a long one before any file is read
+    def frames_of(
+        self, photos: Iterator[Photo], reel: Reel, folder: Path | None
+    ) -> Iterator[LabelledFrame]:
+        """A clip's file says when it began and what it is called, which its first frame carries."""
+        for number, photo in enumerate(photos):
+            if reel.is_sequence and not reel.is_stored:
+                labels = self._of_time(datetime.now().astimezone())
+            elif number and reel.fps and reel.is_stored and not photo.taken:
+                labels = self._of_time(None)
+            else:
+                labels = self.of_input(reel.name, folder, reel.warn, photo.taken, number > 0)
+            yield LabelledFrame(photo, replace(labels, stretch=photo.stretch()))
 
-    def of_file(
-        self, path: Path, folder: Path | None, taken: datetime | None = None
-    ) -> tuple[Labels, list[str]]:
-        """With a warning for each label that could not be carried as it is."""
-        warnings, taken = [], self.taken or taken
-        if self.times and taken and not can_carry(taken):
-            warnings.append(f"its time, {taken}, is not from 1970 to 2106, and was left out")
+    def of_input(
+        self,
+        name: str,
+        folder: Path | None,
+        warn: Warn,
+        taken: datetime | None = None,
+        is_live: bool = False,
+    ) -> Labels:
+        """It warns of each label of a file that cannot be carried as it is."""
+        if name == STANDARD or not (path := Path(name)).is_file():
+            if (is_live or self.file_times) and not (taken and can_carry(taken)):
+                taken = datetime.now().astimezone()
+            return self._of_time(taken)
+        taken = (self.given.taken or taken) if self.times else None
+        if taken and not can_carry(taken):
+            warn(f"its time, {taken}, is not from 1970 to 2106, and was left out")
             taken = None
         if self.times and self.file_times and not taken:
             taken = _file_time(path.stat())
         name = path.relative_to(folder).as_posix() if folder else path.name
         if self.names and ending_of(name) != name:
-            warnings.append("its path is too long to carry whole, and keeps its end")
-        source = ending_of(name) if self.names else self.source
-        return Labels(taken if self.times else None, source, self.note, None, self.detail), warnings
+            warn("its path is too long to carry whole, and keeps its end")
+        source = ending_of(name) if self.names else self.given.source
+        return replace(self.given, taken=taken, source=source)
 
-    def of_live_frame(self, taken: datetime | None = None) -> Labels:
+    def _of_time(self, taken: datetime | None) -> Labels:
         """A board with no clock may think that it is 1970."""
-        taken = taken or datetime.now().astimezone()
-        return Labels(taken if self.times and can_carry(taken) else None, note=self.note)
-
-    def of_later_frame(self) -> Labels:
-        """A clip's file says when it began and what it is called, which its first frame carries."""
-        return Labels(note=self.note)
+        is_carried = self.times and taken and can_carry(taken)
+        return Labels(taken if is_carried else None, note=self.given.note)
 
 
 def _file_time(status: os.stat_result) -> datetime | None:

@@ -1,5 +1,8 @@
 """How much of the shrinking the JPEG reader can do, which saves most of its work and memory."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options
 from encoder_node.coding.runner import least_scale
@@ -10,10 +13,14 @@ FACTORS = (8, 4, 2)
 # A larger photo takes so long to read whole that it is worth losing some of the planner's choices,
 LARGE_PIXELS = 1 << 23
 MOST_LOST = 1.25  # but not this much of the largest size that it could choose, along a side
+FrameRates = tuple[Fraction | None, Fraction | None]  # of a lone picture, and of a clip
 
 
-def reduction_for(layout: Layout, options: Options, bundle: Bundle) -> list[int]:
+def reduction_for(
+    options: Options, bundle: Bundle, fps: FrameRates, layout: Layout, is_clip: bool
+) -> list[int]:
     """The factors that suit, the best first."""
+    options = replace(options, fps=fps[is_clip])
     least, is_settled = least_scale(layout, options, bundle)
     needed = [least] if is_settled else [scale for scale in LADDER.values if scale >= least]
     may_lose = not is_settled and layout.width * layout.height > LARGE_PIXELS

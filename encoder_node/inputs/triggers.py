@@ -6,22 +6,21 @@ What that takes is kept in a file, since `send` may run once for each picture.
 import logging
 import struct
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
-from fractions import Fraction
 from pathlib import Path
 
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera
-from encoder_node.coding.options import Options
+from encoder_node.coding.options import BURST_FPS, Options
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import explain
 from encoder_node.files.writing import write_output
-from encoder_node.inputs.photo import Photo
+from encoder_node.inputs.photo import LabelledFrame, Photo, Reel
 from encoder_node.kernels.planning.settings import MAX_GOP
 
-BURST_FPS = Fraction(1)  # only a player needs it; each frame has its own time
 HEAD = struct.Struct("<dI")  # when the last picture that went was taken; the lookout's bytes
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,16 @@ class Triggers:
             self._lookout.restart(kept[HEAD.size : HEAD.size + length])
             self._clip = kept[HEAD.size + length :]
 
-    def admit(self, name: str, photo: Photo, camera: Camera, is_still: bool) -> bool:
+    def admitted(
+        self, frames: Iterator[LabelledFrame], reel: Reel, camera: Camera
+    ) -> Iterator[LabelledFrame]:
+        """A frame counts as spooled once the next is asked for."""
+        for frame in frames:
+            if self._admit(reel.name, frame.photo, camera, not reel.is_sequence):
+                yield frame
+                self._note_spooled(camera, not reel.is_sequence)
+
+    def _admit(self, name: str, photo: Photo, camera: Camera, is_still: bool) -> bool:
         """False if the picture is not to be sent. Otherwise `camera` is ready for it."""
         self._taken = _seconds_of(name, photo) if is_still else time.time()
         age = abs(self._taken - self._last_sent)
@@ -68,7 +76,7 @@ class Triggers:
             self._clip = b""
         return True
 
-    def note_spooled(self, camera: Camera, is_still: bool) -> None:
+    def _note_spooled(self, camera: Camera, is_still: bool) -> None:
         self._last_sent = self._taken
         if is_still:
             self._clip = camera.snapshot() if self.burst is not None else b""
@@ -83,9 +91,9 @@ class Triggers:
         self._lookout.restart()
 
     def _has_changed(self, photo: Photo, anyway: bool) -> bool:
-        encoder = self._lookout.runner_for(photo.layout)
-        encoder.state.waits_for_change = not anyway
-        return bool(encoder.encode(photo.pixels, levels=photo.levels))
+        runner = self._lookout.runner_for(photo.layout)
+        runner.state.waits_for_change = not anyway
+        return bool(runner.encode(photo.pixels, levels=photo.levels))
 
 
 def _lookout_options(options: Options) -> Options:

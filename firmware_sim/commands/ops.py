@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from encoder_node import typed
-from encoder_node.commands.flags import add_encode_flags, add_raw_flags, source_from
+from encoder_node.commands.flags import add_encode_flags, add_raw_flags, inputs_from
 from encoder_node.errors import MotecamError
 from encoder_node.files.reading import open_input
 from firmware_sim.targets.toolchain import TARGETS
@@ -48,18 +48,18 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.effort = arguments.effort or 0  # as in C
     if arguments.raw != "jpeg":
         arguments.scale = arguments.scale or 1
-    source = source_from(arguments)
+    inputs = inputs_from(arguments)
     try:
         with open_input(arguments.input) as file:
-            frames, fps, _ = source.read(file, arguments.input)
-            first = list(islice(frames, CLIP_FRAMES if fps else 1))
+            reel = inputs.read(file, arguments.input)
+            first = list(islice(reel.frames, CLIP_FRAMES if reel.fps else 1))
     except MotecamError as error:
         raise MotecamError(f"{arguments.input}: {error}") from None
-    photo, labels = first[0]
+    photo, labels, _ = first[0]
     options = replace(
-        source.options, fps=fps, levels=photo.levels if photo.layout.is_deep else None
+        inputs.options, fps=reel.fps, levels=photo.levels if photo.layout.is_deep else None
     )
-    job = Job([frame.photo.pixels for frame in first], photo.layout, options, source.bundle, labels)
+    job = Job([frame.photo.pixels for frame in first], photo.layout, options, inputs.bundle, labels)
     costs = measure_costs(job, arguments.target)
     if arguments.json:
         print(json.dumps(costs, indent=1))

@@ -17,7 +17,7 @@ MOST_CHANNELS = 4
 OVERSHOOT = 0.1  # of floats from 0 to 1, as a resampling filter leaves it
 
 
-def photo_of_array(array: Samples, request: ReadOptions, is_bgr: bool = False) -> Photo:
+def photo_of_array(array: Samples, asked: ReadOptions, is_bgr: bool = False) -> Photo:
     """Numbers that look like a picture's own, 0 to 1 or whole up to 255, are not stretched."""
     if array.dtype.kind not in "biuf":
         raise MotecamError(f"pixels must be numbers, not {array.dtype}")
@@ -30,25 +30,23 @@ def photo_of_array(array: Samples, request: ReadOptions, is_bgr: bool = False) -
         array = array * np.uint8(255)
     if is_bgr and array.shape[2:] in ((3,), (4,)):
         array = array[..., [2, 1, 0, 3][: array.shape[2]]]
-    levels = request.levels
+    levels = asked.levels
     if not levels and array.dtype != np.uint8 and array.dtype.newbyteorder("=") != np.uint16:
         levels = _usual_levels(array)
-    photo = photo_of_samples(array, request, levels)
+    photo = photo_of_samples(array, asked, levels)
     return photo._replace(levels=None) if photo.levels == (0, 255) else photo
 
 
-def photo_of_samples(array: Samples, request: ReadOptions, levels: Levels | None = None) -> Photo:
+def photo_of_samples(array: Samples, asked: ReadOptions, levels: Levels | None = None) -> Photo:
     """Grey or RGB, with any last channel of opacity laid on white."""
     array = np.atleast_3d(array)
     has_alpha = array.shape[2] % 2 == 0
     pixels = array[..., :3] if array.shape[2] > 2 else array[..., 0]
-    levels = None if array.dtype == np.uint8 else levels or request.levels
+    levels = None if array.dtype == np.uint8 else levels or asked.levels
     if array.dtype != np.uint8:
         if missing := np.count_nonzero(np.isnan(pixels)):
-            request.warn(f"{missing} sample(s) are not numbers, and became black")
-        levels = levels or (
-            levels_of(pixels, request.warn) if pixels.ndim == 2 else _of_rgb(pixels)
-        )
+            asked.warn(f"{missing} sample(s) are not numbers, and became black")
+        levels = levels or (levels_of(pixels, asked.warn) if pixels.ndim == 2 else _of_rgb(pixels))
         pixels = to_8_bits(pixels, levels)
     if has_alpha and array[..., -1].any():  # all zeros are padding
         pixels = _on_white(pixels, array[..., -1])
@@ -69,19 +67,19 @@ def load_array(path: Path) -> NDArray[Any]:
     return array
 
 
-def read_array(request: ReadOptions) -> Film:
-    if request.path is None:
+def read_array(asked: ReadOptions) -> Film:
+    if asked.path is None:
         raise MotecamError("a .npy array must be a file; on a pipe, send bare samples with --raw")
-    array = load_array(request.path)
+    array = load_array(asked.path)
     if is_picture(array.shape) or not is_picture(array.shape[1:]) or not len(array):
-        return Film(iter([photo_of_array(array, request)]))
-    if array.ndim == 3 and not request.wants_clip:
+        return Film(iter([photo_of_array(array, asked)]))
+    if array.ndim == 3 and not asked.wants_clip:
         names = " or ".join(name for name, scheme in SCHEMES.items() if scheme.encode_measured)
         raise MotecamError(
             f"the array is {array.shape}; give --fps if that is {len(array)} frames, or for "
             f"measurements the scheme of their patterns: --scheme {names}"
         )
-    return Film((photo_of_array(frame, request) for frame in array), True)
+    return Film((photo_of_array(frame, asked) for frame in array), True)
 
 
 def _usual_levels(array: Samples) -> Levels | None:

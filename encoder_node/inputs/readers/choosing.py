@@ -22,29 +22,29 @@ Item = TypeVar("Item")
 MOST_LEADING = 1024  # bytes before a JPEG: a serial camera's reply, or a multipart header
 
 
-def read_film(file: BinaryIO, request: ReadOptions, is_stored: bool) -> Film:
+def read_film(file: BinaryIO, asked: ReadOptions, is_stored: bool) -> Film:
     """Several pictures in a stored file are a clip. A pipe cannot wait to see if more will come."""
     if (start := file.read(len(y4m.MAGIC))) == y4m.MAGIC:
-        return y4m.read_y4m(file, request)
+        return y4m.read_y4m(file, asked)
     feed = Feed(cast(io.BufferedIOBase, file), start)
-    kind = _kind_of(feed, request)
+    kind = _kind_of(feed, asked)
     if kind == kinds.JPEG:
-        jpegs, is_clip = _look_ahead(jpeg.jpegs_in(feed, request), is_stored)
-        photos = _each(jpegs, lambda one: [jpeg.read_jpeg(one, request, is_clip)], request)
+        jpegs, is_clip = _look_ahead(jpeg.jpegs_in(feed, asked), is_stored)
+        photos = _each(jpegs, lambda one: [jpeg.read_jpeg(one, asked, is_clip)], asked)
         return Film(photos, is_clip)
     if kind == kinds.NPY:
-        return read_array(request)
+        return read_array(asked)
     if kind == kinds.TIFF:
         from encoder_node.inputs.readers.tiff import read_tiff
 
-        return read_tiff(feed.take(), request)
+        return read_tiff(feed.take(), asked)
     if kind.role is Role.VIDEO:
         from encoder_node.inputs.readers.ffmpeg import read_video
 
-        return read_video(kind.name, request)
+        return read_video(kind.name, asked)
     files, is_clip = _look_ahead(files_in(feed, kind), is_stored)
-    first = read_frames(next(files), request)
-    later = _each(files, lambda data: read_frames(data, request).photos, request, 1)
+    first = read_frames(next(files), asked)
+    later = _each(files, lambda data: read_frames(data, asked).photos, asked, 1)
     return Film(chain(first.photos, later), is_clip or first.is_clip, first.fps)
 
 
@@ -57,7 +57,7 @@ def read_picture(data: bytes, levels: Levels | None = None) -> NDArray[np.uint8]
     return next(read_film(io.BytesIO(data), ReadOptions(levels), False).photos).pixels
 
 
-def _kind_of(feed: Feed, request: ReadOptions) -> Kind:
+def _kind_of(feed: Feed, asked: ReadOptions) -> Kind:
     feed.reach(kinds.HEAD_BYTES)
     kind = kinds.kind_of(bytes(feed.data[: kinds.HEAD_BYTES]))
     if kind and kind.role is Role.UNREADABLE:
@@ -70,7 +70,7 @@ def _kind_of(feed: Feed, request: ReadOptions) -> Kind:
             return kinds.JPEG
     if not feed.data:
         raise BadPicture("the file is empty")
-    if not kind and request.path and request.path.suffix.lower() in kinds.VIDEO_SUFFIXES:
+    if not kind and asked.path and asked.path.suffix.lower() in kinds.VIDEO_SUFFIXES:
         return Kind("a video", b"", Role.VIDEO)
     cure = f"it is {kind.name}" if kind else "for a sensor's bare frames, give --raw and --size"
     raise BadPicture(f"{NOT_A_PICTURE}; {cure}")
@@ -84,7 +84,7 @@ def _look_ahead(items: Iterator[Item], is_stored: bool) -> tuple[Iterator[Item],
 def _each(
     items: Iterator[Item],
     read: Callable[[Item], Iterable[Photo]],
-    request: ReadOptions,
+    asked: ReadOptions,
     done: int = 0,
 ) -> Iterator[Photo]:
     """A damaged frame is skipped, unless there is no other."""
@@ -99,6 +99,6 @@ def _each(
             done += 1
             yield from photos
         while done and damage:
-            request.warn("frame {} was skipped: {}".format(*damage.pop(0)))
+            asked.warn("frame {} was skipped: {}".format(*damage.pop(0)))
     if not done:
         raise damage[0][1] if damage else BadPicture("the JPEG's header is damaged")

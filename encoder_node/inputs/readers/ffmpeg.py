@@ -21,9 +21,9 @@ FILTERS = "setpts=N/FRAME_RATE/TB,scale=out_color_matrix=bt601:out_range=tv,form
 _TROUBLE = re.compile(r"\[(?:error|fatal)\] (.+)|\[warning\] (.*(?:corrupt|[Tt]runcat).*)")
 
 
-def read_video(name: str, request: ReadOptions) -> Film:
+def read_video(name: str, asked: ReadOptions) -> Film:
     """`name` says what kind of video it is."""
-    if request.path is None:
+    if asked.path is None:
         raise MotecamError(
             f"it is {name}, which cannot be read from a pipe; give its file, or convert it with "
             "ffmpeg -i - -vf scale=out_color_matrix=bt601 -f yuv4mpegpipe -"
@@ -32,7 +32,7 @@ def read_video(name: str, request: ReadOptions) -> Film:
         raise MotecamError(f"it is {name}, and needs ffmpeg; install that, or put it on the PATH")
     command = [program, "-nostdin", "-v", "level+warning", "-max_pixels", str(MAX_PIXELS)]
     command += ["-protocol_whitelist", "file", "-format_whitelist", CONTAINERS]
-    command += ["-i", f"file:{request.path.resolve()}", "-map", "0:V:0", "-vf", FILTERS]
+    command += ["-i", f"file:{asked.path.resolve()}", "-map", "0:V:0", "-vf", FILTERS]
     command += ["-sws_flags", "accurate_rnd+full_chroma_int", "-f", "yuv4mpegpipe", "-"]
     with ExitStack() as stack:
         errors = stack.enter_context(tempfile.TemporaryFile())
@@ -44,7 +44,7 @@ def read_video(name: str, request: ReadOptions) -> Film:
         if output.read(len(y4m.MAGIC)) != y4m.MAGIC:
             process.wait()
             raise BadPicture(f"ffmpeg cannot read this video: {_first_trouble(errors)}")
-        film, held = y4m.read_y4m(output, request), stack.pop_all()
+        film, held = y4m.read_y4m(output, asked), stack.pop_all()
 
     def photos() -> Iterator[Photo]:
         with held:
@@ -57,7 +57,7 @@ def read_video(name: str, request: ReadOptions) -> Film:
             if not count:
                 raise BadPicture(f"ffmpeg found no frames in this video: {cause}")
             if status or cause:
-                request.warn(f"the video is damaged, and {count} frame(s) were read: {cause}")
+                asked.warn(f"the video is damaged, and {count} frame(s) were read: {cause}")
 
     return film._replace(photos=photos())
 

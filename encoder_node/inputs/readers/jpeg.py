@@ -55,9 +55,9 @@ class Jpeg:
             body = body[17 + sum(body[1:17]) :]
 
 
-def jpegs_in(feed: Feed, request: ReadOptions) -> Iterator[Jpeg]:
+def jpegs_in(feed: Feed, asked: ReadOptions) -> Iterator[Jpeg]:
     """Each as soon as it has ended. The previews and maps that follow a photo are part of it."""
-    is_photo = request.path is not None and request.path.suffix.lower() in PHOTO_SUFFIXES
+    is_photo = asked.path is not None and asked.path.suffix.lower() in PHOTO_SUFFIXES
     main: Jpeg | None = None
     while jpeg := _next_jpeg(feed):
         if main and main.attachments > 0:
@@ -95,22 +95,22 @@ def _next_jpeg(feed: Feed) -> Jpeg | None:
     return jpeg
 
 
-def read_jpeg(jpeg: Jpeg, request: ReadOptions, is_clip: bool) -> Photo:
+def read_jpeg(jpeg: Jpeg, asked: ReadOptions, is_clip: bool) -> Photo:
     """libjpeg makes grey of what a file lacks, if it has an end; and Pillow keeps that quiet."""
     if not jpeg.scan:
         raise BadPicture("the JPEG is damaged, or ends inside its header")
     data = jpeg.data if jpeg.has_end else jpeg.data.rstrip(b"\0").rstrip(b"\xff") + END
-    photo = photo_of_image(open_picture(data), request, is_clip)
+    photo = photo_of_image(open_picture(data), asked, is_clip)
     if jpeg.stray:
-        request.warn(f"skipped {jpeg.stray} stray byte(s) before the JPEG")
+        asked.warn(f"skipped {jpeg.stray} stray byte(s) before the JPEG")
     if not jpeg.zeros_are_flat and data.find(_ZEROS, jpeg.scan) >= 0:
-        request.warn("the JPEG is damaged: a part of it is zeros")
+        asked.warn("the JPEG is damaged: a part of it is zeros")
     elif share := _share_missing(data, photo):
-        request.warn(f"the JPEG is cut short or damaged; about {share:.0%} of it is grey")
+        asked.warn(f"the JPEG is cut short or damaged; about {share:.0%} of it is grey")
     elif jpeg.unfinished:
-        request.warn("the progressive JPEG is cut short, and lacks some of its detail")
+        asked.warn("the progressive JPEG is cut short, and lacks some of its detail")
     elif not jpeg.has_end:
-        request.warn("the JPEG has no end marker, so it may be cut short; what is there was read")
+        asked.warn("the JPEG has no end marker, so it may be cut short; what is there was read")
     return photo
 
 

@@ -13,9 +13,9 @@ from encoder_node.inputs.readers.arrays import photo_of_array
 Picture = NDArray[Any] | Image.Image
 
 
-def photo_of(picture: object, request: ReadOptions, is_bgr: bool) -> Photo:
+def photo_of(picture: object, asked: ReadOptions, is_bgr: bool) -> Photo:
     if isinstance(picture, np.ndarray):
-        return photo_of_array(np.asarray(picture), request, is_bgr)
+        return photo_of_array(np.asarray(picture), asked, is_bgr)
     if not isinstance(picture, Image.Image):
         hint = "; OpenCV gives None when it cannot read" * (picture is None)
         raise MotecamError(
@@ -26,4 +26,4 @@ def photo_of(picture: object, request: ReadOptions, is_bgr: bool) -> Photo:
         raise MotecamError("bgr is for arrays; a Pillow image knows its own order")
     from encoder_node.inputs.readers.pictures import photo_of_image
 
-    return photo_of_image(picture, request)
+    return photo_of_image(picture, asked)

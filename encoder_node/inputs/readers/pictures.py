@@ -49,14 +49,14 @@ def open_picture(data: bytes) -> Image.Image:
     return picture
 
 
-def read_frames(data: bytes, request: ReadOptions) -> Film:
+def read_frames(data: bytes, asked: ReadOptions) -> Film:
     """A still, or an animation at the rate of its first frame."""
     picture = open_picture(data)
     with reading():
         count = getattr(picture, "n_frames", 1)
         first = int(picture.info.get("default_image", False) and count > 1)  # an APNG's poster
         picture.seek(first)
-    photo = photo_of_image(picture, request)
+    photo = photo_of_image(picture, asked)
     milliseconds = round(picture.info.get("duration") or 0)
 
     def photos() -> Iterator[Photo]:
@@ -64,9 +64,9 @@ def read_frames(data: bytes, request: ReadOptions) -> Film:
         for index in range(first + 1, count):
             with reading():
                 picture.seek(index)
-            yield photo_of_image(picture, request)._replace(taken=None)
+            yield photo_of_image(picture, asked)._replace(taken=None)
             if abs((picture.info.get("duration") or 0) - milliseconds) > 10:
-                request.warn("its frames last for different times, which a clip does not keep")
+                asked.warn("its frames last for different times, which a clip does not keep")
 
     is_clip = count - first > 1
     return Film(
@@ -74,10 +74,10 @@ def read_frames(data: bytes, request: ReadOptions) -> Film:
     )
 
 
-def photo_of_image(picture: Image.Image, request: ReadOptions, is_clip: bool = False) -> Photo:
+def photo_of_image(picture: Image.Image, asked: ReadOptions, is_clip: bool = False) -> Photo:
     check_size(*picture.size)
     with reading():
-        reduced, original = _reduce(picture, request, is_clip)
+        reduced, original = _reduce(picture, asked, is_clip)
         largest = _largest_sample(picture)
         picture.load()  # which turns a TIFF by itself
         taken = time_taken(picture)
@@ -86,7 +86,7 @@ def photo_of_image(picture: Image.Image, request: ReadOptions, is_clip: bool = F
             samples = np.asarray(picture)
             if largest != MAX_LEVEL:
                 samples = np.rint(samples * (largest / MAX_LEVEL)).astype(np.uint16)
-            return photo_of_samples(samples, request)._replace(taken=taken)
+            return photo_of_samples(samples, asked)._replace(taken=taken)
         pixels = _pixels(picture)
     return Photo(pixels, replace(Layout.of(pixels), reduced=reduced, original=original), taken)
 
@@ -96,16 +96,16 @@ def to_gray(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 
 def _reduce(
-    picture: Image.Image, request: ReadOptions, is_clip: bool
+    picture: Image.Image, asked: ReadOptions, is_clip: bool
 ) -> tuple[int, tuple[int, int] | None]:
     """The factor, and if it is not 1 the upright size before."""
-    if request.reducer is None or not isinstance(picture, JpegImageFile):
+    if asked.reducer is None or not isinstance(picture, JpegImageFile):
         return 1, None
     orientation = orientation_of(picture)
     width, height = picture.size
     size = (height, width) if orientation in TURNED else (width, height)
     layout = Layout.packed("gray8" if picture.mode == "L" else "rgb888", *size)
-    for factor in request.reducer(layout, is_clip):
+    for factor in asked.reducer(layout, is_clip):
         # Mirroring would bring a part of a cell from the far edge to the near one.
         is_aligned = orientation == 1 or width % factor == height % factor == 0
         if is_aligned and min(width, height) >= 2 * factor:

@@ -22,23 +22,23 @@ from encoder_node.picture.levels import Levels, levels_of
 SENSOR_DEPTHS = (10, 12, 14, 16)
 
 
-def raw_photos(file: BinaryIO, layout: Layout, request: ReadOptions) -> Iterator[Photo]:
+def raw_photos(file: BinaryIO, layout: Layout, asked: ReadOptions) -> Iterator[Photo]:
     if layout.is_jpeg:
-        yield from _jpegs(file, layout, request)
+        yield from _jpegs(file, layout, asked)
         return
     levels = None
     for number, frame in enumerate(_frames(file, layout)):
         if number == 0 and (doubt := doubt_about(frame, layout)):
-            request.warn(doubt)
+            asked.warn(doubt)
         if layout.is_deep:
-            levels = _levels(frame, layout, request, levels)
+            levels = _levels(frame, layout, asked, levels)
         yield Photo(frame, layout, levels=levels)
 
 
-def _jpegs(file: BinaryIO, layout: Layout, request: ReadOptions) -> Iterator[Photo]:
+def _jpegs(file: BinaryIO, layout: Layout, asked: ReadOptions) -> Iterator[Photo]:
     """As they are, for the kernels to read."""
     jpeg = None
-    for jpeg in jpegs_in(Feed(cast(BufferedIOBase, file)), request):
+    for jpeg in jpegs_in(Feed(cast(BufferedIOBase, file)), asked):
         if len(jpeg.size) < 4:
             raise BadPicture("the JPEG is damaged, or ends inside its header")
         height, width = struct.unpack(">HH", jpeg.size)
@@ -67,20 +67,20 @@ def _misfit(length: int, layout: Layout, sample: bytes) -> MotecamError:
 
 
 def _levels(
-    frame: NDArray[np.uint8], layout: Layout, request: ReadOptions, before: Levels | None
+    frame: NDArray[np.uint8], layout: Layout, asked: ReadOptions, before: Levels | None
 ) -> Levels:
-    if request.levels:
-        return request.levels
+    if asked.levels:
+        return asked.levels
     pixel_format = layout.pixel_format
     rows = frame.reshape(layout.height, -1)[:, : 2 * layout.width]
     samples = rows.view(">u2" if pixel_format.number == GRAY16BE else "<u2")
     if pixel_format.is_among(GRAY16):
-        return levels_of(samples, request.warn)
+        return levels_of(samples, asked.warn)
     # A driver's name for a mosaic often says 16 bits, whatever the sensor fills of them.
     largest = max(int(samples.max()), int(before[1]) if before else 0)
     depth = next(depth for depth in SENSOR_DEPTHS if largest >> depth == 0)
     if pixel_format.bits < 16 and depth <= pixel_format.bits:
         depth = pixel_format.bits
     elif depth != pixel_format.bits:
-        request.warn(f"its samples seem to have {depth} bits; --levels 0:N sets what is white")
+        asked.warn(f"its samples seem to have {depth} bits; --levels 0:N sets what is white")
     return 0, (1 << depth) - 1

@@ -20,7 +20,7 @@ RAW_CURE = "save a JPEG beside it, or develop it first"
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # its errors are raised as well
 
 
-def read_tiff(data: bytes, request: ReadOptions) -> Film:
+def read_tiff(data: bytes, asked: ReadOptions) -> Film:
     """Several pages are a clip. Thumbnails and masks are not pages."""
     with reading():
         every = list(tifffile.TiffFile(io.BytesIO(data)).pages)
@@ -35,10 +35,10 @@ def read_tiff(data: bytes, request: ReadOptions) -> Film:
         pages = [(n, p) for n, p in pages if not (p.is_reduced or p.is_mask)]
         if not pages:
             raise BadPicture(f"it shows only a thumbnail, as a camera's raw file does; {RAW_CURE}")
-    return Film((_read_page(data, *page, request) for page in pages), len(pages) > 1)
+    return Film((_read_page(data, *page, asked) for page in pages), len(pages) > 1)
 
 
-def _read_page(data: bytes, index: int, page: Any, request: ReadOptions) -> Photo:
+def _read_page(data: bytes, index: int, page: Any, asked: ReadOptions) -> Photo:
     is_numeric = page.sampleformat != tifffile.SAMPLEFORMAT.UINT or page.bitspersample not in (
         1,
         2,
@@ -50,14 +50,14 @@ def _read_page(data: bytes, index: int, page: Any, request: ReadOptions) -> Phot
         picture = open_picture(data)
         with reading():
             picture.seek(index)
-        return photo_of_image(picture, request)
+        return photo_of_image(picture, asked)
     check_size(page.imagewidth, page.imagelength)
     if page.samplesperpixel > MOST_CHANNELS or page.imagedepth > 1 or page.dtype is None:
         raise BadPicture(f"the TIFF's samples, {page.shape} of them, are not a picture")
     if page.dtype.kind == "c":
         raise BadPicture("the TIFF holds complex numbers; save their magnitudes")
     with reading():
-        photo = photo_of_samples(_samples(data, index, page), request)
+        photo = photo_of_samples(_samples(data, index, page), asked)
     if photo.levels and page.photometric == tifffile.PHOTOMETRIC.MINISWHITE:
         photo = photo._replace(pixels=~photo.pixels, levels=photo.levels[::-1])
     with suppress(BadPicture):

@@ -37,12 +37,12 @@ class Header(NamedTuple):
         return [(height, width), *chroma, *[(height, width)] * self.has_alpha]
 
 
-def read_y4m(file: BinaryIO, request: ReadOptions) -> Film:
+def read_y4m(file: BinaryIO, asked: ReadOptions) -> Film:
     """After the magic word."""
     header = read_header(file)
     if header.has_alpha:
-        request.warn("its transparency was left out")
-    photos = (_photo(frame, header, request) for frame in y4m_frames(file, header))
+        asked.warn("its transparency was left out")
+    photos = (_photo(frame, header, asked) for frame in y4m_frames(file, header))
     return Film(photos, True, header.fps)
 
 
@@ -85,7 +85,7 @@ def y4m_frames(file: BinaryIO, header: Header) -> Iterator[NDArray[np.uint8]]:
         raise BadPicture("the Y4M file has no frames")
 
 
-def _photo(frame: NDArray[np.uint8], header: Header, request: ReadOptions) -> Photo:
+def _photo(frame: NDArray[np.uint8], header: Header, asked: ReadOptions) -> Photo:
     layout = header.layout
     if header.bits == 8 and header.sampling in (None, SAMPLINGS["420"]):
         return Photo(frame[: layout.size], layout)
@@ -95,8 +95,8 @@ def _photo(frame: NDArray[np.uint8], header: Header, request: ReadOptions) -> Ph
     largest = (1 << header.bits) - 1
     if not header.sampling and not layout.limited_range:
         # Thermal cameras use 16 bits, and video fewer.
-        levels = request.levels or ((0, largest) if header.bits < 16 else None)
-        return photo_of_samples(planes[0], request, levels)
+        levels = asked.levels or ((0, largest) if header.bits < 16 else None)
+        return photo_of_samples(planes[0], asked, levels)
     unit = 1 << (header.bits - 8) if layout.limited_range else largest / 255
     scaled = [planes[0] / np.float32(unit)]
     for plane in planes[1:3] if header.sampling else ():

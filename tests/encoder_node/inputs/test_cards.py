@@ -10,7 +10,7 @@ from PIL import Image
 
 from decoder_server import decode_all, info
 from encoder_node import encode
-from encoder_node.inputs import source
+from encoder_node.inputs import reels
 from encoder_node.sending.ledger import Ledger
 from encoder_node.sending.watching import Watcher
 from tests.support.pictures import colour_photo, jpeg_with_odd_exif, saved
@@ -104,10 +104,10 @@ def test_but_it_is_over_a_stream(motecam, name):
 
 @pytest.mark.parametrize("flags", [["--stills"], []])
 def test_no_one_file_stops_the_rest(motecam, monkeypatch, flags):
-    def read_film(file, *others, real=source.read_film):
+    def read_film(file, *others, real=reels.read_film):
         return {}["a fault"] if "c.jpg" in file.name else real(file, *others)
 
-    monkeypatch.setattr(source, "read_film", read_film)
+    monkeypatch.setattr(reels, "read_film", read_film)
     for name in "ace":
         put(f"in/{name}.jpg", saved(PHOTO, "JPEG"))
     put("in/b.jpg", jpeg_with_odd_exif(PHOTO))

@@ -12,6 +12,7 @@ from decoder_server.evaluation.quality import psnr
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options
 from encoder_node.inputs.labelling import Labeller
+from encoder_node.inputs.reels import Inputs
 from encoder_node.inputs.source import Source
 from encoder_node.inputs.triggers import Triggers
 from encoder_node.picture.boxes import Box
@@ -31,7 +32,8 @@ def shoot(pixels, second):
 def source_for(burst=None, heartbeat=None, **options):
     options = Options(budget=700, **options)
     triggers = Triggers(options, Bundle(), burst, heartbeat, Path("kept"))
-    return Source(options, Bundle(), labeller=Labeller(file_times=True), triggers=triggers)
+    inputs = Inputs(options, Bundle(), Labeller(file_times=True), bursts=burst is not None)
+    return Source(inputs, triggers=triggers)
 
 
 @pytest.fixture(autouse=True)
