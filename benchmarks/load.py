@@ -22,7 +22,7 @@ from encoder_node.kernels.link.sender import STORED
 from encoder_node.link.address import parse_address
 from encoder_node.link.channels import TcpChannel
 from encoder_node.link.route import Route
-from encoder_node.sending.sender import Sender
+from encoder_node.sending.sender import HostSender
 from encoder_node.wire.messages import Kind
 from encoder_node.wire.packets import Deframer, parse_packet
 
@@ -69,7 +69,7 @@ def main():
 
 def deliver(channel, packets):
     """Returns once the server has said that the picture is on its disk."""
-    sender = Sender(channel.route.question_room, channel.route.answer_room, repeats=1)
+    sender = HostSender(channel.route.question_room, channel.route.answer_room, repeats=1)
     sender.add(0, parse_packet(packets[0]).key, packets, gone=len(packets))
     for raw in packets:
         channel.send_packet(raw)

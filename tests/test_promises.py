@@ -29,7 +29,7 @@ from encoder_node.sending.ledger import Ledger, Stamp
 from encoder_node.sending.originals import Originals
 from encoder_node.sending.spool import Spool
 from encoder_node.wire.packets import Deframer
-from encoder_node.wire.requests import Request
+from encoder_node.wire.requests import DetailRequest
 from tests.support.pictures import colour_photo, gray_photo
 from tests.support.processes import Processes, decoded
 from tests.support.simulation import RADIO, Server
@@ -207,7 +207,9 @@ def test_a_golden_spool_knows_its_originals_and_its_answers(tmp_path):
     original.write_bytes(bytes(24664))
     os.utime(original, ns=(0, 1798110425242111031))
     originals = Originals(GOLDEN / "asked-spool", tmp_path, 1000, lambda path, *_: path.encode())
-    answered, new = (Request(key=0xF692FC, number=n, budget=300, box=None) for n in (48191, 48192))
+    answered, new = (
+        DetailRequest(key=0xF692FC, number=n, budget=300, box=None) for n in (48191, 48192)
+    )
     assert originals.answer(answered) is None and originals.answer(new) == bytes(original)
 
 

@@ -17,7 +17,7 @@ from encoder_node.kernels.link.sender import ASKING, SENDING, SENT
 from encoder_node.sending.ledger import Ledger, Stamp
 from encoder_node.sending.originals import Originals
 from encoder_node.wire.packets import Deframer
-from encoder_node.wire.requests import Request
+from encoder_node.wire.requests import DetailRequest
 from tests.support import class_a
 from tests.support.processes import decoded, stored, wait_for
 from tests.support.simulation import Server
@@ -78,7 +78,7 @@ def test_its_spool_is_sent_and_keeps_what_it_knew(run):
     Path("c.png").write_bytes(bytes(stamp.size))
     os.utime("c.png", ns=(0, stamp.modified))
     originals = Originals(spool, Path.cwd(), 1000, lambda path, *_: path.encode())
-    assert originals.answer(Request(15922327, 1, 300, None)).endswith(b"c.png")
+    assert originals.answer(DetailRequest(15922327, 1, 300, None)).endswith(b"c.png")
 
 
 @pytest.mark.parametrize("kind", ["named", "keyed"])

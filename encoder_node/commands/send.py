@@ -210,21 +210,22 @@ def _route(arguments: argparse.Namespace, packet_size: int | None) -> "Route":
     from encoder_node.link.mqtt import NO_LOGIN, check_plain_topic, read_login
     from encoder_node.link.presets import PRESETS
     from encoder_node.link.route import SHARED_LINKS, Route
-    from encoder_node.link.secrets import read_keys
+    from encoder_node.link.secrets import read_secrets
 
     address = parse_address(arguments.to)
     if arguments.link_kbps is not None and not 0 < arguments.link_kbps < math.inf:
         raise MotecamError(f"--link-kbps must be above 0, not {arguments.link_kbps}")
-    node, key = arguments.node or address.node or "", None
+    node, secret = arguments.node or address.node or "", None
     if arguments.keys:
-        keys = read_keys(arguments.keys)
-        node = node or (next(iter(keys)) if len(keys) == 1 else "")
-        if node not in keys:
+        secrets = read_secrets(arguments.keys)
+        node = node or (next(iter(secrets)) if len(secrets) == 1 else "")
+        if node not in secrets:
             raise MotecamError(f"give --node one of the names in {arguments.keys}")
-        key = keys[node]
+        secret = secrets[node]
     check_plain_topic(address)
     is_mqtt = address.kind in MQTT_PORTS
     login = read_login(arguments.mqtt_login, arguments.tls_ca) if is_mqtt else NO_LOGIN
     limit = packet_size if address.kind in SHARED_LINKS else None
     link = arguments.link_kbps, arguments.tls_ca, limit, arguments.confirm
-    return Route(address, node and check_name(node), key, *link, PRESETS.get(arguments.link), login)
+    node = node and check_name(node)
+    return Route(address, node, secret, *link, PRESETS.get(arguments.link), login)

@@ -195,7 +195,7 @@ class TcpChannel(Channel):
         self.write(b"\0" + name + frame(route.message(Kind.MOVING, b"")))
 
     def send_packet(self, raw: bytes) -> None:
-        self.paced(frame(self.route.message(Kind.CARRY, raw) if self.route.key else raw))
+        self.paced(frame(self.route.message(Kind.CARRY, raw) if self.route.secret else raw))
 
     def tell(self, kind: Kind, payload: bytes) -> None:
         self.paced(frame(self.route.message(kind, payload)))

@@ -21,7 +21,7 @@ RELIABLE_ANSWER = 1024  # bytes
 class Route:
     address: Address
     node: str = ""
-    key: bytes | None = None
+    secret: bytes | None = None
     kbps: float | None = None
     authority: Path | None = None  # a certificate to trust for TLS
     limit: int | None = None  # of a datagram's bytes
@@ -42,10 +42,10 @@ class Route:
         return self.preset is not None or self.address.kind in MQTT_PORTS
 
     def message(self, kind: Kind, payload: bytes, say_name: bool = False) -> bytes:
-        return pack_message(kind, payload, self.node, self.key, say_name)
+        return pack_message(kind, payload, self.node, self.secret, say_name)
 
     def is_answer(self, message: Message) -> bool:
-        return message.is_from(self.node, self.key) if self.key else not message.tag
+        return message.is_from(self.node, self.secret) if self.secret else not message.tag
 
     @property
     def wrapping(self) -> int:
@@ -71,7 +71,7 @@ class Route:
         """On a shared link. A server files no picture before it has a description, so the name
         goes with every packet that has one or may restore one."""
         packet = parse_packet(raw)
-        if self.key or (self.node and (not packet or packet.description or packet.parity)):
+        if self.secret or (self.node and (not packet or packet.description or packet.parity)):
             raw = self.message(Kind.OWN, raw, True)
         return cut(raw, self.limit)
 

@@ -13,21 +13,21 @@ _WORD = re.compile(
 )
 
 
-def read_keys(file: Path) -> dict[str, bytes]:
-    """Each line is a node's name and its key."""
-    keys: dict[str, bytes] = {}
+def read_secrets(file: Path) -> dict[str, bytes]:
+    """Each line is a node's name and its secret, which the user knows as its key."""
+    secrets: dict[str, bytes] = {}
     for number, words in _lines(file, 2):
         try:
             if len(words) != 2:
                 raise MotecamError("write a node's name, a space and its key")
-            if check_name(words[0]) in keys:
+            if check_name(words[0]) in secrets:
                 raise MotecamError(f"{words[0]} already has a key")
-            keys[words[0]] = _secret(words[1])
+            secrets[words[0]] = _secret(words[1])
         except MotecamError as error:
             raise MotecamError(f"{file}, line {number}: {error}") from None
-    if not keys:
+    if not secrets:
         raise MotecamError(f"{file} holds no keys; write a node's name and its key on each line")
-    return keys
+    return secrets
 
 
 def read_token(file: Path) -> bytes:

@@ -30,7 +30,7 @@ FREE = Manner(0.25, 6, 20, 600, 60)
 SCARCE = Manner(1.5, 2, 6, 4 * HOUR, 24 * HOUR, round_seconds=4 * HOUR)
 
 
-class Asking:
+class QuestionRounds:
     def __init__(self, manner: Manner, now: float, is_silent: bool, longest: float | None) -> None:
         """A round lasts at most `longest` seconds."""
         self.manner = manner

@@ -9,8 +9,8 @@ import math
 from encoder_node.kernels.format.messages import MOST_ASKED
 from encoder_node.kernels.link.sender import PUT_OFF, REFUSED, SENDING, STORED, TAKEN_IN
 from encoder_node.link.route import Route
-from encoder_node.sending.asking import FREE, HOUR, RELIABLE, SCARCE, Asking
-from encoder_node.sending.sender import Sender
+from encoder_node.sending.asking import FREE, HOUR, RELIABLE, SCARCE, QuestionRounds
+from encoder_node.sending.sender import HostSender
 from encoder_node.sending.spool import Spool
 from encoder_node.wire.messages import Kind
 from encoder_node.wire.packets import packets_in
@@ -28,8 +28,8 @@ class Delivery:
         self.refused = 0
         self.confirms = route.confirm or route.is_reliable
         manner = RELIABLE if route.is_reliable else SCARCE if route.has_few_downlinks else FREE
-        self._asking = Asking(manner, now, bool(spool.unconfirmed(1)), patience)
-        self._sender = Sender(route.question_room, route.answer_room, manner.repeats)
+        self._rounds = QuestionRounds(manner, now, bool(spool.unconfirmed(1)), patience)
+        self._sender = HostSender(route.question_room, route.answer_room, manner.repeats)
         self._sizes: dict[int, int] = {}  # of the pictures that the sender holds
         self._fresh: int | None = None  # the one that is going for the first time
         self._gone = 0  # of its packets
@@ -55,7 +55,7 @@ class Delivery:
         found = self._sender.packet()
         self._sender.note_sent()
         if not found:
-            self._asking.note_asked(now)
+            self._rounds.note_asked(now)
         elif self._sender.stage(found[0]) != SENDING:
             self._end_sending(found[0], now)
         elif found[0] == self._fresh:
@@ -72,7 +72,7 @@ class Delivery:
                 raise ConnectionError(sender.reason)
         if outcome != TAKEN_IN:
             return False
-        self._asking.note_answered(now)
+        self._rounds.note_answered(now)
         sender.ask(0)
         if self._is_told:
             log.info(f"{self.route.address} answers again")
@@ -83,7 +83,7 @@ class Delivery:
 
     def note_cut(self) -> None:
         """With no answers to say what was lost, the picture that was going starts again."""
-        self._asking.note_cut()
+        self._rounds.note_cut()
         self._sender.ask(0)
         if not self.confirms and self._fresh is not None:
             self.spool.note_progress(0)
@@ -96,12 +96,12 @@ class Delivery:
 
     @property
     def awaits_answer(self) -> bool:
-        return self._asking.questions > 0
+        return self._rounds.questions > 0
 
     @property
     def is_done(self) -> bool:
         """Once `next` has given nothing: the spool is finished, and no more can be done."""
-        is_settled = not self._sender.numbers or self._asking.has_given_up()
+        is_settled = not self._sender.numbers or self._rounds.has_given_up()
         return self.spool.is_exhausted and is_settled
 
     def report(self) -> int:
@@ -114,23 +114,23 @@ class Delivery:
         return count * self.confirms
 
     def _is_question_due(self, now: float) -> bool:
-        asking, sender = self._asking, self._sender
+        rounds, sender = self._rounds, self._sender
         self.due = math.inf
         if not self.confirms or not self._hold_unconfirmed(now):
-            asking.questions = 0
+            rounds.questions = 0
             return False
-        is_last = not sender.is_asking or asking.is_overdue(now)
-        if asking.questions and now >= asking.due and is_last:
-            asking.note_silence(now)
+        is_last = not sender.is_asking or rounds.is_overdue(now)
+        if rounds.questions and now >= rounds.due and is_last:
+            rounds.note_silence(now)
             sender.ask(0)
-        if asking.is_long_silent(now) and not self._is_told:
+        if rounds.is_long_silent(now) and not self._is_told:
             self._tell_of_silence()
         state = now, sender.is_full, self.spool.is_exhausted or self.spool.is_blocked
-        if (start := asking.next_round(*state)) <= now:
-            asking.start_round(*state)
-            sender.ask(asking.questions)
-        self.due = min(self.due, asking.due if asking.questions else start)
-        return bool(asking.questions) and now >= asking.due
+        if (start := rounds.next_round(*state)) <= now:
+            rounds.start_round(*state)
+            sender.ask(rounds.questions)
+        self.due = min(self.due, rounds.due if rounds.questions else start)
+        return bool(rounds.questions) and now >= rounds.due
 
     def _hold_unconfirmed(self, now: float) -> bool:
         """The newest come first, since a long outage can leave more than answers will cover."""
@@ -139,7 +139,7 @@ class Delivery:
         if now >= self.due:
             self._rest, self.due = min(2 * self._rest, LONGEST_REST), math.inf
             self._resting.clear()
-        if not self._asking.questions and self._has_room():
+        if not self._rounds.questions and self._has_room():
             for number in self.spool.unconfirmed(MOST_ASKED + len(self._resting)):
                 if not self._has_room():
                     break
@@ -179,7 +179,7 @@ class Delivery:
         return True
 
     def _end_sending(self, number: int, now: float) -> None:
-        self._asking.note_packets_sent(now)
+        self._rounds.note_packets_sent(now)
         if not self.confirms:
             self._release(number)
             self.spool.forget(number)
@@ -200,7 +200,7 @@ class Delivery:
         elif self._sender.is_stuck(number):
             self._release(number)
             self._resting[number], self._rested_at = None, now
-            times = self._asking.manner.repeats
+            times = self._rounds.manner.repeats
             log.warning(
                 f"the server still lacks packets that were sent again {times} times; "
                 f"{self.spool.file_of(number)} stays unconfirmed, and will be tried again"
@@ -208,7 +208,7 @@ class Delivery:
 
     def _make_room(self) -> bool:
         """A picture that waits for room goes before those that no answer has come for."""
-        may_drop = self._asking.is_silent or not self._sender.numbers
+        may_drop = self._rounds.is_silent or not self._sender.numbers
         number = self.spool.drop_if_blocked() if may_drop else None
         if number is not None:
             self._resting.pop(number, None)

@@ -15,7 +15,7 @@ from encoder_node.picture.boxes import Box
 from encoder_node.picture.labels import Detail
 from encoder_node.sending.scanning import stamp_of
 from encoder_node.wire.packets import packets_in
-from encoder_node.wire.requests import Request, Unmet
+from encoder_node.wire.requests import DetailRequest, Unmet
 
 LONGEST_LIST = 1 << 23  # bytes, some 80,000 pictures; then the list before it is forgotten
 DAY_SECONDS = 24 * 3600
@@ -73,7 +73,7 @@ class Originals:
                 log.warning(f"requests for new pictures cannot be met: {explain(error)}")
             self._is_failing = True
 
-    def answer(self, request: Request) -> bytes | Unmet | None:
+    def answer(self, request: DetailRequest) -> bytes | Unmet | None:
         """A stream; or None for a request that was met before."""
         answers, what = self._past_answers(), f"a request for more of picture {request.key:06x}"
         if any(past[:2] == [request.key, request.number] for past in answers):
@@ -96,7 +96,7 @@ class Originals:
         log.info(f"{what}: sending {len(stream)} bytes of {path}")
         return stream
 
-    def note_answer(self, request: Request, size: int) -> None:
+    def note_answer(self, request: DetailRequest, size: int) -> None:
         answers = [*self._past_answers(), [request.key, request.number, size, int(time.time())]]
         write_json(self._answers, {"answers": answers[-KEPT_ANSWERS:]})
 

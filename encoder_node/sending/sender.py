@@ -9,7 +9,7 @@ from encoder_node.kernels.link.sender import LENGTH_BYTES, PICTURE_WORDS
 from encoder_node.kernels.link.sums import BASIS_WORDS
 
 
-class Sender:
+class HostSender:
     """Its pictures have the caller's numbers, and are asked about in the order that they came."""
 
     def __init__(self, question_room: int, answer_room: int, repeats: int) -> None:

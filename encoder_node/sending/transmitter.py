@@ -16,7 +16,7 @@ from encoder_node.sending.originals import Originals
 from encoder_node.sending.spool import Spool
 from encoder_node.wire.messages import Kind
 from encoder_node.wire.pieces import TooLarge
-from encoder_node.wire.requests import Request, Unmet
+from encoder_node.wire.requests import DetailRequest, Unmet
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0  # seconds; longer spares a dead link, and delays its return
 IDLE_SECONDS = 2  # between looks at the link's health, while there is nothing to send
@@ -130,12 +130,12 @@ class Transmitter:
             self._note_working()
         elif kind == Kind.FEEDBACK:
             self._feedback.append(payload)
-        elif kind == Kind.MORE and (request := Request.parse(payload)):
+        elif kind == Kind.MORE and (request := DetailRequest.parse(payload)):
             self._answer(request)
         elif kind == Kind.HELLO and payload:
             self._stays_until = time.monotonic()
 
-    def _answer(self, request: Request) -> None:
+    def _answer(self, request: DetailRequest) -> None:
         answer = self.originals.answer(request)
         if isinstance(answer, Unmet):
             self._try_to_tell(Kind.UNMET, request.refusal(answer))

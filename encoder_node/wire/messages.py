@@ -40,16 +40,16 @@ class Message:
     signed: bytes = b""  # what the tag covers
     tag: bytes = b""
 
-    def is_from(self, name: str, key: bytes) -> bool:
-        return hmac.compare_digest(self.tag, _tag(key, name, self.signed))
+    def is_from(self, name: str, secret: bytes) -> bool:
+        return hmac.compare_digest(self.tag, _tag(secret, name, self.signed))
 
 
 def pack_message(
-    kind: Kind, payload: bytes, name: str = "", key: bytes | None = None, say_name: bool = False
+    kind: Kind, payload: bytes, name: str = "", secret: bytes | None = None, say_name: bool = False
 ) -> bytes:
     said = name.encode() if say_name else b""
-    text = bytes([MESSAGE, kind | (SIGNED if key else 0), len(said)]) + said + payload
-    return text + (_tag(key, name, text) if key else checksum(text).to_bytes(CHECK_BYTES))
+    text = bytes([MESSAGE, kind | (SIGNED if secret else 0), len(said)]) + said + payload
+    return text + (_tag(secret, name, text) if secret else checksum(text).to_bytes(CHECK_BYTES))
 
 
 def parse_message(raw: bytes) -> Message | None:
@@ -65,5 +65,5 @@ def parse_message(raw: bytes) -> Message | None:
     return Message(raw[1] & ~SIGNED, name, payload, text, ending if is_signed else b"")
 
 
-def _tag(key: bytes, name: str, text: bytes) -> bytes:
-    return hmac.digest(key, name.encode() + b"\0" + text, "sha256")[:TAG_BYTES]
+def _tag(secret: bytes, name: str, text: bytes) -> bytes:
+    return hmac.digest(secret, name.encode() + b"\0" + text, "sha256")[:TAG_BYTES]

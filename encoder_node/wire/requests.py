@@ -18,7 +18,7 @@ class Unmet(IntEnum):
     UNSUITABLE = messages.UNSUITABLE  # it cannot code that box in those bytes
 
 
-class Request(NamedTuple):
+class DetailRequest(NamedTuple):
     key: int
     number: int  # tells it from others for that picture
     budget: int
@@ -29,7 +29,7 @@ class Request(NamedTuple):
         return self._name() + self.budget.to_bytes(3) + box
 
     @classmethod
-    def parse(cls, payload: bytes) -> "Request | None":
+    def parse(cls, payload: bytes) -> "DetailRequest | None":
         read: Any = requests.Request()
         if not requests.read_request(cast(Any, payload), len(payload), read):
             return None

@@ -40,7 +40,7 @@ ROUNDS_PER_STEP = 3  # more let a round prepare for later ones, and take longer
 UNDER_WAY = 16  # batches
 
 
-class Batch:
+class RunningBatch:
     def __init__(self, inputs: dict[str, Tensor], target: Tensor) -> None:
         self.inputs = inputs
         self.target = target
@@ -66,8 +66,8 @@ def train_passing(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
     torch.manual_seed(collector.seed)
     network = Round()
     fitting, held_back = split(collector.photos)
-    examples = Examples(fitting, bundle, collector.seed)
-    under_way: list[Batch] = []
+    examples = PassingExamples(fitting, bundle, collector.seed)
+    under_way: list[RunningBatch] = []
 
     def batch_loss(random: np.random.Generator) -> Tensor:
         is_full = len(under_way) == UNDER_WAY
@@ -82,7 +82,7 @@ def train_passing(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
     collector.work.mkdir(parents=True, exist_ok=True)
     train_network(network, batch_loss, steps, collector.work / "passing.pt", collector.seed)
     write_output(bundle.folder / PASSING_FILE, export_round(network))
-    examples = Examples(held_back, bundle, collector.seed + 1)
+    examples = PassingExamples(held_back, bundle, collector.seed + 1)
     gains = []
     with torch.no_grad():
         for index in range(min(VALIDATION_BATCHES, steps)):
@@ -92,7 +92,7 @@ def train_passing(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
     return {"gain_db": round(float(np.mean(gains)), 3)}
 
 
-class Examples:
+class PassingExamples:
     """Measurements are simulated, since a crop's own range would not give a picture's step."""
 
     def __init__(self, photos: list[Path], bundle: Bundle, seed: int) -> None:
@@ -102,7 +102,7 @@ class Examples:
             b: gaussian_sensing(b, MATRIX_SEED, round(HIGHEST_SUBRATE * b * b)) for b in BLOCKS
         }
 
-    def batch(self, random: np.random.Generator) -> Batch:
+    def batch(self, random: np.random.Generator) -> RunningBatch:
         block, step = (int(random.choice(list(t), p=list(t.values()))) for t in (BLOCKS, STEPS))
         middle = random.normal(np.log(0.25 if step < 9 else 0.16 if step < 20 else 0.08), 0.7)
         subrates = np.exp(random.normal(middle, 0.25, BATCH)).clip(0.013, HIGHEST_SUBRATE)
@@ -116,7 +116,8 @@ class Examples:
         inputs |= {name: inputs[name][..., : counts.max()] for name in ("values", "usable")}
         inputs["matrix"] = self.sensings[block].matrix[: counts.max()]
         tensors = {name: torch.tensor(array) for name, array in inputs.items()}
-        return Batch(tensors, torch.tensor(np.stack(targets)).reshape(tensors["estimate"].shape))
+        target = torch.tensor(np.stack(targets)).reshape(tensors["estimate"].shape)
+        return RunningBatch(tensors, target)
 
     def _example(
         self, target: Floats, block: int, step: int, count: int, random: np.random.Generator

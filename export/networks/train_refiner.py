@@ -48,7 +48,7 @@ def train_refiner(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
     torch.manual_seed(collector.seed)
     network = Refiner()
     fitting, held_back = split(collector.photos)
-    examples = Examples(fitting, bundle, collector.seed)
+    examples = RefinerExamples(fitting, bundle, collector.seed)
 
     def batch_loss(random: np.random.Generator) -> Tensor:
         batch = examples.batch(random)
@@ -58,7 +58,7 @@ def train_refiner(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
     collector.work.mkdir(parents=True, exist_ok=True)
     train_network(network, batch_loss, steps, collector.work / "refiner.pt", collector.seed)
     write_output(bundle.folder / REFINER_FILE, export_refiner(network))
-    return _validate(network, Examples(held_back, bundle, collector.seed + 1), steps)
+    return _validate(network, RefinerExamples(held_back, bundle, collector.seed + 1), steps)
 
 
 def _changes(network: Refiner, batch: dict[str, Tensor]) -> Tensor:
@@ -75,7 +75,7 @@ def _changes(network: Refiner, batch: dict[str, Tensor]) -> Tensor:
     return (measured * batch["gains"]).sum(3)
 
 
-class Examples:
+class RefinerExamples:
     def __init__(self, photos: list[Path], bundle: Bundle, seed: int) -> None:
         self.crops = Crops(photos, seed)
         self.codebooks = [bundle.codebook(scheme) for scheme in SCHEMES["ordered"].efforts]
@@ -147,7 +147,7 @@ def _lose_packets(plane: Measurements, random: np.random.Generator) -> None:
 
 
 @torch.no_grad()
-def _validate(network: Refiner, examples: Examples, steps: int) -> dict[str, float]:
+def _validate(network: Refiner, examples: RefinerExamples, steps: int) -> dict[str, float]:
     """Decibels gained over method `linear`."""
     sums = np.full((2, 2), 1e-9)
     for index in range(min(VALIDATION_BATCHES, steps)):

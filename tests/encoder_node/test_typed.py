@@ -9,7 +9,7 @@ from encoder_node import typed
 from encoder_node.cli import build_parser
 from encoder_node.commands.flags import raw_format
 from encoder_node.inputs.readers.format_names import OTHER_NAMES
-from encoder_node.link.secrets import read_keys, read_token
+from encoder_node.link.secrets import read_secrets, read_token
 from encoder_node.picture.layout import PIXEL_FORMATS
 
 KEY = "0123456789abcdef"
@@ -86,7 +86,7 @@ def test_a_key_file_reads_the_same_however_it_was_saved(tmp_path, encoding, end)
         f"e '{KEY}'",
     ]
     (tmp_path / "keys").write_bytes(end.join(lines).encode(encoding))
-    assert read_keys(tmp_path / "keys") == dict.fromkeys("acde", KEY.encode())
+    assert read_secrets(tmp_path / "keys") == dict.fromkeys("acde", KEY.encode())
     (tmp_path / "token").write_bytes(f"'{KEY}' # for the page{end}".encode(encoding))
     assert read_token(tmp_path / "token") == KEY.encode()
 
@@ -94,4 +94,4 @@ def test_a_key_file_reads_the_same_however_it_was_saved(tmp_path, encoding, end)
 @pytest.mark.parametrize("key", [f"#{KEY}", f"{KEY}#1", f"it's{KEY}", f'"{KEY}'])
 def test_a_key_may_hold_those_characters(tmp_path, key):
     (tmp_path / "keys").write_text(f"a {key}\n")
-    assert read_keys(tmp_path / "keys") == {"a": key.encode()}
+    assert read_secrets(tmp_path / "keys") == {"a": key.encode()}

@@ -16,7 +16,7 @@ from encoder_node.kernels.core import statuses
 from encoder_node.picture.boxes import Box
 from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import Deframer, frame
-from encoder_node.wire.requests import Request, Unmet
+from encoder_node.wire.requests import DetailRequest, Unmet
 from firmware_sim.targets.job import STRICT
 from tests.export.building import SOURCES, export, shell, snippets
 from tests.support.jpegs import KINDS, jpeg_of
@@ -102,7 +102,7 @@ def test_the_interface(build):
     scene[48:] = 90  # which no forecast expects
     photo = np.asarray(Image.fromarray(scene).convert("YCbCr"))
     planes = photo[..., 0], photo[::2, ::2, 1], photo[::2, ::2, 2]
-    request = Request(0xABCDEF, 40000, 500, Box(32, 16, 64, 48))
+    request = DetailRequest(0xABCDEF, 40000, 500, Box(32, 16, 64, 48))
     given = b"".join(p.tobytes() for p in planes) + pack_message(Kind.MORE, request.pack())
     stream = shell(*build(SOURCES / "interface.c"), input=given)
     *pictures, detail = decode_all(stream, "linear")

@@ -14,7 +14,7 @@ from decoder_server.service.store.names import key_of
 from encoder_node.errors import MotecamError
 from encoder_node.picture.boxes import Box, box_from
 from encoder_node.picture.labels import Detail
-from encoder_node.wire.requests import Request
+from encoder_node.wire.requests import DetailRequest
 
 FILE = ".requests"
 OPEN = "waiting", "sent"
@@ -118,6 +118,6 @@ class Requests:
             self.status.disk_trouble(error)
 
 
-def _request_of(entry: Entry) -> Request:
+def _request_of(entry: Entry) -> DetailRequest:
     box = box_from(entry["box"]) if entry["box"] else None
-    return Request(key_of(entry["picture"]), entry["number"], entry["bytes"], box)
+    return DetailRequest(key_of(entry["picture"]), entry["number"], entry["bytes"], box)

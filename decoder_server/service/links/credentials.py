@@ -7,7 +7,7 @@ from pathlib import Path
 from decoder_server.service.links.sessions import Keys
 from decoder_server.service.status import Status
 from encoder_node.errors import MotecamError, explain
-from encoder_node.link.secrets import read_keys, read_token
+from encoder_node.link.secrets import read_secrets, read_token
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Credentials:
     def _load(self) -> None:
         """Changes nothing unless every file is sound."""
         keys_file, token_file, certificate, tls_key, uplink_file = self._files
-        keys = read_keys(keys_file) if keys_file else {}
+        keys = read_secrets(keys_file) if keys_file else {}
         token = read_token(token_file) if token_file else None
         uplink_token = read_token(uplink_file) if uplink_file else None
         if token and token == uplink_token:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.files import kinds
-from encoder_node.files.kinds import Kind, Role
+from encoder_node.files.kinds import FileKind, Role
 from encoder_node.inputs.photo import Film, Photo, ReadOptions
 from encoder_node.inputs.readers import jpeg, y4m
 from encoder_node.inputs.readers.arrays import read_array
@@ -57,7 +57,7 @@ def read_picture(data: bytes, levels: Levels | None = None) -> NDArray[np.uint8]
     return next(read_film(io.BytesIO(data), ReadOptions(levels), False).photos).pixels
 
 
-def _kind_of(feed: Feed, asked: ReadOptions) -> Kind:
+def _kind_of(feed: Feed, asked: ReadOptions) -> FileKind:
     feed.reach(kinds.HEAD_BYTES)
     kind = kinds.kind_of(bytes(feed.data[: kinds.HEAD_BYTES]))
     if kind and kind.role is Role.UNREADABLE:
@@ -71,7 +71,7 @@ def _kind_of(feed: Feed, asked: ReadOptions) -> Kind:
     if not feed.data:
         raise BadPicture("the file is empty")
     if not kind and asked.path and asked.path.suffix.lower() in kinds.VIDEO_SUFFIXES:
-        return Kind("a video", b"", Role.VIDEO)
+        return FileKind("a video", b"", Role.VIDEO)
     cure = f"it is {kind.name}" if kind else "for a sensor's bare frames, give --raw and --size"
     raise BadPicture(f"{NOT_A_PICTURE}; {cure}")
 

@@ -27,7 +27,7 @@ PHOTO_SUFFIXES = (".jpg", ".jpeg", ".mpo")
 
 
 @dataclass
-class Jpeg:
+class FoundJpeg:
     data: bytes = b""
     stray: int = 0  # bytes before it that are neither padding nor a multipart header
     has_end: bool = False
@@ -55,10 +55,10 @@ class Jpeg:
             body = body[17 + sum(body[1:17]) :]
 
 
-def jpegs_in(feed: Feed, asked: ReadOptions) -> Iterator[Jpeg]:
+def jpegs_in(feed: Feed, asked: ReadOptions) -> Iterator[FoundJpeg]:
     """Each as soon as it has ended. The previews and maps that follow a photo are part of it."""
     is_photo = asked.path is not None and asked.path.suffix.lower() in PHOTO_SUFFIXES
-    main: Jpeg | None = None
+    main: FoundJpeg | None = None
     while jpeg := _next_jpeg(feed):
         if main and main.attachments > 0:
             main.attachments -= 1
@@ -71,11 +71,11 @@ def jpegs_in(feed: Feed, asked: ReadOptions) -> Iterator[Jpeg]:
             yield jpeg
 
 
-def _next_jpeg(feed: Feed) -> Jpeg | None:
+def _next_jpeg(feed: Feed) -> FoundJpeg | None:
     if (start := feed.find(START, 0)) is None:
         return None
     before = feed.take(start)
-    jpeg = Jpeg(stray=0 if re.fullmatch(rb"[\0\t\r\n -~]*", before) else len(before))
+    jpeg = FoundJpeg(stray=0 if re.fullmatch(rb"[\0\t\r\n -~]*", before) else len(before))
     place: int | None = 2
     while (
         place := feed.find(_MARKER_AFTER_SCAN if jpeg.scan else _MARKER, place or 0)
@@ -95,7 +95,7 @@ def _next_jpeg(feed: Feed) -> Jpeg | None:
     return jpeg
 
 
-def read_jpeg(jpeg: Jpeg, asked: ReadOptions, is_clip: bool) -> Photo:
+def read_jpeg(jpeg: FoundJpeg, asked: ReadOptions, is_clip: bool) -> Photo:
     """libjpeg makes grey of what a file lacks, if it has an end; and Pillow keeps that quiet."""
     if not jpeg.scan:
         raise BadPicture("the JPEG is damaged, or ends inside its header")

@@ -79,7 +79,7 @@ def _bmp_length(feed: Feed) -> int | None:
     return _number(feed, 2) if _number(feed, 2) >= least else None
 
 
-LENGTHS: dict[kinds.Kind, Callable[[Feed], int | None]] = {
+LENGTHS: dict[kinds.FileKind, Callable[[Feed], int | None]] = {
     kinds.PNG: _png_length,
     kinds.PNM: _pnm_length,
     kinds.BMP: _bmp_length,
@@ -87,7 +87,7 @@ LENGTHS: dict[kinds.Kind, Callable[[Feed], int | None]] = {
 }
 
 
-def files_in(feed: Feed, kind: kinds.Kind) -> Iterator[bytes]:
+def files_in(feed: Feed, kind: kinds.FileKind) -> Iterator[bytes]:
     """Of one kind. Whatever else follows the last is a trailer."""
     while True:
         length = LENGTHS[kind](feed) if kind in LENGTHS else None

@@ -19,7 +19,7 @@ from encoder_node.link import channels
 from encoder_node.link.address import parse_address
 from encoder_node.link.route import Route
 from encoder_node.sending.originals import Originals
-from encoder_node.sending.sender import Sender
+from encoder_node.sending.sender import HostSender
 from encoder_node.sending.spool import Spool
 from encoder_node.sending.transmitter import Transmitter
 from encoder_node.wire.packets import parse_packet
@@ -73,7 +73,7 @@ class Relay:
 
 def sender_of(pictures, room=45):
     """Every packet has gone once."""
-    sender = Sender(45, room, 20)
+    sender = HostSender(45, room, 20)
     for number, packets in enumerate(pictures):
         sender.add(number, parse_packet(packets[0]).key, list(packets), gone=len(packets))
     sender.ask(1)

@@ -18,7 +18,7 @@ from encoder_node import encode
 from encoder_node.picture.boxes import Box, box_from
 from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import Deframer, parse_packet
-from encoder_node.wire.requests import Request
+from encoder_node.wire.requests import DetailRequest
 from tests.decoder_server.service.links.test_security import KEY
 from tests.support.pictures import big_photo, gray_photo
 from tests.support.processes import decoded, stored, wait_for
@@ -142,7 +142,7 @@ def test_a_forged_request_is_not_answered(run, card):
         raw, node = fake.recvfrom(2000)
         key = parse_packet(parse_message(raw).payload).key
         for number, secret in enumerate([None, b"another key", KEY.encode()]):
-            payload = Request(key, number, 100 * (number + 1), Box(0, 0, 64, 64)).pack()
+            payload = DetailRequest(key, number, 100 * (number + 1), Box(0, 0, 64, 64)).pack()
             fake.sendto(pack_message(Kind.MORE, payload, "gate", secret), node)
         wait_for(lambda: sender.said("sending"))
         assert (

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from encoder_node import MotecamError, encode
-from encoder_node.link.secrets import read_keys
+from encoder_node.link.secrets import read_secrets
 from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import Deframer, frame
 from tests.support.pictures import gray_photo
@@ -115,14 +115,14 @@ def test_unsafe_or_wrong_flags_are_refused_before_anything_opens(motecam, words,
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_key_file_reads_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "keys").write_bytes(f"# café\r\n\r\n gate\t{KEY} \r\n".encode(encoding))
-    assert read_keys(tmp_path / "keys") == {"gate": KEY.encode()}
+    assert read_secrets(tmp_path / "keys") == {"gate": KEY.encode()}
 
 
 @pytest.mark.parametrize("text", ["gate short", "gate", f"gate {KEY}\ngate {OTHER}", ""])
 def test_a_bad_key_file_is_named(tmp_path, text):
     (tmp_path / "keys").write_text(text)
     with pytest.raises(MotecamError, match="keys"):
-        read_keys(tmp_path / "keys")
+        read_secrets(tmp_path / "keys")
 
 
 def test_a_sender_with_a_key_stops_cleanly_at_a_server_without_any(run):

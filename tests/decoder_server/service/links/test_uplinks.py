@@ -14,7 +14,7 @@ from PIL import Image
 from decoder_server import decode
 from encoder_node import encode
 from encoder_node.link.presets import PRESETS
-from encoder_node.sending.sender import Sender
+from encoder_node.sending.sender import HostSender
 from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import Deframer, parse_packet
 from tests.decoder_server.service.links.test_security import KEY, NEW_CERTIFICATE, OTHER
@@ -200,7 +200,7 @@ def test_a_lost_tenth_is_repaired_by_two_downlinks_a_picture(run, broker, servic
 def test_downlinks_keep_to_their_allowance_across_a_restart(run, broker):
     flags = "--listen", broker.url + TOPICS["ttn"], "--downlinks", 3
     down, packets = broker.client("v3/app@ttn/devices/pond/down/push"), packets_of()
-    sender = Sender(40, 40, 9)
+    sender = HostSender(40, 40, 9)
     sender.add(0, parse_packet(packets[0]).key, packets, gone=len(packets))
     question = sender.question()
     for first in 0, 2:
