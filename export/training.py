@@ -13,7 +13,6 @@ from decoder_server.methods.linear.covariance import COVARIANCE_FILE
 from encoder_node.coding.bundle import BUNDLE_FORMAT, CARD, Bundle, planner_file, sizing_file
 from encoder_node.coding.schemes import DEFAULT_SCHEME, SCHEMES, VARIANTS, Scheme
 from encoder_node.files.writing import write_array, write_json, write_output
-from export import graphs, lowering
 from export.fitting.covariance import fit_covariance
 from export.fitting.entropy import EntropyFitter
 from export.fitting.planner import Planner
@@ -29,6 +28,7 @@ from export.fitting.schemes import (
     rrcvs,
 )
 from export.fitting.schemes.sizing import fit_sizer
+from export.tables import graphs, lowering
 
 Scores = dict[str, Any]
 
@@ -36,13 +36,13 @@ Scores = dict[str, Any]
 @dataclass(frozen=True)
 class Fitter:
     fit_codebook: Callable[[Collector, Scheme, Path, int], Scores]
-    fit_planner: Callable[[Collector, Scheme, int, Bundle], Planner]
+    fit_planner: Callable[[Collector, Scheme, int, Bundle], Planner] | None = None
     arrange_rate: Callable[[Samples], Samples] = np.ravel
 
 
 GAUSSIAN = Fitter(EntropyFitter(gaussian.draw_options), gaussian.fit_planner, gaussian.lower_rate)
 DIAGONAL = Fitter(diagonals.fit_codebook, ordered.fit_planner, ordered.lower_rate)
-VIDEO = Fitter(ordered_video.fit_codebook, ordered_video.fit_planner)
+VIDEO = Fitter(ordered_video.fit_codebook)
 FITTERS = {
     "ordered": Fitter(
         EntropyFitter(ordered.draw_options, ordered.complete_counts),
@@ -99,6 +99,8 @@ class Training:
     def _scheme(self, scheme: Scheme) -> Scores:
         fitter = FITTERS[scheme.stem]
         scores = fitter.fit_codebook(self.collector, scheme, self.folder, self.steps)
+        if not fitter.fit_planner:
+            return scores
         for block in scheme.blocks:
             planner = fitter.fit_planner(self.collector, scheme, block, Bundle(self.folder))
             rate, network = (
@@ -111,9 +113,8 @@ class Training:
             if planner.network is not None:
                 write_output(network, graphs.network_graph(planner.network))
                 tables["network"] = lowering.lower_network(network)
-            if tables:
-                write_json(self.folder / planner_file(scheme, block), tables)
-                scores[f"block {block}"] = planner.scores
+            write_json(self.folder / planner_file(scheme, block), tables)
+            scores[f"block {block}"] = planner.scores
         return scores
 
     def _sizer(self) -> Scores:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder_server.evaluation.quality import psnr
-from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
 from encoder_node.inputs.readers.pictures import to_gray
@@ -54,5 +52,5 @@ def _trial(
     state = layout_of(Compressive).from_address(trial.encoder.address)
     trial.call(trials.find_features)
     trial.call(put_inputs, depth)
-    quality = psnr(crop, reconstruct(trial.parsed(), trials.method, trials.bundle))
+    quality = trial.quality(crop, trials.bundle, trials.method)
     return [*integers_at(state.signals, INPUTS), 256 * np.log2(state.correction.rate), quality]

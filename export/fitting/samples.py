@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from PIL import Image
 from tqdm import tqdm
 
+from decoder_server.evaluation.quality import psnr
+from decoder_server.pictures.reconstruction import reconstruct
 from decoder_server.stream.parsers import Parsed, parse_picture
 from decoder_server.stream.sequence import split_stream
-from encoder_node.coding.bundle import Codebook, Tables
+from encoder_node.coding.bundle import Bundle, Codebook, Tables
 from encoder_node.coding.options import Options
 from encoder_node.coding.runner import Runner
 from encoder_node.files.writing import write_array
@@ -58,6 +60,10 @@ class Collector:
         for task in tqdm(as_completed(futures), name, count, initial=count - len(futures)):
             write_array(futures[task], task.result())
         return [np.load(file) for file in files]
+
+    def rows(self, *arguments: Any, most: int | None = None) -> list[Samples]:
+        """Those that `collect` gives: all for fitting, and all for validation."""
+        return list(map(np.concatenate, split(self.collect(*arguments, most=most))))
 
 
 def _sample_photo(
@@ -124,6 +130,9 @@ class Trial:
     def payload_bits(self) -> int:
         """As the planners count them. A scheme's state starts with its node."""
         return 8 * max(len(self.stream) - self.call(overhead_in, len(self.stream)), 1)
+
+    def quality(self, original: Pixels, bundle: Bundle, method: str = "linear") -> float:
+        return psnr(original, reconstruct(self.parsed(), method, bundle))
 
     def parsed(self) -> Parsed:
         (picture,), _ = split_stream(self.stream)

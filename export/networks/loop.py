@@ -32,6 +32,7 @@ def train_network(
 ) -> None:
     """Minimise `batch_loss`, which draws its batch from the generator that it is given."""
     done = 0
+    checkpoint.parent.mkdir(parents=True, exist_ok=True)
     if checkpoint.exists():
         saved = torch.load(checkpoint, weights_only=True)
         network.load_state_dict(saved["weights"])

@@ -79,7 +79,6 @@ def train_passing(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
         # Relative errors, as in PSNR; but a flat crop is a small part of its picture's error.
         return ((errors[-1] + errors.mean(0) / 4) / (last + last.mean() + 0.5)).mean()
 
-    collector.work.mkdir(parents=True, exist_ok=True)
     train_network(network, batch_loss, steps, collector.work / "passing.pt", collector.seed)
     write_output(bundle.folder / PASSING_FILE, export_round(network))
     examples = PassingExamples(held_back, bundle, collector.seed + 1)

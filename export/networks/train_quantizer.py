@@ -22,7 +22,7 @@ from export.fitting.samples import Collector, Samples, random_crop, split
 from export.networks.onnx_export import to_onnx
 from export.networks.quantizer import DEPTHS, Codec, NodeHalf, ServerHalf, rounded
 from export.networks.quantizer_start import start_from_fit
-from export.quantizer_lowering import lower_quantizer
+from export.tables.quantizer_lowering import lower_quantizer
 
 ENTROPY_WEIGHT = 0.05  # lambda
 SHARPNESS = 64  # eta

@@ -55,7 +55,6 @@ def train_refiner(collector: Collector, bundle: Bundle, steps: int) -> dict[str,
         errors = (_changes(network, batch) - batch["errors"]) ** 2
         return (errors * (batch["weight"] + batch["missing"] / GAP_ERROR)).mean()
 
-    collector.work.mkdir(parents=True, exist_ok=True)
     train_network(network, batch_loss, steps, collector.work / "refiner.pt", collector.seed)
     write_output(bundle.folder / REFINER_FILE, export_refiner(network))
     return _validate(network, RefinerExamples(held_back, bundle, collector.seed + 1), steps)

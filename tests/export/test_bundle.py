@@ -18,7 +18,7 @@ from encoder_node.coding.runner import Runner
 from encoder_node.coding.schemes import SCHEMES, VARIANTS
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.picture.layout import Layout
-from export import lowering
+from export.tables import lowering
 from export.training import FITTERS
 from firmware_sim.interpreter.checking import CheckingMachine
 from tests.support.pictures import colour_photo, gray_photo

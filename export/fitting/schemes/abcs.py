@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from decoder_server.evaluation.quality import psnr
-from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
 from encoder_node.coding.schemes import Scheme
@@ -11,15 +9,7 @@ from encoder_node.inputs.readers.pictures import to_gray
 from encoder_node.kernels.schemes.abcs.planning import HIGHEST_RATE_Q8, TERMS, relative_rate_q8
 from encoder_node.picture.pixels import Pixels
 from export.fitting.planner import Planner
-from export.fitting.samples import (
-    Collector,
-    Samples,
-    Trial,
-    r_squared,
-    random_crop,
-    split,
-    spread_over,
-)
+from export.fitting.samples import Collector, Samples, Trial, r_squared, random_crop, spread_over
 
 PHOTOS = 80
 CROP = 256
@@ -36,8 +26,8 @@ def draw_options(scheme: Scheme, packet_size: int, random: np.random.Generator) 
 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
-    photos = collector.collect("abcs-plans", _sample, bundle.codebook(scheme), bundle, most=PHOTOS)
-    fitting, held_back = map(np.concatenate, split(photos))
+    codebook = bundle.codebook(scheme)
+    fitting, held_back = collector.rows("abcs-plans", _sample, codebook, bundle, most=PHOTOS)
     columns, scores = [], {}
     for name, column in ("subrate", SUBRATE), ("fineness", FINENESS):
         # Errors count in proportion, and that with respect to the rate, which is known.
@@ -68,7 +58,7 @@ def _sample(
             Trial(crop, codebook, Options("abcs", bpp, subrate=subrate, bit_depth=12))
             for subrate in np.unique(np.minimum(bpp * SUBRATES_PER_BPP, 1))
         ]
-        best = max(trials, key=lambda t: psnr(crop, reconstruct(t.parsed(), "linear", bundle)))
+        best = max(trials, key=lambda t: t.quality(crop, bundle))
         state = best.encoder.state
         rows.append([best.call(relative_rate_q8), state.subrate_q16, state.correction.rate])
     return np.array(rows, float)

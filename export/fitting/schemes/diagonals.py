@@ -20,11 +20,11 @@ from encoder_node.kernels.format.blocks.rows import NEW_STEP
 from encoder_node.kernels.format.description import FORMAT_VERSION
 from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.picture.pixels import Pixels
-from export import graphs, lowering
 from export.fitting.entropy import PACKET_SIZES, PRIOR, TYPICAL_BYTES, frequencies_from
 from export.fitting.samples import Collector, Samples, Trial, split
 from export.fitting.scenes import training_scene
 from export.fitting.schemes.ordered import NEW_STEP_SHARE, STEP_SHARES, draw_options
+from export.tables import graphs, lowering
 
 ROUNDS = 3  # the last counts symbols, and leaves the network as it is
 STEPS_SHARE = 0.5  # of --steps, for each fit of the network

@@ -10,7 +10,7 @@ from encoder_node.kernels.schemes.multiscale import planning
 from export.fitting.depths import LOG_RATE, SCORE, DepthTrials, sample_depths
 from export.fitting.mlp import fit_mlp
 from export.fitting.planner import PLANNER_PHOTOS, Planner
-from export.fitting.samples import Collector, Samples, r_squared, split
+from export.fitting.samples import Collector, Samples, r_squared
 
 RATES = (0.15, 2.5)
 
@@ -18,10 +18,9 @@ RATES = (0.15, 2.5)
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
     depths = range(FIRST_DEPTH, FIRST_DEPTH + DEPTHS)
     trials = DepthTrials(scheme.name, depths, RATES, planning.find_features, "linear", bundle)
-    photos = collector.collect(
+    fitting, held_back = collector.rows(
         "multiscale-plans", sample_depths, trials, bundle.codebook(scheme), most=PLANNER_PHOTOS
     )
-    fitting, held_back = map(np.concatenate, split(photos))
     network = fit_mlp(fitting[:, :INPUTS], fitting[:, SCORE], collector.seed)
     good, held_good = (rows[rows[:, SCORE] > -0.3] for rows in (fitting, held_back))
     rate = np.linalg.lstsq(_terms(good), good[:, LOG_RATE])[0]

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from decoder_server.evaluation.quality import psnr
-from decoder_server.pictures.reconstruction import reconstruct
 from encoder_node.coding.bundle import Bundle, Codebook
 from encoder_node.coding.options import Options
 from encoder_node.coding.schemes import VARIANTS, Scheme
@@ -69,8 +67,9 @@ def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle
     if scheme.effort:
         return Planner(curves.repeat(len(ZONES), 1), None, scores)
 
-    losses = collector.collect("ordered-zones", _sample_zones, codebook, most=PLANNER_PHOTOS)
-    fitting, held_back = map(np.concatenate, split(losses))
+    fitting, held_back = collector.rows(
+        "ordered-zones", _sample_zones, codebook, most=PLANNER_PHOTOS
+    )
     network = fit_mlp(fitting[:, :-1], fitting[:, -1], collector.seed)
     scores["r2_zone_score"] = r_squared(held_back[:, -1], network(held_back[:, :-1]))
     return Planner(curves, network, scores)
@@ -130,7 +129,7 @@ def _sample_zones(pixels: Pixels, random: np.random.Generator, codebook: Codeboo
             for depth in CURVE_DEPTHS
         ]
         rates = np.log2([trial.payload_bits() / crop.size for trial in trials])
-        curve = [psnr(crop, reconstruct(trial.parsed(), "linear", Bundle())) for trial in trials]
+        curve = [trial.quality(crop, Bundle()) for trial in trials]
         qualities.append(np.interp(log_rates, rates, curve))
     state = trials[0].encoder.state
     return np.array(

@@ -17,7 +17,6 @@ from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.picture.pixels import Pixels
 from export.fitting.clips import FPS, training_clip
 from export.fitting.entropy import PACKET_SIZES, frequencies_from
-from export.fitting.planner import Planner
 from export.fitting.samples import Collector, Samples, Trial, split
 from export.fitting.scenes import training_scene
 
@@ -66,7 +65,3 @@ def _tally(
         trial.encode(frame)
         tally, size = tally + trial.parsed().tally, size + len(trial.stream)
     return tally * TYPICAL_BYTES / size
-
-
-def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
-    return Planner(None, None, {})

@@ -26,7 +26,7 @@ from encoder_node.kernels.schemes.rrcvs.planning import COMPLEX_LEVEL, KNOTS
 from encoder_node.picture.pixels import Pixels
 from export.fitting.clips import FPS, training_clip
 from export.fitting.planner import Planner
-from export.fitting.samples import Collector, Samples, Trial, split
+from export.fitting.samples import Collector, Samples, Trial
 
 PHOTOS = 80
 TRIALS_PER_PHOTO = 3
@@ -55,11 +55,8 @@ def complete_counts(counts: Samples) -> None:
 
 
 def fit_planner(collector: Collector, scheme: Scheme, block: int, bundle: Bundle) -> Planner:
-    codebook = bundle.codebook(scheme)
-    photos = collector.collect(
-        "rrcvs-blocks", _sample, codebook, bundle, collector.clips, most=PHOTOS
-    )
-    fitting, held_back = map(np.concatenate, split(photos))
+    arguments = bundle.codebook(scheme), bundle, collector.clips
+    fitting, held_back = collector.rows("rrcvs-blocks", _sample, *arguments, most=PHOTOS)
     subrates = np.array(COUNTS.values) / AREA
     table = []
     scores: dict[str, float] = {}

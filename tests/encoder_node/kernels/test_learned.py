@@ -10,7 +10,7 @@ from encoder_node import MotecamError, encode
 from encoder_node.coding.bundle import DEFAULT_FOLDER, Bundle
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.kernels.format.schemes.learned import USUAL_STEP, start_of_depth
-from export.quantizer_lowering import lower_quantizer
+from export.tables.quantizer_lowering import lower_quantizer
 from tests.support.pictures import parsed
 
 PHOTO = data.camera()[::2, ::2]

@@ -8,7 +8,7 @@ import numpy as np
 from decoder_server.stream.schemes.dequantizer import UNIT
 from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, LEAK_BITS, SIGNAL_BITS, WINDOWS
 from export.fitting.samples import Samples
-from export.lowering import constants_of, to_integers
+from export.tables.lowering import constants_of, to_integers
 
 GRID = np.arange(-32, 32, 2.0**-SIGNAL_BITS)  # every input that matters, as the node has them
 WINDOW_BITS = np.arange(WINDOWS) >> np.array([[2], [1], [0]]) & 1
