@@ -2,8 +2,9 @@
 
 import re
 from argparse import ArgumentTypeError
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
+from typing import Any
 
 _NUMBER = re.compile(
     r"\s*([-+−]?)([0-9.,'_\s]*[0-9][.]?)(e[-+]?[0-9]{1,3})?\s*([a-z%]*)\s*",  # noqa: RUF001
@@ -92,6 +93,11 @@ def one_of(names: Iterable[str], others: Mapping[str, str] | None = None) -> Cal
         return known.get(_plain(text), text)
 
     return name
+
+
+def choice(names: Collection[str]) -> dict[str, Any]:
+    """The keywords of `add_argument` for a flag that takes one of them."""
+    return {"type": one_of(names), "choices": names}
 
 
 def _plain(name: str) -> str:

@@ -1,19 +1,15 @@
-"""From the public functions' arguments to Options, and to a picture's stream."""
+"""From the public functions' arguments to Options."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.photo import ReadOptions
-from encoder_node.inputs.readers.objects import photo_of
 from encoder_node.picture.boxes import box_from, is_four_integers
-from encoder_node.picture.labels import Labels, can_carry
 
 Rate = float | Fraction
 
@@ -31,18 +27,6 @@ def options_of(arguments: dict[str, Any]) -> Options:
     given["levels"] = None if given["levels"] is None else _levels(given["levels"])
     given["fps"] = None if fps is None else Fraction(str(fps))
     return Options(**given)
-
-
-def encode_object(
-    camera: Camera, picture: object, is_bgr: bool, labels: Labels, number: int = 0, closing: int = 0
-) -> tuple[bytes, list[str]]:
-    """The stream of an array or a Pillow image, and its warnings."""
-    problems: list[str] = []
-    photo = photo_of(picture, ReadOptions(camera.options.levels, problems.append), is_bgr)
-    own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
-    labels = replace(labels, taken=labels.taken or own_time, stretch=photo.stretch())
-    stream = camera.encode(photo.pixels, number, photo.layout, closing, labels)
-    return stream, problems + camera.warnings
 
 
 def _levels(levels: Any) -> tuple[float, float]:

@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Iterable
 from datetime import datetime
 
-from encoder_node.api.arguments import Rate, encode_object, options_of
+from encoder_node.api.arguments import Rate, options_of
+from encoder_node.api.objects import Picture, encode_object
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera
 from encoder_node.coding.schemes import DEFAULT_SCHEME
 from encoder_node.errors import MotecamError
-from encoder_node.inputs.readers.objects import Picture
 from encoder_node.picture.boxes import BoxLike
 from encoder_node.picture.labels import Labels
 from encoder_node.wire.messages import Kind, parse_message

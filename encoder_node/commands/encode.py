@@ -28,8 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--bare",
-        type=typed.one_of(bare.SUFFIXES),
-        choices=bare.SUFFIXES,
+        **typed.choice(bare.SUFFIXES),
         help="for a modem: write each packet as a line of hex, or as a file of its own",
     )
     add_encode_flags(parser)

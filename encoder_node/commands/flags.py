@@ -40,8 +40,7 @@ def add_model_flag(parser: argparse.ArgumentParser) -> None:
 def add_link_flag(parser: argparse.ArgumentParser, effect: str) -> None:
     parser.add_argument(
         "--link",
-        type=typed.one_of(PRESETS),
-        choices=PRESETS,
+        **typed.choice(PRESETS),
         metavar="NAME",
         help=f"{effect}; one of {', '.join(PRESETS)}",
     )
@@ -116,11 +115,7 @@ def add_encode_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_coding_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--scheme",
-        type=typed.one_of(SCHEMES),
-        choices=SCHEMES,
-        default=DEFAULT_SCHEME,
-        help="(default %(default)s)",
+        "--scheme", **typed.choice(SCHEMES), default=DEFAULT_SCHEME, help="(default %(default)s)"
     )
     parser.add_argument(
         "--effort",

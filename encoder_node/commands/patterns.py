@@ -15,7 +15,7 @@ from encoder_node.files.writing import write_array
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [name for name, scheme in SCHEMES.items() if scheme.encode_measured]
     parser.add_argument("-o", dest="output", required=True, metavar="OUT", help="a file, or -")
-    parser.add_argument("--scheme", type=typed.one_of(names), choices=names, required=True)
+    parser.add_argument("--scheme", **typed.choice(names), required=True)
     parser.add_argument(
         "--block", type=typed.whole_number, metavar="N", help="side of a sensing block"
     )

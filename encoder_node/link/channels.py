@@ -6,8 +6,8 @@ import socket
 import ssl
 import time
 from collections import deque
-from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 from encoder_node.errors import MotecamError
 from encoder_node.link.address import open_serial
@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 class Channel:
     linger_seconds = 0.0  # after the node's last word, in which a request may yet come
+    is_framed = True  # and not a link of datagrams
+    _line: Any  # its socket or its serial port
 
     def __init__(self, route: Route, default_kbps: float | None = None) -> None:
         self.route = route
@@ -64,7 +66,8 @@ class Channel:
             if not (data := self.read_now()):
                 return
             self._moved_at = time.monotonic()
-            for message in filter(None, map(parse_message, self.messages_in(data))):
+            raws = self._deframer.feed(data) if self.is_framed else [data]
+            for message in filter(None, map(parse_message, raws)):
                 if message.kind == Kind.DENIED:
                     words = message.payload[:300].decode(errors="replace")
                     raise MotecamError(f"{route.address} refused this node: {words}")
@@ -74,11 +77,8 @@ class Channel:
     def check_moving(self) -> None:
         """While an answer is awaited. Only a reliable link can tell silence from a fault."""
 
-    def messages_in(self, data: bytes) -> Iterable[bytes]:
-        return self._deframer.feed(data)
-
     def fileno(self) -> int:
-        raise NotImplementedError
+        return self._line.fileno()
 
     def read_now(self) -> bytes:
         raise NotImplementedError
@@ -87,7 +87,7 @@ class Channel:
         raise NotImplementedError
 
     def close(self) -> None:
-        raise NotImplementedError
+        self._line.close()
 
 
 class SharedChannel(Channel):
@@ -118,37 +118,33 @@ class SharedChannel(Channel):
 class SerialChannel(SharedChannel):
     def __init__(self, route: Route) -> None:
         super().__init__(route, route.address.port * 8 / SERIAL_BITS_PER_BYTE / 1000)
-        self._port = open_serial(route.address, TIMEOUT_SECONDS)
-        self._port.write_timeout = TIMEOUT_SECONDS
+        self._line = open_serial(route.address, TIMEOUT_SECONDS)
+        self._line.write_timeout = TIMEOUT_SECONDS
 
     def transmit(self, datagram: bytes) -> None:
         if time.monotonic() > self.free_at + IDLE_LINE_SECONDS:
             self.write(b"\0")  # parts it from whatever came before
         self.paced(frame(datagram))
 
-    def fileno(self) -> int:
-        return self._port.fileno()
-
     def read_now(self) -> bytes:
-        return self._port.read(self._port.in_waiting)
+        return self._line.read(self._line.in_waiting)
 
     def write(self, data: bytes) -> None:
         for start in range(0, len(data), WRITE_BYTES):
-            self._port.write(data[start : start + WRITE_BYTES])
-
-    def close(self) -> None:
-        self._port.close()
+            self._line.write(data[start : start + WRITE_BYTES])
 
 
 class UdpChannel(SharedChannel):
+    is_framed = False
+
     def __init__(self, route: Route) -> None:
         super().__init__(route, UDP_KBPS)
         address = route.address
         family, kind, _, _, peer = socket.getaddrinfo(
             address.host, address.port, type=socket.SOCK_DGRAM
         )[0]
-        self._socket = socket.socket(family, kind)
-        self._socket.connect(peer)  # so that a closed port is reported
+        self._line = socket.socket(family, kind)
+        self._line.connect(peer)  # so that a closed port is reported
         self._patience = DENIAL_SECONDS
 
     def transmit(self, datagram: bytes) -> None:
@@ -158,23 +154,14 @@ class UdpChannel(SharedChannel):
         self._patience = 0
         self.listen()
 
-    def messages_in(self, data: bytes) -> Iterable[bytes]:
-        return [data]
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
     def read_now(self) -> bytes:
         try:
-            return self._socket.recv(READ_BYTES, socket.MSG_DONTWAIT)
+            return self._line.recv(READ_BYTES, socket.MSG_DONTWAIT)
         except BlockingIOError:
             return b""
 
     def write(self, data: bytes) -> None:
-        self._socket.send(data)
-
-    def close(self) -> None:
-        self._socket.close()
+        self._line.send(data)
 
 
 class TcpChannel(Channel):
@@ -182,15 +169,11 @@ class TcpChannel(Channel):
         super().__init__(route)
         address = route.address
         context = client_context(route.authority) if address.kind == "tls" else None
-        self._socket = socket.create_connection((address.host, address.port), TIMEOUT_SECONDS)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        try:
-            if context:
-                self._socket = context.wrap_socket(self._socket, server_hostname=address.host)
-        except ssl.SSLCertVerificationError as error:
-            cause = f"{address}: its certificate is not trusted ({error.verify_message})"
-            raise MotecamError(f"{cause}; see --tls-ca") from None
-        self._socket.setblocking(False)
+        self._line = socket.create_connection((address.host, address.port), TIMEOUT_SECONDS)
+        self._line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if context:
+            self._line = context.wrap_socket(self._line, server_hostname=address.host)
+        self._line.setblocking(False)
         name = frame(route.message(Kind.CARRY, b"", True)) if route.node else b""
         self.write(b"\0" + name + frame(route.message(Kind.MOVING, b"")))
 
@@ -204,12 +187,9 @@ class TcpChannel(Channel):
         if time.monotonic() - self._moved_at >= TIMEOUT_SECONDS:
             raise TimeoutError(f"nothing has moved for {TIMEOUT_SECONDS} seconds")
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
     def read_now(self) -> bytes:
         try:
-            data = self._socket.recv(READ_BYTES)
+            data = self._line.recv(READ_BYTES)
         except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
             return b""
         if not data:
@@ -221,7 +201,7 @@ class TcpChannel(Channel):
         self._moved_at = time.monotonic()
         while data:
             try:
-                data = data[self._socket.send(data[:WRITE_BYTES]) :]
+                data = data[self._line.send(data[:WRITE_BYTES]) :]
                 self._moved_at = time.monotonic()
             except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
                 self.check_moving()
@@ -231,6 +211,3 @@ class TcpChannel(Channel):
                 with suppress(OSError):
                     self.listen()  # the server may have said why
                 raise
-
-    def close(self) -> None:
-        self._socket.close()

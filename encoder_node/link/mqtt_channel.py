@@ -1,10 +1,9 @@
 """A node's end of MQTT: bare packets to a topic, and the server's words from below it."""
 
 import select
-import ssl
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from encoder_node.errors import MotecamError
@@ -19,6 +18,7 @@ class MqttChannel(SharedChannel):
     """A packet counts as written once the broker has it."""
 
     linger_seconds = 4 * DENIAL_SECONDS
+    is_framed = False
 
     def __init__(self, route: Route) -> None:
         super().__init__(route, UDP_KBPS)
@@ -28,11 +28,7 @@ class MqttChannel(SharedChannel):
         client.on_connect = lambda _client, _data, _flags, reason, _properties: said.append(reason)
         client.on_subscribe = lambda *_: said.append(None)
         client.on_message = lambda _client, _data, message: self._unread.append(message.payload)
-        try:
-            client.connect(address.host, address.port, KEEP_ALIVE_SECONDS)
-        except ssl.SSLCertVerificationError as error:
-            cause = f"{address}: its certificate is not trusted ({error.verify_message})"
-            raise MotecamError(f"{cause}; see --tls-ca") from None
+        client.connect(address.host, address.port, KEEP_ALIVE_SECONDS)
         self._run_until(lambda: bool(said))
         if said[0].is_failure:
             cause = f"the broker refused this node: {said[0]}"
@@ -54,9 +50,6 @@ class MqttChannel(SharedChannel):
     def write(self, data: bytes) -> None:
         sent = self._client.publish(self.route.address.topic, data, AT_LEAST_ONCE)
         self._run_until(lambda: sent.rc == 0 and sent.is_published())
-
-    def messages_in(self, data: bytes) -> Iterable[bytes]:
-        return [data]
 
     def fileno(self) -> int:
         if (connection := self._client.socket()) is None:

@@ -4,13 +4,14 @@ Thermal and raw pictures fill a sliver of their scale, so they are stretched. De
 of telemetry lie far outside that sliver, and must not decide it.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from encoder_node.errors import Warn
 from encoder_node.kernels.planning.settings import MAX_LEVEL
+from encoder_node.picture.pixels import Pixels
 
 Levels = tuple[float, float]  # the samples that become black and white
 Samples = NDArray[Any]
@@ -22,7 +23,7 @@ DEAD_REACH = 4  # the same, for a patch of equal samples at the lowest level or 
 DEAD_SHARE = 0.05  # of the picture; a larger patch is part of the scene
 
 
-def levels_of(samples: Samples, warn: Callable[[str], None] = lambda _: None) -> Levels:
+def levels_of(samples: Samples, warn: Warn = lambda _: None) -> Levels:
     """For a grey picture."""
     values: Samples = samples.astype(np.float64 if samples.itemsize > 2 else np.float32)
     values[~np.isfinite(values)] = np.nan
@@ -40,7 +41,7 @@ def levels_of(samples: Samples, warn: Callable[[str], None] = lambda _: None) ->
     return lowest, highest if highest > lowest else lowest + max(1, abs(lowest) / 1e6)
 
 
-def to_8_bits(samples: Samples, levels: Levels) -> NDArray[np.uint8]:
+def to_8_bits(samples: Samples, levels: Levels) -> Pixels:
     """A sample that is not a number becomes black."""
     black, white = levels
     kind = np.float64 if samples.itemsize > 2 or max(map(abs, levels)) > 1e7 else np.float32

@@ -2,6 +2,7 @@
 
 import logging
 import select
+import ssl
 import time
 from collections import deque
 from collections.abc import Callable
@@ -167,7 +168,12 @@ class Transmitter:
         return self._channel is not None
 
     def _connect(self) -> Channel:
-        self._channel = self._channel or CHANNELS[self.route.address.kind](self.route)
+        address = self.route.address
+        try:
+            self._channel = self._channel or CHANNELS[address.kind](self.route)
+        except ssl.SSLCertVerificationError as error:  # trying again cannot help
+            cause = f"{address}: its certificate is not trusted ({error.verify_message})"
+            raise MotecamError(f"{cause}; see --tls-ca") from None
         return self._channel
 
     def _recover_from(self, error: OSError, was_open: bool) -> None:

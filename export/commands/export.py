@@ -1,6 +1,7 @@
 """Write the node as a C99 library for Arduino, PlatformIO, ESP-IDF, Zephyr and CMake."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from encoder_node import typed
@@ -15,29 +16,18 @@ from encoder_node.picture.layout import FORMATS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("language", choices=["c"])
     parser.add_argument("-o", dest="output", type=Path, required=True, metavar="DIR")
-    parser.add_argument(
-        "--scheme",
-        nargs="+",
-        action="extend",
-        type=typed.one_of(SCHEMES),
-        choices=SCHEMES,
-        help="the schemes to include (default: all)",
-    )
-    parser.add_argument(
+    add_list = partial(parser.add_argument, nargs="+", action="extend")
+    add_list("--scheme", **typed.choice(SCHEMES), help="the schemes to include (default: all)")
+    add_list(
         "--raw",
-        nargs="+",
-        action="extend",
         type=raw_format,
         choices=FORMATS,
         metavar="FORMAT",
         help="the pixel formats to include, named as for encode (default: all)",
     )
-    parser.add_argument(
+    add_list(
         "--without",
-        nargs="+",
-        action="extend",
-        type=typed.one_of(FEATURES),
-        choices=FEATURES,
+        **typed.choice(FEATURES),
         default=[],
         help="features to leave out, for a smaller program",
     )

@@ -26,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        type=typed.one_of(PARTS),
-        choices=PARTS,
+        **typed.choice(PARTS),
         default=PARTS,
         metavar="PART",
         help=f"some of: {', '.join(PARTS)}",

@@ -61,7 +61,7 @@ class Collector:
             write_array(futures[task], task.result())
         return [np.load(file) for file in files]
 
-    def rows(self, *arguments: Any, most: int | None = None) -> list[Samples]:
+    def rows(self, *arguments: Any, most: int | None = None) -> list[NDArray[Any]]:
         """Those that `collect` gives: all for fitting, and all for validation."""
         return list(map(np.concatenate, split(self.collect(*arguments, most=most))))
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
+from encoder_node.picture.pixels import Pixels
 from export.fitting.samples import load_photo, random_crop
 from export.fitting.scenes import NIGHT_SHARE, as_thermal, by_flash, field_scene, with_banner
 
@@ -31,7 +31,7 @@ class Crops:
         self.shares.append(1 - sum(self.shares))
         self.upright = self.groups[len(SCALES) + 1]
 
-    def draw(self, side: int, random: np.random.Generator) -> NDArray[np.uint8]:
+    def draw(self, side: int, random: np.random.Generator) -> Pixels:
         """One RGB square, randomly turned, mirrored and dimmed."""
         group = self.groups[random.choice(len(self.groups), p=self.shares)]
         photo = group[random.integers(len(group))]
@@ -45,17 +45,17 @@ class Crops:
         return np.ascontiguousarray(crop)
 
 
-def _scaled(photo: Image.Image, scale: float) -> NDArray[np.uint8]:
+def _scaled(photo: Image.Image, scale: float) -> Pixels:
     size = (max(1, round(photo.width * scale)), max(1, round(photo.height * scale)))
     return np.asarray(photo.resize(size, Image.Resampling.LANCZOS))
 
 
-def _field(photo: Image.Image, random: np.random.Generator) -> NDArray[np.uint8]:
+def _field(photo: Image.Image, random: np.random.Generator) -> Pixels:
     scene = Image.fromarray(field_scene(np.asarray(photo), random))
     return np.asarray(scene.reduce(int(random.integers(1, 4))))
 
 
-def _banner(photo: Image.Image, random: np.random.Generator) -> NDArray[np.uint8]:
+def _banner(photo: Image.Image, random: np.random.Generator) -> Pixels:
     """The rows around one, so that every crop has it. It lies at the bottom or at the top."""
     scene = by_flash(photo, random) if random.random() < NIGHT_SHARE else photo
     gain = int(random.integers(2, 5))
@@ -65,7 +65,7 @@ def _banner(photo: Image.Image, random: np.random.Generator) -> NDArray[np.uint8
     return shrunk[:BANNER_ROWS] if at_top else shrunk[-BANNER_ROWS:]
 
 
-def _text(random: np.random.Generator) -> NDArray[np.uint8]:
+def _text(random: np.random.Generator) -> Pixels:
     paper, ink = random.permutation([random.integers(0, 90, 3), random.integers(150, 256, 3)])
     page = Image.new("RGB", (384, 384), tuple(paper.tolist()))
     top = 0

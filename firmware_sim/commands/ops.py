@@ -31,12 +31,7 @@ SHARES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", help="a picture, a clip, raw frames, or -")
-    parser.add_argument(
-        "--target",
-        type=typed.one_of(TARGETS),
-        choices=TARGETS,
-        help="also run the C build, emulated",
-    )
+    parser.add_argument("--target", **typed.choice(TARGETS), help="also run the C build, emulated")
     parser.add_argument("--json", action="store_true")
     add_encode_flags(parser)
     add_raw_flags(parser)

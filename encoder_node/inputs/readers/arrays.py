@@ -1,10 +1,8 @@
 """Reads arrays of any numeric type, and .npy files."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from encoder_node.coding.schemes import SCHEMES
@@ -12,6 +10,7 @@ from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.inputs.photo import Film, Photo, ReadOptions
 from encoder_node.picture.layout import Layout, check_size
 from encoder_node.picture.levels import Levels, Samples, levels_of, to_8_bits
+from encoder_node.picture.pixels import Pixels
 
 MOST_CHANNELS = 4
 OVERSHOOT = 0.1  # of floats from 0 to 1, as a resampling filter leaves it
@@ -57,7 +56,7 @@ def is_picture(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 or (len(shape) == 3 and 1 <= shape[2] <= MOST_CHANNELS)
 
 
-def load_array(path: Path) -> NDArray[Any]:
+def load_array(path: Path) -> Samples:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, SyntaxError, OverflowError):
@@ -101,7 +100,7 @@ def _of_rgb(pixels: Samples) -> Levels:
     return 0, float(2 ** max(bits + bits % 2, 8) - 1)
 
 
-def _on_white(pixels: NDArray[np.uint8], alpha: Samples) -> NDArray[np.uint8]:
+def _on_white(pixels: Pixels, alpha: Samples) -> Pixels:
     opacity = alpha if alpha.dtype == np.uint8 else to_8_bits(alpha, _of_rgb(alpha))
     picture = Image.fromarray(pixels)
     white = Image.new(picture.mode, picture.size, "white")

@@ -5,9 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import BinaryIO, TypeVar, cast
 
-import numpy as np
-from numpy.typing import NDArray
-
 from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.files import kinds
 from encoder_node.files.kinds import FileKind, Role
@@ -17,6 +14,7 @@ from encoder_node.inputs.readers.arrays import read_array
 from encoder_node.inputs.readers.pictures import NOT_A_PICTURE, read_frames
 from encoder_node.inputs.readers.splitting import Feed, files_in
 from encoder_node.picture.levels import Levels
+from encoder_node.picture.pixels import Pixels
 
 Item = TypeVar("Item")
 MOST_LEADING = 1024  # bytes before a JPEG: a serial camera's reply, or a multipart header
@@ -48,7 +46,7 @@ def read_film(file: BinaryIO, asked: ReadOptions, is_stored: bool) -> Film:
     return Film(chain(first.photos, later), is_clip or first.is_clip, first.fps)
 
 
-def read_picture(data: bytes, levels: Levels | None = None) -> NDArray[np.uint8]:
+def read_picture(data: bytes, levels: Levels | None = None) -> Pixels:
     """The first in a picture file: grey or RGB, upright, with any transparency laid on white."""
     if (kind := kinds.kind_of(data)) in (kinds.Y4M, kinds.NPY) or (
         kind and kind.role is Role.VIDEO

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from encoder_node.errors import MotecamError
 from encoder_node.kernels.pixels import formats
 from encoder_node.picture.layout import MAX_FRAME_BYTES, PIXEL_FORMATS, Layout
+from encoder_node.picture.pixels import Pixels
 
-Bytes = NDArray[np.uint8]
 SAMPLE_BYTES = 1 << 17  # that are looked at
 WIDEST_PADDING = 256  # bytes after a row that a hint considers; more would fit by chance
 PLAINLY = 4  # times the squared differences; a smaller lead may be the picture's own pattern
@@ -24,7 +24,7 @@ CLOSE = 1.2  # a layout that makes a rougher picture than the best by more is no
 MOST_HINTS = 2
 
 
-def what_would_fit(length: int, layout: Layout, sample: Bytes) -> str:
+def what_would_fit(length: int, layout: Layout, sample: Pixels) -> str:
     """For a file of that length, which starts with `sample`."""
     row = Layout.packed(layout.format, layout.width, layout.height).stride
     widest = min(row + WIDEST_PADDING, MAX_FRAME_BYTES // (2 * layout.height))
@@ -41,7 +41,7 @@ def what_would_fit(length: int, layout: Layout, sample: Bytes) -> str:
     return f"{first} would fit" + "".join(f", and so would {other}" for other in rest)
 
 
-def doubt_about(frame: Bytes, layout: Layout) -> str | None:
+def doubt_about(frame: Pixels, layout: Layout) -> str | None:
     """A warning, if the frame is plainly not laid out as was said."""
     plane = frame[: layout.stride * layout.height]
     start = max(len(plane) - SAMPLE_BYTES, 0) // (2 * layout.stride) * layout.stride
@@ -61,7 +61,7 @@ def doubt_about(frame: Bytes, layout: Layout) -> str | None:
     return _doubt_about_words(plane.reshape(layout.height, -1), layout)
 
 
-def _doubt_about_words(rows: Bytes, layout: Layout) -> str | None:
+def _doubt_about_words(rows: Pixels, layout: Layout) -> str | None:
     """Of a 16-bit sample, the high byte changes far less than the low one."""
     if layout.format[-1] == "8" and layout.pixel_format.group_bytes == 1:
         wide = "gray16le" if layout.format == "gray8" else f"{layout.format[:-1]}16"
@@ -100,7 +100,7 @@ def _other_formats(layout: Layout) -> list[Layout]:
     return others
 
 
-def _likeliest(others: list[Layout], given: Layout, sample: Bytes) -> list[str]:
+def _likeliest(others: list[Layout], given: Layout, sample: Pixels) -> list[str]:
     """In words. Of formats that the bytes cannot tell apart, only the first is named."""
     sample = sample[:SAMPLE_BYTES]
     roughness = _roughness_by_lag(sample)
@@ -135,11 +135,11 @@ def _likeliest(others: list[Layout], given: Layout, sample: Bytes) -> list[str]:
     return list(hints.values())[:MOST_HINTS]
 
 
-def _fills(sample: Bytes, bits: int) -> bool:
+def _fills(sample: Pixels, bits: int) -> bool:
     return int(sample[1::2].max(initial=0)).bit_length() + 8 in (bits - 1, bits)
 
 
-def _roughness_by_lag(sample: Bytes) -> NDArray[np.float64]:
+def _roughness_by_lag(sample: Pixels) -> NDArray[np.float64]:
     """The mean squared difference between bytes that lie so far apart."""
     values = sample.astype(float) if len(sample) else np.zeros(1)
     count = len(values)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, features
 from PIL.JpegImagePlugin import JpegImageFile
 
@@ -18,6 +17,7 @@ from encoder_node.inputs.readers.arrays import photo_of_samples
 from encoder_node.inputs.readers.exif import TURNED, orientation_of, time_taken, upright
 from encoder_node.kernels.planning.settings import MAX_LEVEL, MAX_PIXELS
 from encoder_node.picture.layout import Layout, check_size
+from encoder_node.picture.pixels import Pixels
 
 FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP", "GIF", "AVIF")
 NOT_A_PICTURE = "not a PNG, JPEG, BMP, TIFF, PNM, WebP, GIF or AVIF picture"
@@ -91,7 +91,7 @@ def photo_of_image(picture: Image.Image, asked: ReadOptions, is_clip: bool = Fal
     return Photo(pixels, replace(Layout.of(pixels), reduced=reduced, original=original), taken)
 
 
-def to_gray(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def to_gray(pixels: Pixels) -> Pixels:
     return np.asarray(Image.fromarray(pixels).convert("L"))
 
 
@@ -123,7 +123,7 @@ def _largest_sample(picture: Image.Image) -> int:
     return MAX_LEVEL
 
 
-def _pixels(picture: Image.Image) -> NDArray[np.uint8]:
+def _pixels(picture: Image.Image) -> Pixels:
     mode = "L" if picture.mode in GRAY_MODES else "RGB"
     if picture.has_transparency_data:
         white = Image.new("RGBA", picture.size, "white")

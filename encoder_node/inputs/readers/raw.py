@@ -7,7 +7,6 @@ from io import BufferedIOBase
 from typing import BinaryIO, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from encoder_node.errors import BadPicture, MotecamError
 from encoder_node.files.reading import length_of, stop_at_cut
@@ -18,6 +17,7 @@ from encoder_node.inputs.readers.splitting import Feed
 from encoder_node.kernels.pixels.formats import GRAY16, GRAY16BE
 from encoder_node.picture.layout import Layout
 from encoder_node.picture.levels import Levels, levels_of
+from encoder_node.picture.pixels import Pixels
 
 SENSOR_DEPTHS = (10, 12, 14, 16)
 
@@ -47,7 +47,7 @@ def _jpegs(file: BinaryIO, layout: Layout, asked: ReadOptions) -> Iterator[Photo
         raise BadPicture("it holds no JPEG")
 
 
-def _frames(file: BinaryIO, layout: Layout) -> Iterator[NDArray[np.uint8]]:
+def _frames(file: BinaryIO, layout: Layout) -> Iterator[Pixels]:
     length = length_of(file)
     if length is not None and length % layout.size:
         raise _misfit(length, layout, file.read(SAMPLE_BYTES))
@@ -66,9 +66,7 @@ def _misfit(length: int, layout: Layout, sample: bytes) -> MotecamError:
     )
 
 
-def _levels(
-    frame: NDArray[np.uint8], layout: Layout, asked: ReadOptions, before: Levels | None
-) -> Levels:
+def _levels(frame: Pixels, layout: Layout, asked: ReadOptions, before: Levels | None) -> Levels:
     if asked.levels:
         return asked.levels
     pixel_format = layout.pixel_format

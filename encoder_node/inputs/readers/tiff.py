@@ -39,12 +39,8 @@ def read_tiff(data: bytes, asked: ReadOptions) -> Film:
 
 
 def _read_page(data: bytes, index: int, page: Any, asked: ReadOptions) -> Photo:
-    is_numeric = page.sampleformat != tifffile.SAMPLEFORMAT.UINT or page.bitspersample not in (
-        1,
-        2,
-        4,
-        8,
-    )
+    is_unsigned = page.sampleformat == tifffile.SAMPLEFORMAT.UINT
+    is_numeric = not is_unsigned or page.bitspersample not in (1, 2, 4, 8)
     is_plain = page.photometric <= tifffile.PHOTOMETRIC.RGB
     if not is_numeric or not is_plain:
         picture = open_picture(data)

@@ -1,19 +1,34 @@
-"""Reads what a Python program holds: an array or a Pillow image."""
+"""Encodes what a Python program holds: an array or a Pillow image."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from encoder_node.coding.camera import Camera
 from encoder_node.errors import MotecamError
 from encoder_node.inputs.photo import Photo, ReadOptions
 from encoder_node.inputs.readers.arrays import photo_of_array
+from encoder_node.picture.labels import Labels, can_carry
 
 Picture = NDArray[Any] | Image.Image
 
 
-def photo_of(picture: object, asked: ReadOptions, is_bgr: bool) -> Photo:
+def encode_object(
+    camera: Camera, picture: object, is_bgr: bool, labels: Labels, number: int = 0, closing: int = 0
+) -> tuple[bytes, list[str]]:
+    """Its stream, and the warnings about it."""
+    problems: list[str] = []
+    photo = _photo_of(picture, ReadOptions(camera.options.levels, problems.append), is_bgr)
+    own_time = photo.taken if photo.taken and can_carry(photo.taken) else None
+    labels = replace(labels, taken=labels.taken or own_time, stretch=photo.stretch())
+    stream = camera.encode(photo.pixels, number, photo.layout, closing, labels)
+    return stream, problems + camera.warnings
+
+
+def _photo_of(picture: object, asked: ReadOptions, is_bgr: bool) -> Photo:
     if isinstance(picture, np.ndarray):
         return photo_of_array(np.asarray(picture), asked, is_bgr)
     if not isinstance(picture, Image.Image):
