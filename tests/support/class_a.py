@@ -117,7 +117,7 @@ class SpoolCamera(logging.Handler):
         sizes = {"budget": scenario.budget, "packet_size": self.route.limit, "scale": 1}
         self.options = Options(wrapping=self.route.wrapping, fps=fps, effort=0, **sizes)
         self.spool, self.taken, self.lines = None, 0, []
-        logging.getLogger("encoder_node.link").addHandler(self)
+        logging.getLogger("encoder_node.sending").addHandler(self)
         self.restart()
 
     def emit(self, record):
@@ -160,7 +160,7 @@ class SpoolCamera(logging.Handler):
     def endings(self):
         assert self.spool.oldest() is None, "a picture never went"
         self.delivery.report()
-        logging.getLogger("encoder_node.link").removeHandler(self)
+        logging.getLogger("encoder_node.sending").removeHandler(self)
         found = re.search(r"(\d+) picture\(s\) are unconfirmed", "".join(self.lines[-1:]))
         unconfirmed = int(found[1]) if found else 0
         assert unconfirmed == len(list(self.folder.glob("*.mote"))), "a picture is not reported"
