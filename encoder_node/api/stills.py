@@ -57,11 +57,11 @@ def encode(
         raise MotecamError("bgr is for arrays; a file knows its own order")
     else:
         from encoder_node.inputs.labelling import Labeller
-        from encoder_node.inputs.reels import Inputs
+        from encoder_node.inputs.reels import CameraInputs
         from encoder_node.inputs.source import Source
 
         problems = []
-        inputs = Inputs(options, bundle, Labeller(labels), warn=problems.append)
+        inputs = CameraInputs(options, bundle, Labeller(labels), warn=problems.append)
         stream = b"".join(Source(inputs).streams(str(Path(pixels).absolute())))
     for problem in problems:
         warnings.warn(problem, stacklevel=2)

@@ -20,7 +20,7 @@ from encoder_node.picture.labels import Labels
 from encoder_node.picture.layout import FORMATS, PIXEL_FORMATS, Layout
 
 if TYPE_CHECKING:
-    from encoder_node.inputs.reels import Inputs
+    from encoder_node.inputs.reels import CameraInputs
 
 
 RAW_FORMATS = ", ".join(name for name in PIXEL_FORMATS if name[:5] != "bayer" or "rggb" in name)
@@ -252,12 +252,12 @@ def _layout_from(arguments: argparse.Namespace) -> Layout | None:
     return layout if arguments.stride is None else replace(layout, stride=arguments.stride)
 
 
-def inputs_from(arguments: argparse.Namespace, sending: bool = False) -> "Inputs":
+def inputs_from(arguments: argparse.Namespace, sending: bool = False) -> "CameraInputs":
     from encoder_node.coding.bundle import Bundle
     from encoder_node.inputs.labelling import Labeller
-    from encoder_node.inputs.reels import Inputs
+    from encoder_node.inputs.reels import CameraInputs
 
     options, bundle = options_from(arguments), Bundle(arguments.model)
     names = sending if arguments.source is None else arguments.source
     labeller = Labeller(Labels(note=arguments.note), arguments.time, names, sending)
-    return Inputs(options, bundle, labeller, _layout_from(arguments), _size_from(arguments))
+    return CameraInputs(options, bundle, labeller, _layout_from(arguments), _size_from(arguments))

@@ -9,7 +9,7 @@ from encoder_node.coding.runner import Runner
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.errors import MotecamError
 from encoder_node.inputs.readers.arrays import is_picture, load_array
-from encoder_node.inputs.reels import Inputs
+from encoder_node.inputs.reels import CameraInputs
 from encoder_node.jit.layout import layout_of
 from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.schemes.compressive.state import Compressive
@@ -26,7 +26,7 @@ def are_measurements(name: str, options: Options) -> bool:
     return array.ndim != 2 and not (array.dtype == np.uint8 and is_picture(array.shape))
 
 
-def encode_measurements(inputs: Inputs, name: str, folder: Path | None, number: int) -> bytes:
+def encode_measurements(inputs: CameraInputs, name: str, folder: Path | None, number: int) -> bytes:
     options, warn = inputs.options, inputs.warner(name)
     labels = inputs.labeller.of_input(name, folder, warn)
     scheme = SCHEMES[options.scheme]

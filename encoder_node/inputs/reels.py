@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Inputs:
+class CameraInputs:
     """How a run's inputs are read, and what they will be coded with."""
 
     options: Options

@@ -17,7 +17,7 @@ from encoder_node.files.reading import open_input
 from encoder_node.inputs.labelling import Labeller
 from encoder_node.inputs.measurements import are_measurements, encode_measurements
 from encoder_node.inputs.photo import LabelledFrame, Reel
-from encoder_node.inputs.reels import Inputs
+from encoder_node.inputs.reels import CameraInputs
 from encoder_node.inputs.timing import at_pace, with_ends
 from encoder_node.inputs.triggers import Triggers
 from encoder_node.picture.boxes import Box
@@ -28,7 +28,7 @@ from encoder_node.picture.labels import Detail, Labels
 class Source:
     """Pictures are numbered from `number`, so that equal frames stay apart in one stream."""
 
-    inputs: Inputs
+    inputs: CameraInputs
     number: int = 0
     feedback: Callable[[], Iterable[bytes]] = tuple
     paced: bool = False  # a clip in a file plays at its frame rate
@@ -107,7 +107,7 @@ class Source:
 
 
 def encode_detail(
-    inputs: Inputs, name: str, box: Box | None, budget: int, detail: Detail, number: int
+    inputs: CameraInputs, name: str, box: Box | None, budget: int, detail: Detail, number: int
 ) -> bytes:
     """Of a still. It has a Source of its own, so any thread may call it."""
     plain: dict[str, Any] = dict.fromkeys(

@@ -12,7 +12,7 @@ from decoder_server.evaluation.quality import psnr
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options
 from encoder_node.inputs.labelling import Labeller
-from encoder_node.inputs.reels import Inputs
+from encoder_node.inputs.reels import CameraInputs
 from encoder_node.inputs.source import Source
 from encoder_node.inputs.triggers import Triggers
 from encoder_node.picture.boxes import Box
@@ -32,7 +32,7 @@ def shoot(pixels, second):
 def source_for(burst=None, heartbeat=None, **options):
     options = Options(budget=700, **options)
     triggers = Triggers(options, Bundle(), burst, heartbeat, Path("kept"))
-    inputs = Inputs(options, Bundle(), Labeller(file_times=True), bursts=burst is not None)
+    inputs = CameraInputs(options, Bundle(), Labeller(file_times=True), bursts=burst is not None)
     return Source(inputs, triggers=triggers)
 
 
