@@ -81,6 +81,27 @@ def test_the_default_bundle_is_small_and_credits_its_data():
         assert ("non-commercial" in part["credit"]) != (name in OPENLY_TRAINED)
 
 
+# Planners are fitted to many reconstructions, and these make them fewer and rougher.
+HASTY = {
+    "decoder_server.methods.networks.passing.ROUNDS": 1,
+    "decoder_server.methods.networks.passing.AVERAGED": 1,
+    "decoder_server.methods.networks.passing.FINE_STEP": 0,
+    "export.fitting.depths.BUDGETS_PER_PHOTO": 1,
+    "export.fitting.schemes.gaussian.SUBRATES_PER_DEPTH": 2,
+    "export.fitting.schemes.rrcvs.TRIALS_PER_PHOTO": 1,
+    "export.networks.train_passing.UNDER_WAY": 2,
+    "export.networks.train_passing.VALIDATION_BATCHES": 2,
+    "export.networks.train_refiner.VALIDATION_BATCHES": 2,
+}
+
+
+def train(*words):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in HASTY.items():
+            patch.setattr(name, value)
+        return main(["train", *map(str, words), "--jobs", "1"])
+
+
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("training")
@@ -89,8 +110,8 @@ def trained(tmp_path_factory):
     ):
         Image.fromarray(photo).save(folder / f"{index}.png")
     (folder / "broken.jpg").write_text("not a photo")
-    words = ["train", str(folder), "-o", str(folder / "bundle"), "--steps", "2", "--jobs", "1"]
-    assert main([*words, "--only", "covariance", "net", "unrolled", "scale", *TRAINED]) == 0
+    words = folder, "-o", folder / "bundle", "--steps", 2
+    assert train(*words, "--only", "covariance", "net", "unrolled", "scale", *TRAINED) == 0
     return folder / "bundle", words
 
 
@@ -113,7 +134,7 @@ def test_dpcm_is_trained_without_a_network(tmp_path):
     for index, photo in enumerate([gray_photo(300, 300), colour_photo(70, 50)]):
         Image.fromarray(photo).save(tmp_path / f"{index}.png")
     bundle = tmp_path / "bundle"
-    assert main(["train", str(tmp_path), "-o", str(bundle), "--jobs", "1", "--only", "dpcm"]) == 0
+    assert train(tmp_path, "-o", bundle, "--only", "dpcm") == 0
     assert json.loads((bundle / "dpcm-16-tables.json").read_text()).keys() == {"rate"}
     stream = encode(gray_photo(), 1, "dpcm", model=bundle)
     assert 3800 < len(stream) <= 4000
@@ -128,7 +149,7 @@ def test_training_resumes_from_its_samples(trained):
     samples[0].unlink()
     kept = {file: file.stat().st_mtime_ns for file in samples[1:]}
     tables = (bundle / "uniform-32-tables.json").read_text()
-    assert main([*words, "--only", "uniform"]) == 0
+    assert train(*words, "--only", "uniform") == 0
     assert samples[0].exists() and kept == {file: file.stat().st_mtime_ns for file in kept}
     assert (bundle / "uniform-32-tables.json").read_text() == tables
 
