@@ -6,6 +6,7 @@ On 256x256 centre crops, with real bytes.
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 from common import load_pictures, parse, picture_parser, print_head, print_row, rate_of
@@ -59,7 +60,7 @@ SPARSITIES = (0.05, 0.1, 0.25)
 def encode_without(name, pictures, rates):
     """In a process of its own, which has not yet loaded the scheme's code."""
     for part in SWITCHED_OFF[name]:
-        setattr(*part)
+        patch.object(*part).start()  # which refuses a name that is no longer there
     streams = [[(pixels, encode(pixels, bpp, "abcs")) for pixels in pictures] for bpp in rates]
     assert all(
         rate_of(s, p) <= bpp for own, bpp in zip(streams, rates, strict=True) for p, s in own
@@ -67,9 +68,9 @@ def encode_without(name, pictures, rates):
     return streams
 
 
-def print_ablation(pictures, rates):
+def print_ablation(names, pictures, rates):
     print_head("`omp` (`tv`)", *rates)
-    for name in SWITCHED_OFF:
+    for name in names:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             streams = fresh.submit(encode_without, name, list(pictures), rates).result()
         qualities = (
@@ -99,9 +100,10 @@ def under_noise(pixels, deviation, sparsity):
 def main():
     parser = picture_parser(__doc__)
     parser.add_argument("--bpp", type=float, nargs="+", default=[0.25, 0.5, 1.0])
+    parser.add_argument("--cases", nargs="+", choices=SWITCHED_OFF, default=list(SWITCHED_OFF))
     arguments = parser.parse_args()
     pictures = load_pictures(arguments, crop=256).values()
-    print_ablation(pictures, arguments.bpp)
+    print_ablation(arguments.cases, pictures, arguments.bpp)
     print_head("noise", *NOISES)
     for sparsity in BY_EQUATION_26, *SPARSITIES:
         print_row(

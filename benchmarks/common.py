@@ -42,7 +42,8 @@ def load_clip(file, most=None):
 
 
 def centre(pixels, side):
-    top, left = ((length - side) // 2 for length in pixels.shape[:2])
+    """A side that is shorter already stays whole."""
+    top, left = (max(length - side, 0) // 2 for length in pixels.shape[:2])
     return pixels[top : top + side, left : left + side]
 
 

@@ -18,20 +18,26 @@ from encoder_node.coding.runner import Runner
 from encoder_node.picture.layout import Layout
 from firmware_sim.costs import Job, target_costs
 
-SIZE, BUDGET = (1600, 1200), 3000
+BUDGET = 3000
 
 
 def main():
     parser = picture_parser(__doc__)
     parser.add_argument("--sampling", default="4:2:0")
+    parser.add_argument("--size", type=int, nargs=2, default=[1600, 1200], metavar=("W", "H"))
     arguments = parser.parse_args()
     print_head("photo", "JPEG's KB", "instructions per pixel", "RAM", "flash", "dB")
     for name, photo in load_pictures(arguments, "RGB").items():
         file = BytesIO()
-        picture = Image.fromarray(photo).resize(SIZE, Image.Resampling.LANCZOS)
+        picture = Image.fromarray(photo).resize(arguments.size, Image.Resampling.LANCZOS)
         picture.save(file, "JPEG", quality=85, subsampling=arguments.sampling)
         data, pixels = np.frombuffer(file.getvalue(), np.uint8), np.asarray(Image.open(file))
-        job = Job([data], Layout.packed("jpeg", *SIZE), Options(budget=BUDGET, effort=0), Bundle())
+        job = Job(
+            [data],
+            Layout.packed("jpeg", *arguments.size),
+            Options(budget=BUDGET, effort=0),
+            Bundle(),
+        )
         stream = Runner(job.layout, job.options, job.bundle).encode(data)
         costs = target_costs(job, "cortex-m4", stream)
         assert costs["bit_exact"]

@@ -26,7 +26,6 @@ from encoder_node.sending.sender import HostSender
 from encoder_node.wire.messages import Kind
 from encoder_node.wire.packets import Deframer, parse_packet
 
-NODES = 200
 BABBLE_BYTES = 1 << 20  # in each round
 PATIENCE = 300
 
@@ -34,7 +33,9 @@ PATIENCE = 300
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=20, help="of one picture from each node")
-    rounds = parser.parse_args().rounds
+    parser.add_argument("--nodes", type=int, default=200)
+    arguments = parser.parse_args()
+    rounds, nodes = arguments.rounds, arguments.nodes
     camera = Camera(Options(bpp=0.5, packet_size=222), Bundle())
     photo = data.camera()[::4, ::4]
     with TemporaryDirectory() as folder:
@@ -44,24 +45,24 @@ def main():
         )
         try:
             address = parse_address(server.stdout.readline().decode().split()[-1])
-            channels = [TcpChannel(Route(address, f"node-{number}")) for number in range(NODES)]
+            channels = [TcpChannel(Route(address, f"node-{number}")) for number in range(nodes)]
             silent, babbler = (
                 socket.create_connection((address.host, address.port)) for _ in range(2)
             )
             silent.sendall(b"half a packet")
             print_head("pictures sent", "decoded", "pictures stored per second", "server MB")
-            with ThreadPoolExecutor(NODES + 1) as threads:
+            with ThreadPoolExecutor(nodes + 1) as threads:
                 for number in range(1, rounds + 1):
                     packets = list(Deframer().feed(camera.encode(photo, number)))
                     start = time.perf_counter()
                     threads.submit(babbler.sendall, random.randbytes(BABBLE_BYTES))
-                    list(threads.map(deliver, channels, [packets] * NODES))
-                    pace = NODES / (time.perf_counter() - start)
+                    list(threads.map(deliver, channels, [packets] * nodes))
+                    pace = nodes / (time.perf_counter() - start)
                     if number % max(rounds // 5, 1) == 0:
-                        count = wait_for_pictures(Path(folder), number * NODES)
+                        count = wait_for_pictures(Path(folder), number * nodes)
                         megabytes = psutil.Process(server.pid).memory_info().rss / 1e6
-                        print_row(number * NODES, count, pace, megabytes, digits=0)
-                        assert count == number * NODES
+                        print_row(number * nodes, count, pace, megabytes, digits=0)
+                        assert count == number * nodes
         finally:
             server.terminate()
             server.wait()

@@ -30,14 +30,21 @@ def main():
     parser.add_argument(
         "--memory", nargs="*", default=ALL, help="methods to run at 10 times the pixels"
     )
+    parser.add_argument("--side", type=int, choices=(64, 128, 256), default=256)
     arguments = parser.parse_args()
-    photo = data.camera()[::2, ::2]
+    side = arguments.side
+    photo = data.camera()[::2, ::2][:side, :side]
     options = {"scheme": "uniform", "subrate": 0.1, "bit_depth": 10}
     tiny, small, large = (
         encode(p, **options) for p in (photo[:64, :64], photo, np.tile(photo, (2, 5)))
     )
     peer = min(seconds(lambda: plain_spl_dct(parsed(small).planes[0])) for _ in range(3))
-    print_head("method", "seconds at 256x256", "over the plain version", "peak MB at 1280x512")
+    heads = (
+        f"seconds at {side}x{side}",
+        "over the plain version",
+        f"peak MB at {5 * side}x{2 * side}",
+    )
+    print_head("method", *heads)
     print_row("plain `spl-dct`", peer, 1.0, "")
     for method in ALL:
         decode(tiny, method)

@@ -1,5 +1,6 @@
 """What `send --confirm` costs over UDP on loopback, with a fifth of the datagrams lost each way."""
 
+import argparse
 import random
 import select
 import socket
@@ -17,7 +18,6 @@ from encoder_node.link.address import parse_address
 
 COMMAND = [sys.executable, "-m", "encoder_node"]
 CASES = (340, 51), (1000, 51), (3000, 222), (20000, 1024)  # a picture's bytes, and a packet's
-PICTURES = 30
 LOSS = 0.2
 
 
@@ -34,8 +34,8 @@ def relay(near, far, sender):
     return sent[near], sent[far]
 
 
-def measure(folder, budget, size):
-    photos = (data.astronaut()[n : n + 400] for n in range(PICTURES))
+def measure(folder, count, budget, size):
+    photos = (data.astronaut()[n : n + 400] for n in range(count))
     streams = b"".join(encode(photo, budget=budget, packet_size=size) for photo in photos)
     (folder / "all.mote").write_bytes(streams)
     words = "serve", "--listen", "udp://:0", "-o", folder / "out", "--method", "linear"
@@ -57,14 +57,17 @@ def measure(folder, budget, size):
             server.terminate()
     stored = (split_stream(file.read_bytes())[0] for file in folder.glob("out/*/*.mote"))
     whole = sum(picture.complete for (picture,) in stored)
-    return f"{whole} of {PICTURES}", up / len(streams), (up + down) / len(streams)
+    return f"{whole} of {count}", up / len(streams), (up + down) / len(streams)
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pictures", type=int, default=30, help="to a row")
+    count = parser.parse_args().pictures
     print_head("bytes, packet size", "whole", "sent over the pictures' bytes", "with the answers")
     for budget, size in CASES:
         with TemporaryDirectory() as folder:
-            print_row(f"{budget}, {size}", *measure(Path(folder), budget, size))
+            print_row(f"{budget}, {size}", *measure(Path(folder), count, budget, size))
 
 
 if __name__ == "__main__":

@@ -91,8 +91,9 @@ def shipped_fit(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    clips = {name: load_clip(folder / f"{name}.y4m") for name in CLIPS}
+    parser.add_argument("--clips", nargs="+", default=CLIPS, help="their names, without .y4m")
+    arguments = parser.parse_args()
+    clips = {name: load_clip(arguments.folder / f"{name}.y4m") for name in arguments.clips}
     print_rates(clips)
     print_gains(clips)
     print_head("PCC (RMSE)", *(f"Eq. {n}" for n in range(17, 22)), "as shipped, by block")

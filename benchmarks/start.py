@@ -13,8 +13,6 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-WARM_ROUNDS = 9
-
 
 def cost(command, folder):
     """Seconds by the clock, seconds of CPU, and peak megabytes."""
@@ -30,6 +28,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photo", type=Path, help="768x512, such as one of Kodak's")
     parser.add_argument("peer", type=shlex.split, help="the other release's motecam command")
+    parser.add_argument("--rounds", type=int, default=9, help="of the later runs")
     arguments = parser.parse_args()
     commands = [sys.executable, "-P", "-m", "encoder_node"], arguments.peer
     steps = {
@@ -40,7 +39,7 @@ def main():
     with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
         turns = list(zip(commands, (ours, theirs), strict=True))
         for step, words in steps.items():
-            for name, rounds in ("first", 1), ("later", WARM_ROUNDS):
+            for name, rounds in ("first", 1), ("later", arguments.rounds):
                 runs = [[cost([*c, step, *words], f) for c, f in turns] for _ in range(rounds)]
                 sides = zip(*runs, strict=True)
                 rows[f"{name} {step}"] = [list(map(median, zip(*s, strict=True))) for s in sides]

@@ -95,7 +95,8 @@ def main():
         size = int(rates[0] * np.size(frames) / 8)
         quality, time = x264(frames, size)
         jobs = (partial(encode_clip, frames, bpp=bpp, buffer=8, effort=e) for e in (2, 0))
-        ratios = (f"{min(seconds(job) for _ in range(3)) / time:.1f}" for job in jobs)
+        times = (min(seconds(job) for _ in range(3)) for job in jobs)
+        ratios = (f"{own / time:.1f}" if time else "-" for own in times)  # ffmpeg may count none
         print_row(name, *qualities, motion_jpeg(frames, size), quality, *ratios)
     with warnings.catch_warnings(action="ignore"):
         print_healing(clips, bpp)

@@ -12,7 +12,6 @@ from pathlib import Path
 import psutil
 from common import print_head, print_row
 
-SETTLING_SECONDS = 15
 FOLDERS = 20
 
 
@@ -20,6 +19,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=20000)
     parser.add_argument("--seconds", type=int, default=120)
+    parser.add_argument("--settling", type=int, default=15, help="seconds before those")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
         card, spool = Path(root, "card"), Path(root, "spool")
@@ -33,7 +33,7 @@ def main():
         # Nothing is sent, so the link is never opened.
         words = ["send", card, "--spool", spool, "--to", f"serial://{os.devnull}"]
         with subprocess.Popen([sys.executable, "-m", "encoder_node", *words]) as watcher:
-            time.sleep(SETTLING_SECONDS)
+            time.sleep(arguments.settling)
             share = psutil.Process(watcher.pid).cpu_percent(arguments.seconds)
             assert watcher.poll() is None
             watcher.kill()
