@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint compiled
+.PHONY: demo test quick benchmarks lint compiled
 
 demo: .venv/server.installed
 	$(BIN)/motecam demo
@@ -16,6 +16,10 @@ quick: .venv/dev.installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node \
 		tests/decoder_server/stream/test_format.py tests/decoder_server/service/intake/test_intake.py \
 		--ignore tests/encoder_node/jit --ignore tests/encoder_node/sending
+
+# Each script once, on tiny input, so that none rots. Its figures mean nothing.
+benchmarks: compiled
+	$(BIN)/pytest --numprocesses 3 --dist worksteal benchmarks
 
 # Half on each core. Tests would otherwise wait for each other's compiling.
 compiled: .venv/dev.installed
