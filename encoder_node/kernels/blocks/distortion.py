@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.blocks.coding.neighbours import GRID_STRIDE
 from encoder_node.kernels.blocks.coding.rows import is_zero, magnitude_of
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     ConstU8,
@@ -21,7 +22,6 @@ from encoder_node.kernels.format.blocks.diagonals import (
     units_of,
 )
 from encoder_node.kernels.format.blocks.steps import SIDE
-from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 
 # Enlarging finds detail inside the cells: frequency k has (k pi / 16)^2 / 12 more energy there.
 FOUND_Q12 = 13
@@ -50,46 +50,46 @@ def energy_given(place: int, size_q9: int, sent_q8: int, found_q12: int) -> int:
 
 @only_at(0)
 @kernel
-def energy_in_rows(state: Ordered, found_q12: int) -> int:
+def energy_in_rows(coder: BlockCoder, found_q12: int) -> int:
     """Its grid of neighbours is still there."""
     total = 0
-    for row in range(state.rows):
-        last = state.lengths[row] - 1
+    for row in range(coder.block.rows):
+        last = coder.block.lengths[row] - 1
         for column in range(1 if row == 0 else 0, last + 1):
             place = row * SIDE + column
-            value_q3 = as_i16(state.block)[place]
-            neighbours = state.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(state, value_q3, neighbours):
-                sent_q8 = magnitude_of(state, value_q3) * state.step_q8
+            value_q3 = as_i16(coder.block.values)[place]
+            neighbours = coder.block.neighbours[row * GRID_STRIDE + column]
+            if column == last or not is_zero(coder, value_q3, neighbours):
+                sent_q8 = magnitude_of(coder, value_q3) * coder.block.step_q8
                 total += energy_given(place, abs(value_q3) << 6, sent_q8, found_q12)
     return total
 
 
 @only_at(1, 2)
 @kernel
-def energy_in_diagonals(state: Ordered, found_q12: int) -> int:
+def energy_in_diagonals(coder: BlockCoder, found_q12: int) -> int:
     """A trial searches one partition, so the coefficients are still its own."""
     total = 0
     trellis_state = 0
-    for diagonal in range(1, state.end + 1):
+    for diagonal in range(1, coder.block.end + 1):
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
             place = row * SIDE + diagonal - row
-            level = abs(state.quantized[place])
-            if is_thorough(state):
-                size_q9 = abs(state.coefficients[place] * state.gains[place]) >> 7
-                sent_q8 = units_of(level, trellis_state) * state.unit_q8
+            level = abs(coder.block.quantized[place])
+            if is_thorough(coder):
+                size_q9 = abs(coder.block.coefficients[place] * coder.search.gains[place]) >> 7
+                sent_q8 = units_of(level, trellis_state) * coder.block.unit_q8
                 total += energy_given(place, size_q9, sent_q8, found_q12)
                 trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
-            elif state.contexts.grid[grid_place(row, diagonal - row)] != 0:
-                sent_q8 = magnitude_of(state, state.quantized[place]) * state.step_q8
+            elif coder.contexts.grid[grid_place(row, diagonal - row)] != 0:
+                sent_q8 = magnitude_of(coder, coder.block.quantized[place]) * coder.block.step_q8
                 total += energy_given(place, level << 6, sent_q8, found_q12)
     return total
 
 
 @kernel
-def energy_sent(state: Ordered, found_q12: int) -> int:
+def energy_sent(coder: BlockCoder, found_q12: int) -> int:
     """How much of that the block just coded gives back."""
-    error_q4 = state.true_mean_q4 - state.sent_mean_q4
-    if has_diagonals(state):
-        return energy_in_diagonals(state, found_q12) - mul_shift(error_q4, error_q4, 8)
-    return energy_in_rows(state, found_q12) - mul_shift(error_q4, error_q4, 8)
+    error_q4 = coder.block.true_mean_q4 - coder.block.sent_mean_q4
+    if has_diagonals(coder):
+        return energy_in_diagonals(coder, found_q12) - mul_shift(error_q4, error_q4, 8)
+    return energy_in_rows(coder, found_q12) - mul_shift(error_q4, error_q4, 8)

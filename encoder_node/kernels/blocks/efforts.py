@@ -1,11 +1,9 @@
-"""What efforts 1 and 2 need beyond effort 0: their memory, and their way through a block."""
+"""Sets the block coder up for its effort, and takes a still's block through efforts 1 and 2."""
 
-from encoder_node.kernels.blocks.coding.diagonals import (
-    floor_count,
-    past_of_lane,
-    put_diagonals,
-)
+from encoder_node.kernels.blocks.coding.diagonals import floor_count, past_of_lane, put_diagonals
+from encoder_node.kernels.blocks.coding.neighbours import NEIGHBOUR_BYTES
 from encoder_node.kernels.blocks.quantizer.rounding import round_block
+from encoder_node.kernels.blocks.quantizer.sampling import NEEDS
 from encoder_node.kernels.blocks.search.searching import (
     PRICE,
     SEARCHED,
@@ -20,8 +18,17 @@ from encoder_node.kernels.blocks.search.trellis import (
     SEARCH_WORDS,
     count_bits,
 )
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.state import carve
-from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
+from encoder_node.kernels.core.subset import (
+    ConstU8,
+    as_i16,
+    as_i32,
+    inline,
+    kernel,
+    only_at,
+    seldom,
+)
 from encoder_node.kernels.format.blocks.diagonals import (
     GRID_BYTES,
     RICH_INPUTS,
@@ -36,87 +43,115 @@ from encoder_node.kernels.format.blocks.partitions import PARTITIONS
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.kernels.pixels.geometry import chroma_width
-from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, is_thorough
+from encoder_node.kernels.planning.network import SIGNAL_BYTES
+
+
+@inline
+def reserve_coder(coder: BlockCoder) -> None:
+    node = coder.node
+    node.can_focus = 1
+    coder.block.lengths = carve(node, SIDE)
+    coder.block.neighbours = carve(node, AREA if has_diagonals(coder) else NEIGHBOUR_BYTES)
+    words = AREA if is_thorough(coder) else 2 * SIDE if has_diagonals(coder) else 0
+    coder.block.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
+    coder.block.values = carve(node, 2 * AREA)
+    coder.block.needs = as_i32(carve(node, 4 * NEEDS))
+    coder.block.needs_step_q8 = 0
+    for index in range(node.lane_count):
+        coder.tracks[index].edges = as_i32(carve(node, 4 * 3))
+    if has_diagonals(coder):
+        reserve_diagonals(coder)
+
+
+@inline
+def take_subrate(coder: BlockCoder) -> None:
+    """The zone is the smallest that holds it, and the finest step spans 4096 in the bit depth."""
+    coder.zone = 1
+    while coder.zone * coder.zone * 256 < coder.node.settings.subrate_q16:
+        coder.zone += 1
+    coder.finest_step_index = 8 * (12 - coder.node.settings.bit_depth)
 
 
 @only_at(1, 2)
 @seldom
-def reserve_diagonals(state: Ordered) -> None:
+def reserve_diagonals(coder: BlockCoder) -> None:
     """For the largest size that may be coded."""
-    node = state.node
-    contexts = state.contexts
+    node = coder.node
+    contexts = coder.contexts
     contexts.network = node.model.quantizer
-    contexts.units = RICH_UNITS if is_thorough(state) else SIMPLE_UNITS
+    contexts.units = RICH_UNITS if is_thorough(coder) else SIMPLE_UNITS
     contexts.grid = carve(node, GRID_BYTES)
     contexts.traits = as_i32(carve(node, 4 * TRAITS))
     contexts.sums = as_i32(carve(node, 4 * (contexts.units + 1)))
     contexts.inputs = as_i32(
-        carve(node, 4 * (RICH_INPUTS if is_thorough(state) else SIMPLE_INPUTS))
+        carve(node, 4 * (RICH_INPUTS if is_thorough(coder) else SIMPLE_INPUTS))
     )
-    state.floors = as_i32(carve(node, 4 * floor_count(state)))
-    state.quantized = as_i16(state.block)
+    coder.floors = as_i32(carve(node, 4 * floor_count(coder)))
+    coder.block.quantized = as_i16(coder.block.values)
     for index in range(node.lane_count):
-        state.pasts[index].magnitudes = carve(node, PAST_BYTES)
-        state.pasts[index].edges = state.tracks[index].edges
-    if is_thorough(state):
-        state.tried = as_i16(carve(node, 2 * AREA))
-        state.columns = as_i32(carve(node, 4 * 3 * AREA))
-        state.sizes = as_i32(carve(node, 4 * SIZES_LENGTH))
-        state.estimates = as_i32(carve(node, 4 * PARTITIONS))
-        state.paths = as_i32(carve(node, 4 * SEARCH_WORDS))
-        state.options = as_i16(carve(node, 2 * OPTIONS * AREA))
-        state.turns = carve(node, AREA)
-        state.classes = carve(node, SIDE)
-        state.bits_q8 = as_i16(carve(node, 2 * RICH_TABLES * SYMBOLS))
-        state.decided = carve(node, node.blocks)
-        state.guide = carve(node, SIDE * chroma_width(node) * (node.planes >> 1))
-        state.guided = carve(node, 2 * AREA)
+        coder.pasts[index].magnitudes = carve(node, PAST_BYTES)
+        coder.pasts[index].edges = coder.tracks[index].edges
+    if is_thorough(coder):
+        coder.search.tried = as_i16(carve(node, 2 * AREA))
+        coder.search.columns = as_i32(carve(node, 4 * 3 * AREA))
+        coder.search.sizes = as_i32(carve(node, 4 * SIZES_LENGTH))
+        coder.search.estimates = as_i32(carve(node, 4 * PARTITIONS))
+        coder.search.paths = as_i32(carve(node, 4 * SEARCH_WORDS))
+        coder.search.options = as_i16(carve(node, 2 * OPTIONS * AREA))
+        coder.search.turns = carve(node, AREA)
+        coder.search.classes = carve(node, SIDE)
+        coder.search.bits_q8 = as_i16(carve(node, 2 * RICH_TABLES * SYMBOLS))
+        coder.search.decided = carve(node, node.blocks)
+        coder.search.guide = carve(node, SIDE * chroma_width(node) * (node.planes >> 1))
+        coder.search.guided = carve(node, 2 * AREA)
 
 
 @only_at(1, 2)
 @seldom
-def begin_diagonals(state: Ordered) -> None:
+def begin_diagonals(coder: BlockCoder) -> None:
     """Before each picture."""
     for index in range(GRID_BYTES):
-        state.contexts.grid[index] = 0
-    state.contexts.diagonal = 0
-    if is_thorough(state):
-        count_bits(state)
+        coder.contexts.grid[index] = 0
+    coder.contexts.diagonal = 0
+    if is_thorough(coder):
+        count_bits(coder)
         for place in range(AREA, SIZES_LENGTH):
-            state.sizes[place] = 0
-        for block in range(state.node.blocks):
-            state.decided[block] = UNDECIDED
+            coder.search.sizes[place] = 0
+        for block in range(coder.node.blocks):
+            coder.search.decided[block] = UNDECIDED
 
 
 @only_at(1, 2)
 @seldom
-def start_diagonals(state: Ordered) -> None:
+def start_diagonals(coder: BlockCoder) -> None:
     """Before each pass that codes."""
-    state.price = PRICE
-    for index in range(state.node.lane_count):
-        start_past(state.pasts[index], 0, state.floors, 0)
+    coder.search.price = PRICE
+    for index in range(coder.node.lane_count):
+        start_past(coder.pasts[index], 0, coder.floors, 0)
 
 
 @only_at(1, 2)
 @kernel
 def send_by_diagonals(
-    state: Ordered, pixels: ConstU8, stride: int, column: int, lane: int, is_smooth: bool
+    coder: BlockCoder, pixels: ConstU8, stride: int, column: int, lane: int, is_smooth: bool
 ) -> None:
     """A trial of a size is hasty. Otherwise a block keeps the partition of its first rehearsal."""
-    node = state.node
-    past = past_of_lane(state, lane)
-    state.slope = 0
-    if not is_thorough(state):
-        round_block(state, pixels, stride, is_smooth)
+    node = coder.node
+    past = past_of_lane(coder, lane)
+    coder.block.slope = 0
+    if not is_thorough(coder):
+        round_block(coder, pixels, stride, is_smooth)
     else:
-        state.unit_q8 = state.step_q8 * UNIT_EIGHTHS >> 3
-        is_hasty = state.stage == TRYING
+        coder.block.unit_q8 = coder.block.step_q8 * UNIT_EIGHTHS >> 3
+        is_hasty = coder.search.is_hasty != 0
         if node.strip.plane != 0 and not is_hasty:
-            pixels = predict_chroma(state, past, pixels, stride, column * SIDE)
+            pixels = predict_chroma(coder, past, pixels, stride, column * SIDE)
             stride = SIDE
         elif node.planes > 1 and node.strip.plane == 0 and column == 0:
-            keep_guide(state)
+            keep_guide(coder)
         block = node.block_index
-        search_block(state, past, pixels, stride, state.decided[block], 1 if is_hasty else SEARCHED)
-        state.decided[block] = UNDECIDED if is_hasty else state.partition
-    put_diagonals(state, lane, column)
+        search_block(
+            coder, past, pixels, stride, coder.search.decided[block], 1 if is_hasty else SEARCHED
+        )
+        coder.search.decided[block] = UNDECIDED if is_hasty else coder.block.partition
+    put_diagonals(coder, lane, column)

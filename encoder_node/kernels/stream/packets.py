@@ -5,7 +5,7 @@ back, its packet is closed, and the scheme writes it again. Neighbouring blocks 
 lanes, so that a lost packet leaves holes that are surrounded by picture.
 """
 
-from encoder_node.kernels.core.arithmetic import clamp, divide_up, floor_log2
+from encoder_node.kernels.core.arithmetic import clamp, divide_up, floor_log2, log2_q8
 from encoder_node.kernels.core.features import BUILT_LABELS
 from encoder_node.kernels.core.state import Lane, Node, carve
 from encoder_node.kernels.core.subset import inline, kernel, seldom
@@ -18,6 +18,7 @@ from encoder_node.kernels.format.packets import (
     NUMBERED,
 )
 from encoder_node.kernels.format.parity import PARITY_FIELDS
+from encoder_node.kernels.format.symbols import WINDOW_BITS
 from encoder_node.kernels.stream.description import describe, is_clip, size_description
 from encoder_node.kernels.stream.framing import (
     framing_bytes,
@@ -203,6 +204,19 @@ def bytes_left(node: Node) -> int:
         if is_open(node.lanes[index]):
             left -= node.lanes[index].length + node.packet_overhead
     return left
+
+
+@kernel
+def payload_so_far(node: Node) -> int:
+    """In bytes."""
+    return node.cap - bytes_left(node) - node.overhead
+
+
+@kernel
+def position_q2(node: Node, lane: Lane) -> int:
+    """In quarters of a bit. It counts what the lane's coder has not yet written."""
+    pending_q8 = 256 * (WINDOW_BITS - 1) - log2_q8(lane.span) if lane.span != 0 else 0
+    return 32 * payload_so_far(node) + (pending_q8 >> 6)
 
 
 @kernel

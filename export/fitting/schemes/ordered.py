@@ -100,7 +100,7 @@ def _sample_bits(
         trial.call(planning.count_levels)
         state = trial.encoder.state
         histogram = integers_at(state.histogram, BINS)
-        knots = np.arange(BINS) - (state.step_index + LOWEST_EXCESS >> KNOT_BITS)
+        knots = np.arange(BINS) - (state.coder.step_index + LOWEST_EXCESS >> KNOT_BITS)
         np.add.at(rows[index, patch], knots.clip(0, KNOTS - 1), np.array(histogram))
         rows[index, patch, -1] = trial.payload_bits()
     return rows

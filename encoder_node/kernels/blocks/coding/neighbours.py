@@ -12,7 +12,7 @@ from encoder_node.kernels.format.symbols import TABLE_LENGTH
 
 # A grid holds the weighted magnitudes of six coded neighbours of each measurement.
 GRID_STRIDE = SIDE + 4
-GRID_BYTES = GRID_STRIDE * (SIDE + 2)
+NEIGHBOUR_BYTES = GRID_STRIDE * (SIDE + 2)
 ON_BORDER = 128  # added to the sums of row 0 and column 0
 QUIET_NEIGHBOURS = 2  # a weighted sum; up to it the wider dead zone holds
 SIZE_BITS = 18  # fraction bits of a measurement's size in steps

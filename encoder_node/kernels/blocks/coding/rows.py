@@ -9,6 +9,7 @@ from encoder_node.kernels.blocks.coding.neighbours import (
     tell_below,
     tell_right,
 )
+from encoder_node.kernels.blocks.state import BlockCoder, Track
 from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import (
     U8,
@@ -47,7 +48,6 @@ from encoder_node.kernels.format.blocks.rows import (
 )
 from encoder_node.kernels.format.blocks.steps import SIDE, mean_step_q8
 from encoder_node.kernels.format.symbols import DIRECT_SYMBOLS, TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.state import Ordered, Track
 from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
 from encoder_node.kernels.stream.range_coder import (
     after_nonzero,
@@ -63,39 +63,39 @@ ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 
 
 @inline
-def use_step(state: Ordered, step_q8: int) -> None:
-    state.step_q8 = step_q8
-    state.reciprocal = RECIPROCAL_ONE // step_q8
+def use_step(coder: BlockCoder, step_q8: int) -> None:
+    coder.block.step_q8 = step_q8
+    coder.block.reciprocal = RECIPROCAL_ONE // step_q8
 
 
 @inline
-def table_at(state: Ordered, index: int) -> ConstU16:
-    return state.node.model.entropy[index * TABLE_LENGTH :]
+def table_at(coder: BlockCoder, index: int) -> ConstU16:
+    return coder.node.model.entropy[index * TABLE_LENGTH :]
 
 
 @kernel
-def put_count(state: Ordered, lane: Lane, table: int, count: int) -> None:
-    put_symbol(lane, table_at(state, table), count)
+def put_count(coder: BlockCoder, lane: Lane, table: int, count: int) -> None:
+    put_symbol(lane, table_at(coder, table), count)
 
 
 @kernel
-def put_value(state: Ordered, lane: Lane, table: int, value: int) -> None:
-    put_signed(lane, table_at(state, table), abs(value), value)
+def put_value(coder: BlockCoder, lane: Lane, table: int, value: int) -> None:
+    put_signed(lane, table_at(coder, table), abs(value), value)
 
 
 @kernel
-def put_mode(state: Ordered, lane: Lane) -> None:
-    context = MODE_CONTEXTS - 1 if lane.fresh != 0 else state.last_mode
-    put_symbol(lane, state.mode_tables[context * TABLE_LENGTH :], state.mode)
+def put_mode(coder: BlockCoder, lane: Lane) -> None:
+    context = MODE_CONTEXTS - 1 if lane.fresh != 0 else coder.last_mode
+    put_symbol(lane, coder.mode_tables[context * TABLE_LENGTH :], coder.mode)
 
 
 @inline
-def start_line(state: Ordered, row: int, pattern: int) -> None:
+def start_line(coder: BlockCoder, row: int, pattern: int) -> None:
     """Fill a line of the grid of neighbours, four equal bytes at a time."""
-    line = as_i32(state.neighbours[row * GRID_STRIDE :])
+    line = as_i32(coder.block.neighbours[row * GRID_STRIDE :])
     for word in unrolled(GRID_STRIDE // 4):
         line[word] = pattern
-    state.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
+    coder.block.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
 
 
 @inline
@@ -105,14 +105,14 @@ def size_of(value: int) -> int:
 
 
 @inline
-def magnitude_of(state: Ordered, value_q3: int) -> int:
+def magnitude_of(coder: BlockCoder, value_q3: int) -> int:
     """If it is not sent as zero."""
-    return max(size_of(value_q3 * state.reciprocal) + ROUNDING >> SIZE_BITS, 1)
+    return max(size_of(value_q3 * coder.block.reciprocal) + ROUNDING >> SIZE_BITS, 1)
 
 
 @inline
-def is_zero(state: Ordered, value_q3: int, neighbours: int) -> bool:
-    return size_of(value_q3 * state.reciprocal) < RULE_OF_SUM[neighbours]
+def is_zero(coder: BlockCoder, value_q3: int, neighbours: int) -> bool:
+    return size_of(value_q3 * coder.block.reciprocal) < RULE_OF_SUM[neighbours]
 
 
 @inline
@@ -146,98 +146,98 @@ def put_levels(
 
 
 @inline
-def put_row(state: Ordered, lane: Lane, row: int, first: int, length: int) -> None:
-    values = as_i16(state.block[2 * (row * SIDE + first) :])
-    place = state.neighbours[row * GRID_STRIDE + first :]
-    tables = table_at(state, END_TABLES)
-    put_levels(lane, values, place, tables, state.reciprocal, length - 1 - first)
+def put_row(coder: BlockCoder, lane: Lane, row: int, first: int, length: int) -> None:
+    values = as_i16(coder.block.values[2 * (row * SIDE + first) :])
+    place = coder.block.neighbours[row * GRID_STRIDE + first :]
+    tables = table_at(coder, END_TABLES)
+    put_levels(lane, values, place, tables, coder.block.reciprocal, length - 1 - first)
 
 
 @kernel
-def put_first_row(state: Ordered, lane: Lane) -> int:
+def put_first_row(coder: BlockCoder, lane: Lane) -> int:
     """Returns the level of measurement (0, 1)."""
-    length = state.lengths[0]
-    put_count(state, lane, first_length_table(state.rows), length)
-    start_line(state, 0, ALL_ON_BORDER)
-    start_line(state, 1, 0)
-    start_line(state, 2, 0)
-    hint = corner_hint(state.rows, length)
-    tell_right(state.neighbours, hint)
-    tell_below(state.neighbours, hint)
+    length = coder.block.lengths[0]
+    put_count(coder, lane, first_length_table(coder.block.rows), length)
+    start_line(coder, 0, ALL_ON_BORDER)
+    start_line(coder, 1, 0)
+    start_line(coder, 2, 0)
+    hint = corner_hint(coder.block.rows, length)
+    tell_right(coder.block.neighbours, hint)
+    tell_below(coder.block.neighbours, hint)
     if length == 1:
         return 0
-    put_row(state, lane, 0, 1, length)
-    value_q3 = as_i16(state.block)[1]
-    if length > 2 and is_zero(state, value_q3, state.neighbours[1]):
+    put_row(coder, lane, 0, 1, length)
+    value_q3 = as_i16(coder.block.values)[1]
+    if length > 2 and is_zero(coder, value_q3, coder.block.neighbours[1]):
         return 0
-    return magnitude_of(state, value_q3) * (1 if value_q3 >= 0 else -1)
+    return magnitude_of(coder, value_q3) * (1 if value_q3 >= 0 else -1)
 
 
 @kernel
-def put_mean(state: Ordered, lane: Lane, track: Track, slope: int) -> None:
+def put_mean(coder: BlockCoder, lane: Lane, track: Track, slope: int) -> None:
     """DPCM from the lane's previous block, allowing for the slope of both."""
-    plane = state.node.strip.plane
-    step_q8 = mean_step_q8(state.step_q8)
-    tilt = tilt_q4(slope, state.step_q8, state.node.lane_count)
+    plane = coder.node.strip.plane
+    step_q8 = mean_step_q8(coder.block.step_q8)
+    tilt = tilt_q4(slope, coder.block.step_q8, coder.node.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
-    error_q4 = state.true_mean_q4 - predicted
+    error_q4 = coder.block.true_mean_q4 - predicted
     magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
     level = magnitude if error_q4 >= 0 else -magnitude
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class
-    put_value(state, lane, mean_table(plane, state.rows, mean_class), level)
-    state.sent_mean_q4 = predicted + (level * step_q8 >> 4)
-    track.edges[plane] = state.sent_mean_q4 - tilt
+    put_value(coder, lane, mean_table(plane, coder.block.rows, mean_class), level)
+    coder.block.sent_mean_q4 = predicted + (level * step_q8 >> 4)
+    track.edges[plane] = coder.block.sent_mean_q4 - tilt
     track.mean_class = class_of_mean(magnitude)
 
 
 @kernel
-def put_head(state: Ordered, lane: Lane, track: Track) -> None:
-    table = rows_table(state.node.strip.plane, track.rows_class)
-    if track.step_index != state.step_index:
-        put_count(state, lane, table, NEW_STEP)
-        put_value(state, lane, STEP_TABLE, state.step_index - track.step_index)
-        track.step_index = state.step_index
-    put_count(state, lane, table, state.rows)
-    track.rows_class = LENGTH_CLASS[state.rows]
-    put_mean(state, lane, track, put_first_row(state, lane) if state.rows > 0 else 0)
+def put_head(coder: BlockCoder, lane: Lane, track: Track) -> None:
+    table = rows_table(coder.node.strip.plane, track.rows_class)
+    if track.step_index != coder.step_index:
+        put_count(coder, lane, table, NEW_STEP)
+        put_value(coder, lane, STEP_TABLE, coder.step_index - track.step_index)
+        track.step_index = coder.step_index
+    put_count(coder, lane, table, coder.block.rows)
+    track.rows_class = LENGTH_CLASS[coder.block.rows]
+    put_mean(coder, lane, track, put_first_row(coder, lane) if coder.block.rows > 0 else 0)
 
 
 @seldom
-def restart_track(state: Ordered, lane: Lane, track: Track, row: int) -> None:
+def restart_track(coder: BlockCoder, lane: Lane, track: Track, row: int) -> None:
     """What a packet says first: its step and, inside a block, what it cannot know of that block."""
-    put_value(state, lane, STEP_TABLE, state.step_index - state.first_step_index)
-    track.step_index = state.step_index
+    put_value(coder, lane, STEP_TABLE, coder.step_index - coder.first_step_index)
+    track.step_index = coder.step_index
     track.rows_class = FRESH_ROWS
     track.mean_class = 0
     for plane in range(3):
         track.edges[plane] = NO_EDGE
     if row > 0:
-        rows_left = state.rows - row
-        put_count(state, lane, REST_TABLE, rows_left)
-        put_count(state, lane, first_length_table(rows_left), state.lengths[row])
-        hint = restart_hint(rows_left, state.lengths[row])
-        start_line(state, row, TWO_ROWS_WEIGHT * hint * EACH_BYTE)
-        start_line(state, row + 1, hint * EACH_BYTE)
-        track.rows_class = LENGTH_CLASS[state.rows]
+        rows_left = coder.block.rows - row
+        put_count(coder, lane, REST_TABLE, rows_left)
+        put_count(coder, lane, first_length_table(rows_left), coder.block.lengths[row])
+        hint = restart_hint(rows_left, coder.block.lengths[row])
+        start_line(coder, row, TWO_ROWS_WEIGHT * hint * EACH_BYTE)
+        start_line(coder, row + 1, hint * EACH_BYTE)
+        track.rows_class = LENGTH_CLASS[coder.block.rows]
 
 
 @seldom
-def shorten_block(state: Ordered, lane: Lane, row: int) -> bool:
+def shorten_block(coder: BlockCoder, lane: Lane, row: int) -> bool:
     """After a row that could not be kept. False if there is nothing shorter to try."""
-    node = state.node
-    lengths = state.lengths
+    node = coder.node
+    lengths = coder.block.lengths
     if lane.fresh != STUCK and lengths[row] > 2 and bytes_left(node) - node.held > lane.capacity:
         lengths[row] -= 1  # not even an empty packet holds this row
         return True
-    if state.was_cut != 0:
+    if coder.was_cut != 0:
         node.ran_out = 1
         return False
     # The budget runs short. The rest of the block is sent as zeros, out of what was held back.
-    state.was_cut = 1
+    coder.was_cut = 1
     node.held = 0
     if row == 0:
-        state.rows = 0
-    for below in range(row, state.rows):
+        coder.block.rows = 0
+    for below in range(row, coder.block.rows):
         lengths[below] = 0
     if lane.fresh == STUCK:
         lane.fresh = 0
@@ -246,17 +246,17 @@ def shorten_block(state: Ordered, lane: Lane, row: int) -> bool:
 
 
 @inline
-def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
+def put_units(coder: BlockCoder, lane_index: int, with_mode: bool) -> bool:
     """False if the budget did not hold the whole block."""
-    node = state.node
+    node = coder.node
     lane = node.lanes[lane_index]
-    track = state.tracks[lane_index]
-    lengths = state.lengths
+    track = coder.tracks[lane_index]
+    lengths = coder.block.lengths
     if lane.fresh == STUCK:  # it ends inside an earlier block
         node.ran_out = 1
         return False
     set_limit(node, lane)
-    state.was_cut = 0
+    coder.was_cut = 0
     # Row 0 changes these, and may have to be written again in the same packet.
     step_index = track.step_index
     rows_class = track.rows_class
@@ -265,22 +265,22 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
     above = 0  # the lengths of the two rows above, as far as the open packet knows them
     two_above = 0
     row = 0
-    while row == 0 or row < state.rows:
+    while row == 0 or row < coder.block.rows:
         open_unit(node, lane, node.block_index, row, SIDE)
         length = lengths[row]
         if with_mode and (row == 0 or lane.fresh != 0):
-            put_mode(state, lane)
+            put_mode(coder, lane)
         if lane.fresh != 0:
-            restart_track(state, lane, track, row)
+            restart_track(coder, lane, track, row)
         if row == 0:
-            put_head(state, lane, track)
+            put_head(coder, lane, track)
         else:
             if lane.fresh == 0:
-                table = length_table(state.rows - 1 - row, above, two_above)
-                put_symbol(lane, table_at(state, table), length)
-            start_line(state, row + 2, 0)
+                table = length_table(coder.block.rows - 1 - row, above, two_above)
+                put_symbol(lane, table_at(coder, table), length)
+            start_line(coder, row + 2, 0)
             if length > 0:
-                put_row(state, lane, row, 0, length)
+                put_row(coder, lane, row, 0, length)
         older = above if row > 0 and lane.fresh == 0 else 0
         if keep_unit(node, lane):
             two_above = older
@@ -292,12 +292,12 @@ def put_units(state: Ordered, lane_index: int, with_mode: bool) -> bool:
                 track.rows_class = rows_class
                 track.mean_class = mean_class
                 track.edges[node.strip.plane] = edge
-            if not shorten_block(state, lane, row):
+            if not shorten_block(coder, lane, row):
                 return False
     return True
 
 
 @only_at(0)
 @kernel
-def put_block(state: Ordered, lane_index: int) -> None:
-    put_units(state, lane_index, False)
+def put_block(coder: BlockCoder, lane_index: int) -> None:
+    put_units(coder, lane_index, False)

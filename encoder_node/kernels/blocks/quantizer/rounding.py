@@ -5,6 +5,7 @@ from encoder_node.kernels.blocks.quantizer.sampling import (
     sample_cells,
     sample_pixel_rows,
 )
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.blocks.transform.dct import HALF
 from encoder_node.kernels.blocks.transform.packed_columns import (
     ROW_WORDS,
@@ -24,7 +25,6 @@ from encoder_node.kernels.core.subset import (
 )
 from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, WHOLE
 from encoder_node.kernels.format.blocks.steps import SIDE
-from encoder_node.kernels.schemes.ordered.state import Ordered
 
 # A block is halved if its quarters' energies differ this much that way: 0 is not at all, and 512
 # is the most. Lower cuts more blocks, which suits edges and not textures.
@@ -65,8 +65,8 @@ def unevenness(first: int, second: int, floor: int) -> int:
 
 
 @kernel
-def choose_partition(state: Ordered, pixels: ConstU8, stride: int) -> int:
-    floor = 1 + ((state.step_q8 >> 8) * (state.step_q8 >> 8) * ENERGY_FLOOR_Q4 >> 4)
+def choose_partition(coder: BlockCoder, pixels: ConstU8, stride: int) -> int:
+    floor = 1 + ((coder.block.step_q8 >> 8) * (coder.block.step_q8 >> 8) * ENERGY_FLOOR_Q4 >> 4)
     top_left = quarter_energy(pixels, stride)
     top_right = quarter_energy(pixels[HALF:], stride)
     bottom_left = quarter_energy(pixels[HALF * stride :], stride)
@@ -84,34 +84,34 @@ def mix_means(means: I16, apart: int) -> None:
 
 
 @kernel
-def transform_two_means(state: Ordered) -> None:
+def transform_two_means(coder: BlockCoder) -> None:
     """Or four. The block's mean was taken out before its time, and is again."""
-    values = as_i16(state.block)
-    down = HALVINGS_DOWN[state.partition]
-    across = HALVINGS_ACROSS[state.partition]
-    values[0] = state.true_mean_q4 >> 1
+    values = as_i16(coder.block.values)
+    down = HALVINGS_DOWN[coder.block.partition]
+    across = HALVINGS_ACROSS[coder.block.partition]
+    values[0] = coder.block.true_mean_q4 >> 1
     for row in range((1 + down) * across):
         mix_means(values[row * SIDE :], 1)
     for column in range((1 + across) * down):
         mix_means(values[column:], SIDE)
     for line in range(1 + down):
-        state.lengths[line] = max(state.lengths[line], 2)
-    state.rows = max(state.rows, 1 + down)
-    state.true_mean_q4 = 2 * values[0]
+        coder.block.lengths[line] = max(coder.block.lengths[line], 2)
+    coder.block.rows = max(coder.block.rows, 1 + down)
+    coder.block.true_mean_q4 = 2 * values[0]
     values[0] = 0
 
 
 @kernel
-def choose_end(state: Ordered) -> int:
+def choose_end(coder: BlockCoder) -> int:
     """The diagonal up to which the levels are worth most, once the zeros among them are paid."""
-    worths = state.coefficients
-    break_even_q3 = BREAK_EVEN_Q8 * state.step_q8 >> 13
+    worths = coder.block.coefficients
+    break_even_q3 = BREAK_EVEN_Q8 * coder.block.step_q8 >> 13
     reach = 0
     clear_words(worths, SIDE)
     clear_words(worths[SIDE:], SIDE)
-    for row in range(state.rows):
-        values = as_i16(state.block[2 * row * SIDE :])
-        length = state.lengths[row]
+    for row in range(coder.block.rows):
+        values = as_i16(coder.block.values[2 * row * SIDE :])
+        length = coder.block.lengths[row]
         reach = max(reach, row + length if length != 0 else 0)
         for column in range(length):
             worths[row + column] += max(abs(values[column]) - break_even_q3, 0)
@@ -119,7 +119,7 @@ def choose_end(state: Ordered) -> int:
     end = 0
     for diagonal in range(1, reach):
         price_q8 = DIAGONAL_PRICE + PLACE_PRICE * min(diagonal, SIDE)
-        total += worths[diagonal] - (price_q8 * state.step_q8 >> 13)
+        total += worths[diagonal] - (price_q8 * coder.block.step_q8 >> 13)
         if total > 0:
             total = 0
             end = diagonal
@@ -128,21 +128,21 @@ def choose_end(state: Ordered) -> int:
 
 @only_at(1)
 @kernel
-def round_block(state: Ordered, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
-    words = as_i32(state.block)
-    rows = min(state.zone, HALF)
-    state.partition = WHOLE
-    if not is_smooth or not sample_cells(state, pixels, stride):
-        rows = state.zone
-        state.partition = choose_partition(state, pixels, stride) if rows == SIDE else WHOLE
-        if HALVINGS_DOWN[state.partition] == 0:
+def round_block(coder: BlockCoder, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
+    words = as_i32(coder.block.values)
+    rows = min(coder.zone, HALF)
+    coder.block.partition = WHOLE
+    if not is_smooth or not sample_cells(coder, pixels, stride):
+        rows = coder.zone
+        coder.block.partition = choose_partition(coder, pixels, stride) if rows == SIDE else WHOLE
+        if HALVINGS_DOWN[coder.block.partition] == 0:
             transform_pairs(pixels, stride, words, ROW_WORDS)
         else:
             transform_halved_pairs(pixels, stride, words, ROW_WORDS)
-        sample_pixel_rows(state, HALVINGS_DOWN[state.partition])
-        if state.partition != WHOLE:
-            transform_two_means(state)
-    state.end = choose_end(state)
-    state.unit_q8 = state.step_q8
-    for row in range(rows, min(state.end + 1, SIDE)):
+        sample_pixel_rows(coder, HALVINGS_DOWN[coder.block.partition])
+        if coder.block.partition != WHOLE:
+            transform_two_means(coder)
+    coder.block.end = choose_end(coder)
+    coder.block.unit_q8 = coder.block.step_q8
+    for row in range(rows, min(coder.block.end + 1, SIDE)):
         clear_words(words[row * ROW_WORDS :], ROW_WORDS)

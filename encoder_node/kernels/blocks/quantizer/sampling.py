@@ -1,5 +1,6 @@
 """Efforts 0 and 1: takes a block's measurements, and finds how many of each row are worth bits."""
 
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals
 from encoder_node.kernels.blocks.transform.dct import HALF
 from encoder_node.kernels.blocks.transform.packed_columns import (
     CELLS,
@@ -36,7 +37,6 @@ from encoder_node.kernels.core.subset import (
 )
 from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS
 from encoder_node.kernels.format.blocks.steps import QUIET_ROW, SIDE
-from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals
 
 # To end a row, two measurements must have this norm, in 256ths of the step. Higher saves bits and
 # loses detail. Beyond the row above they cost more, so need more.
@@ -66,15 +66,17 @@ HALF_REACH = 6  # half resolution is not enough for a block that reaches beyond 
 
 
 @seldom
-def set_needs(state: Ordered) -> None:
-    state.needs_step_q8 = state.step_q8
-    state.needs[NEEDS - 1] = SECOND_OF_PAIR * state.step_q8 >> 13
+def set_needs(coder: BlockCoder) -> None:
+    coder.block.needs_step_q8 = coder.block.step_q8
+    coder.block.needs[NEEDS - 1] = SECOND_OF_PAIR * coder.block.step_q8 >> 13
     for index in range(NEEDS - 1):
         beyond = index - ROW_WORDS if index < 2 * ROW_WORDS else index - 2 * ROW_WORDS
         need = THRESHOLD + PER_PAIR_BEYOND * clamp(beyond, 0, MOST_PAIRS_BEYOND)
         need += UNDER_EMPTY_ROW if index >= 2 * ROW_WORDS else 0
-        need = min((need - (EASING if has_diagonals(state) else 0)) * state.step_q8 >> 13, 32767)
-        state.needs[index] = -need * need
+        need = min(
+            (need - (EASING if has_diagonals(coder) else 0)) * coder.block.step_q8 >> 13, 32767
+        )
+        coder.block.needs[index] = -need * need
 
 
 @inline
@@ -97,42 +99,42 @@ def worthy_in_narrow_row(words: ConstI32, needs: ConstI32) -> int:
 
 
 @inline
-def needs_under(state: Ordered, above: int) -> ConstI32:
-    return state.needs[FIRST_NEED[above] :]
+def needs_under(coder: BlockCoder, above: int) -> ConstI32:
+    return coder.block.needs[FIRST_NEED[above] :]
 
 
 @inline
-def row_length(state: Ordered, row: U8, marks: int) -> int:
+def row_length(coder: BlockCoder, row: U8, marks: int) -> int:
     if marks == 0:
         return 0
     last = LAST_OF_MARKS[marks]
-    return last + (1 if abs(as_i16(row)[last]) >= state.needs[NEEDS - 1] else 0)
+    return last + (1 if abs(as_i16(row)[last]) >= coder.block.needs[NEEDS - 1] else 0)
 
 
 @kernel
-def length_in_zone(state: Ordered, row: U8, above: int) -> int:
+def length_in_zone(coder: BlockCoder, row: U8, above: int) -> int:
     values = as_i16(row)
-    for column in range(state.zone, SIDE):
+    for column in range(coder.zone, SIDE):
         values[column] = 0
-    return row_length(state, row, worthy_in_wide_row(as_i32(row), needs_under(state, above)))
+    return row_length(coder, row, worthy_in_wide_row(as_i32(row), needs_under(coder, above)))
 
 
 @inline
-def keep_row(state: Ordered, row: int, length: int) -> int:
+def keep_row(coder: BlockCoder, row: int, length: int) -> int:
     """Row 0 always holds the mean, but a block with nothing else counts as having no rows."""
     if row == 0:
         length = max(length, 1)
-        state.rows = min(length - 1, 1)
+        coder.block.rows = min(length - 1, 1)
     elif length > 0:
-        state.rows = row + 1
-    state.lengths[row] = length
+        coder.block.rows = row + 1
+    coder.block.lengths[row] = length
     return length
 
 
 @inline
-def take_mean(state: Ordered) -> None:
-    values = as_i16(state.block)
-    state.true_mean_q4 = 2 * values[0]
+def take_mean(coder: BlockCoder) -> None:
+    values = as_i16(coder.block.values)
+    coder.block.true_mean_q4 = 2 * values[0]
     values[0] = 0
 
 
@@ -156,28 +158,30 @@ def quiet_energy(quiet_q4: int, kind: int, row: int) -> int:
 
 
 @inline
-def sample_rows(state: Ordered, kind: int) -> bool:
+def sample_rows(coder: BlockCoder, kind: int) -> bool:
     """The second pass. Quiet rows skip it, or take half of it. False if cells are too coarse."""
-    if state.needs_step_q8 != state.step_q8:
-        set_needs(state)
-    quiet_q4 = state.step_q8 * (EFFORT_1_QUIET_ROW if has_diagonals(state) else QUIET_ROW) >> 12
+    if coder.block.needs_step_q8 != coder.block.step_q8:
+        set_needs(coder)
+    quiet_q4 = (
+        coder.block.step_q8 * (EFFORT_1_QUIET_ROW if has_diagonals(coder) else QUIET_ROW) >> 12
+    )
     quiet_q4 = min(quiet_q4, LOUDEST_QUIET_Q4)
-    is_halved = has_diagonals(state) and HALVINGS_ACROSS[state.partition] != 0
-    is_exact = state.node.settings.subrate_q16 != 0 or is_halved
+    is_halved = has_diagonals(coder) and HALVINGS_ACROSS[coder.block.partition] != 0
+    is_exact = coder.node.settings.subrate_q16 != 0 or is_halved
     narrow_row = 0 if is_exact or kind == CELLS else NARROW_ROW
-    zone = state.zone
+    zone = coder.zone
     rows = min(zone, HALF) if kind == CELLS else zone
     count = ROW_WORDS // 2 if kind == CELLS else ROW_WORDS
     length = FIRST_ROW_REACH
     row = 0
     while row < rows:
-        line = state.block[2 * row * SIDE :]
+        line = coder.block.values[2 * row * SIDE :]
         is_narrow = kind == CELLS or zone <= HALF
         if length <= narrow_row and row > 0:
             loudness = loudness_of(as_i32(line), count)
             while length == 0 and loudness <= quiet_energy(quiet_q4, kind, row):
-                state.lengths[row] = 0
-                if has_diagonals(state):
+                coder.block.lengths[row] = 0
+                if has_diagonals(coder):
                     clear_words(as_i32(line), ROW_WORDS)
                 row += 1
                 if row == rows:
@@ -197,46 +201,46 @@ def sample_rows(state: Ordered, kind: int) -> bool:
         else:
             transform_wide_row(words, gain)
         if row == 0:
-            take_mean(state)
+            take_mean(coder)
         above = length
         if is_narrow:
-            marks = worthy_in_narrow_row(words, needs_under(state, above))
-            if has_diagonals(state):
+            marks = worthy_in_narrow_row(words, needs_under(coder, above))
+            if has_diagonals(coder):
                 clear_words(words[ROW_WORDS // 2 :], ROW_WORDS // 2)
         else:
-            marks = worthy_in_wide_row(words, needs_under(state, above))
-        length = row_length(state, line, marks)
-        if length > zone or (has_diagonals(state) and zone < SIDE):
-            length = length_in_zone(state, line, above)
-        length = keep_row(state, row, length)
-        if kind == CELLS and max(length, state.rows) > HALF_REACH:
+            marks = worthy_in_wide_row(words, needs_under(coder, above))
+        length = row_length(coder, line, marks)
+        if length > zone or (has_diagonals(coder) and zone < SIDE):
+            length = length_in_zone(coder, line, above)
+        length = keep_row(coder, row, length)
+        if kind == CELLS and max(length, coder.block.rows) > HALF_REACH:
             return False
         row += 1
     return True
 
 
 @kernel
-def sample_cells(state: Ordered, pixels: ConstU8, stride: int) -> bool:
+def sample_cells(coder: BlockCoder, pixels: ConstU8, stride: int) -> bool:
     """At half resolution, which takes a third of the work. False if that proves too coarse."""
-    transform_cells(pixels, stride, as_i32(state.block), HALF)
-    return sample_rows(state, CELLS)
+    transform_cells(pixels, stride, as_i32(coder.block.values), HALF)
+    return sample_rows(coder, CELLS)
 
 
 @kernel
-def sample_pixel_rows(state: Ordered, kind: int) -> None:
-    sample_rows(state, kind & 1)
+def sample_pixel_rows(coder: BlockCoder, kind: int) -> None:
+    sample_rows(coder, kind & 1)
 
 
 @only_at(0)
 @kernel
-def sample_block(state: Ordered, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
+def sample_block(coder: BlockCoder, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
     """Fill `block`, `lengths` and `rows`."""
-    if not is_smooth or not sample_cells(state, pixels, stride):
-        transform_pairs(pixels, stride, as_i32(state.block), ROW_WORDS)
-        sample_pixel_rows(state, WHOLE_COLUMNS)
+    if not is_smooth or not sample_cells(coder, pixels, stride):
+        transform_pairs(pixels, stride, as_i32(coder.block.values), ROW_WORDS)
+        sample_pixel_rows(coder, WHOLE_COLUMNS)
 
 
 @inline
-def looks_smooth(state: Ordered, level: int) -> bool:
+def looks_smooth(coder: BlockCoder, level: int) -> bool:
     """A fixed subrate is sampled exactly."""
-    return level - state.step_index < SMOOTH_EXCESS and state.node.settings.subrate_q16 == 0
+    return level - coder.step_index < SMOOTH_EXCESS and coder.node.settings.subrate_q16 == 0

@@ -1,6 +1,7 @@
 """Effort 2: estimates what each partition would cost, and searches the likeliest for its levels."""
 
 from encoder_node.kernels.blocks.search.trellis import UNREACHED, search_levels
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.blocks.transform.dct import transform_columns
 from encoder_node.kernels.blocks.transform.partitioning import (
     ALL_GAINS,
@@ -29,7 +30,6 @@ from encoder_node.kernels.format.blocks.partitions import (
 )
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
-from encoder_node.kernels.schemes.ordered.state import Ordered
 
 PRICE = 75  # of a bit, in 256ths of a squared unit; higher makes fewer levels at a finer step
 SEARCHED = 3  # partitions at most; each more costs a third of the time, and gains less
@@ -61,8 +61,8 @@ def measure_sizes(
 
 
 @kernel
-def take_columns(state: Ordered, pixels: ConstU8, stride: int, halvings: int) -> None:
-    columns = state.columns[halvings * AREA :]
+def take_columns(coder: BlockCoder, pixels: ConstU8, stride: int, halvings: int) -> None:
+    columns = coder.search.columns[halvings * AREA :]
     if halvings == 0:
         transform_columns(pixels, stride, columns, SIDE)
     elif halvings == 1:
@@ -72,38 +72,38 @@ def take_columns(state: Ordered, pixels: ConstU8, stride: int, halvings: int) ->
 
 
 @kernel
-def take_partition(state: Ordered, partition: int) -> int:
+def take_partition(coder: BlockCoder, partition: int) -> int:
     """After `take_columns`. Fills `coefficients` and `sizes`, and gives the estimate."""
-    values = state.coefficients
+    values = coder.block.coefficients
     transform_rows(
-        state.columns[HALVINGS_DOWN[partition] * AREA :], HALVINGS_ACROSS[partition], values
+        coder.search.columns[HALVINGS_DOWN[partition] * AREA :], HALVINGS_ACROSS[partition], values
     )
     transform_means(values, partition)
-    state.gains = ALL_GAINS[partition * AREA :]
-    state.true_mean_q4 = values[0] * state.gains[0] >> 12
+    coder.search.gains = ALL_GAINS[partition * AREA :]
+    coder.block.true_mean_q4 = values[0] * coder.search.gains[0] >> 12
     values[0] = 0
-    for place in range(AREA if state.zone < SIDE else 0):
-        if max(place // SIDE, place % SIDE) >= state.zone:
+    for place in range(AREA if coder.zone < SIDE else 0):
+        if max(place // SIDE, place % SIDE) >= coder.zone:
             values[place] = 0
-    reciprocal = divide_nearest(1 << RECIPROCAL_BITS, state.unit_q8)
-    return measure_sizes(values, state.gains, reciprocal, state.sizes, AREA)
+    reciprocal = divide_nearest(1 << RECIPROCAL_BITS, coder.block.unit_q8)
+    return measure_sizes(values, coder.search.gains, reciprocal, coder.search.sizes, AREA)
 
 
 @kernel
-def try_partition(state: Ordered, past: Past, partition: int, best_cost: int) -> int:
+def try_partition(coder: BlockCoder, past: Past, partition: int, best_cost: int) -> int:
     """Keeps its levels if they cost less. Gives the lower cost."""
-    end = state.end
-    take_partition(state, partition)
-    state.right = 1 << HALVINGS_ACROSS[partition]
-    state.below = SIDE << HALVINGS_DOWN[partition]
-    cost = search_levels(state, past, partition, state.tried)
+    end = coder.block.end
+    take_partition(coder, partition)
+    coder.search.right = 1 << HALVINGS_ACROSS[partition]
+    coder.search.below = SIDE << HALVINGS_DOWN[partition]
+    cost = search_levels(coder, past, partition, coder.search.tried)
     if cost >= best_cost:
-        state.end = end
+        coder.block.end = end
         return best_cost
-    kept = state.tried
-    state.tried = state.quantized
-    state.quantized = kept
-    state.partition = partition
+    kept = coder.search.tried
+    coder.search.tried = coder.block.quantized
+    coder.block.quantized = kept
+    coder.block.partition = partition
     return cost
 
 
@@ -118,23 +118,23 @@ def likeliest(estimates: ConstI32) -> int:
 @only_at(2)
 @kernel
 def search_block(
-    state: Ordered, past: Past, pixels: ConstU8, stride: int, decided: int, most: int
+    coder: BlockCoder, past: Past, pixels: ConstU8, stride: int, decided: int, most: int
 ) -> int:
     """Searches the partition that was `decided`, or else at `most` so many. Gives the cost."""
     if decided != UNDECIDED:
-        take_columns(state, pixels, stride, HALVINGS_DOWN[decided])
-        return try_partition(state, past, decided, UNREACHED)
-    estimates = state.estimates
-    take_columns(state, pixels, stride, 0)
-    estimates[WHOLE] = take_partition(state, WHOLE)
-    if estimates[WHOLE] < FAINT_BITS_Q8 or state.zone < SIDE:
-        return try_partition(state, past, WHOLE, UNREACHED)
-    take_columns(state, pixels, stride, 1)
-    take_columns(state, pixels, stride, 2)
-    head_q8 = state.bits_q8[head_table(past) * SYMBOLS + 1 :]
+        take_columns(coder, pixels, stride, HALVINGS_DOWN[decided])
+        return try_partition(coder, past, decided, UNREACHED)
+    estimates = coder.search.estimates
+    take_columns(coder, pixels, stride, 0)
+    estimates[WHOLE] = take_partition(coder, WHOLE)
+    if estimates[WHOLE] < FAINT_BITS_Q8 or coder.zone < SIDE:
+        return try_partition(coder, past, WHOLE, UNREACHED)
+    take_columns(coder, pixels, stride, 1)
+    take_columns(coder, pixels, stride, 2)
+    head_q8 = coder.search.bits_q8[head_table(past) * SYMBOLS + 1 :]
     estimates[WHOLE] += head_q8[WHOLE]
     for partition in range(1, PARTITIONS):
-        estimates[partition] = take_partition(state, partition) + head_q8[partition]
+        estimates[partition] = take_partition(coder, partition) + head_q8[partition]
     lowest = estimates[likeliest(estimates)]
     cost = UNREACHED
     for _ in range(most):
@@ -142,5 +142,5 @@ def search_block(
         if estimates[chosen] > lowest + (lowest >> 8) * NEAR_Q8:
             break
         estimates[chosen] = UNREACHED
-        cost = try_partition(state, past, chosen, cost)
+        cost = try_partition(coder, past, chosen, cost)
     return cost

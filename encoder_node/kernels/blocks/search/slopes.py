@@ -6,6 +6,7 @@ chroma, and are charged for; but a lost packet of luma does not stop chroma from
 
 from encoder_node.kernels.blocks.search.searching import take_columns, take_partition
 from encoder_node.kernels.blocks.search.trellis import level_bits_q8
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import clamp, divide_nearest
 from encoder_node.kernels.core.subset import U8, ConstU8, kernel, mul_shift, only_at, vector
 from encoder_node.kernels.format.blocks.heads import SLOPE_BITS, STEEPEST_SLOPE, Past, slope_table
@@ -13,33 +14,32 @@ from encoder_node.kernels.format.blocks.partitions import WHOLE
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.kernels.pixels.geometry import chroma_width
-from encoder_node.kernels.schemes.ordered.state import Ordered
 
 LEAK_Q8 = 128  # the share of luma's cost that is error; higher makes slopes gentler and rarer
 
 
 @only_at(2)
 @kernel
-def keep_guide(state: Ordered) -> None:
+def keep_guide(coder: BlockCoder) -> None:
     """Halves a strip of luma. Two fill a strip of chroma."""
-    strip = state.node.strip
-    width = chroma_width(state.node)
+    strip = coder.node.strip
+    width = chroma_width(coder.node)
     for y in range((strip.height + 1) >> 1):
         upper = strip.pixels[2 * y * strip.stride :]
         lower = strip.pixels[min(2 * y + 1, strip.height - 1) * strip.stride :]
-        target = state.guide[((strip.index & 1) * (SIDE // 2) + y) * width :]
+        target = coder.search.guide[((strip.index & 1) * (SIDE // 2) + y) * width :]
         for x in range(width):
             right = min(2 * x + 1, strip.width - 1)
             target[x] = (upper[2 * x] + upper[right] + lower[2 * x] + lower[right] + 2) >> 2
 
 
 @kernel
-def gather_guide(state: Ordered, left: int, luma: U8) -> int:
+def gather_guide(coder: BlockCoder, left: int, luma: U8) -> int:
     """Gives its mean."""
-    strip = state.node.strip
+    strip = coder.node.strip
     total = 0
     for y in range(SIDE):
-        row = state.guide[min(y, strip.height - 1) * strip.width :]
+        row = coder.search.guide[min(y, strip.height - 1) * strip.width :]
         for x in range(SIDE):
             luma[y * SIDE + x] = row[min(left + x, strip.width - 1)]
             total += luma[y * SIDE + x]
@@ -74,32 +74,34 @@ def take_away(pixels: ConstU8, stride: int, luma: ConstU8, mean: int, slope: int
 
 
 @kernel
-def estimate_whole(state: Ordered, block: ConstU8) -> int:
-    take_columns(state, block, SIDE, 0)
-    return take_partition(state, WHOLE)
+def estimate_whole(coder: BlockCoder, block: ConstU8) -> int:
+    take_columns(coder, block, SIDE, 0)
+    return take_partition(coder, WHOLE)
 
 
 @only_at(2)
 @kernel
-def predict_chroma(state: Ordered, past: Past, pixels: ConstU8, stride: int, left: int) -> ConstU8:
+def predict_chroma(
+    coder: BlockCoder, past: Past, pixels: ConstU8, stride: int, left: int
+) -> ConstU8:
     """Sets `slope` to the best of the last one, the fitted one and none. Gives what is left."""
-    luma = state.guided
+    luma = coder.search.guided
     rest = luma[AREA:]
-    mean = gather_guide(state, left, luma)
+    mean = gather_guide(coder, left, luma)
     fitted = fit_slope(pixels, stride, luma, mean)
-    state.slope = past.slope
+    coder.block.slope = past.slope
     if fitted != past.slope:
-        leak = estimate_whole(state, luma) * LEAK_Q8 >> 8
-        bits_q8 = state.bits_q8[slope_table(past) * SYMBOLS :]
+        leak = estimate_whole(coder, luma) * LEAK_Q8 >> 8
+        bits_q8 = coder.search.bits_q8[slope_table(past) * SYMBOLS :]
         lowest = 0
         for index in range(3 if past.slope * fitted != 0 else 2):
             slope = past.slope if index == 0 else fitted if index == 1 else 0
             take_away(pixels, stride, luma, mean, slope, rest)
             change = abs(slope - past.slope)
-            cost = estimate_whole(state, rest) + mul_shift(leak, slope * slope, 2 * SLOPE_BITS)
+            cost = estimate_whole(coder, rest) + mul_shift(leak, slope * slope, 2 * SLOPE_BITS)
             cost += level_bits_q8(bits_q8, change) if change != 0 else bits_q8[0]
             if index == 0 or cost < lowest:
                 lowest = cost
-                state.slope = slope
-    take_away(pixels, stride, luma, mean, state.slope, rest)
+                coder.block.slope = slope
+    take_away(pixels, stride, luma, mean, coder.block.slope, rest)
     return rest

@@ -5,6 +5,7 @@ A level's table depends on the levels before it, which the search has not settle
 to be those of the best path up to the last diagonal, and within this one rounds them.
 """
 
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import log2_q8
 from encoder_node.kernels.core.subset import (
     I16,
@@ -45,7 +46,6 @@ from encoder_node.kernels.format.symbols import (
     SYMBOLS,
     TABLE_LENGTH,
 )
-from encoder_node.kernels.schemes.ordered.state import Ordered
 
 RICH_TABLES = LEVEL_TABLES + 2 * LEVEL_CLASSES
 UNREACHED = 1 << 27
@@ -68,13 +68,15 @@ SEARCH_WORDS = 2 * STATES + OPTIONS
 
 @only_at(2)
 @kernel
-def count_bits(state: Ordered) -> None:
+def count_bits(coder: BlockCoder) -> None:
     """What each symbol of each table takes, with 8 fraction bits."""
     for table in range(RICH_TABLES):
-        cumulative = state.node.model.entropy[table * TABLE_LENGTH :]
+        cumulative = coder.node.model.entropy[table * TABLE_LENGTH :]
         for symbol in range(SYMBOLS):
             frequency = cumulative[symbol + 1] - cumulative[symbol]
-            state.bits_q8[table * SYMBOLS + symbol] = (PROBABILITY_BITS << 8) - log2_q8(frequency)
+            coder.search.bits_q8[table * SYMBOLS + symbol] = (PROBABILITY_BITS << 8) - log2_q8(
+                frequency
+            )
 
 
 @inline
@@ -127,11 +129,11 @@ def advance_paths(before: ConstI32, choices: ConstI32, after: I32) -> int:
 
 
 @inline
-def step_back(state: Ordered, place: int, target: int) -> int:
+def step_back(coder: BlockCoder, place: int, target: int) -> int:
     """Gives the level that leads to that state, times STATES, plus the state before it."""
-    parity = state.turns[place] >> target & 1
+    parity = coder.search.turns[place] >> target & 1
     earlier = EARLIER_STATE[2 * target + parity]
-    return state.options[OPTIONS * place + 2 * (earlier & 1) + parity] * STATES + earlier
+    return coder.search.options[OPTIONS * place + 2 * (earlier & 1) + parity] * STATES + earlier
 
 
 @kernel
@@ -144,7 +146,7 @@ def last_worth_trying(sizes: ConstI32) -> int:
 
 
 @kernel
-def trace_back(state: Ordered, signs: ConstI32, end: int, target: int, levels: I16) -> int:
+def trace_back(coder: BlockCoder, signs: ConstI32, end: int, target: int, levels: I16) -> int:
     """Gives the last diagonal that is not empty."""
     last = 0
     for back in range(end):
@@ -153,7 +155,7 @@ def trace_back(state: Ordered, signs: ConstI32, end: int, target: int, levels: I
         for up in range(end_row_of(diagonal) - first):
             row = end_row_of(diagonal) - 1 - up
             place = row * SIDE + diagonal - row
-            found = step_back(state, place, target)
+            found = step_back(coder, place, target)
             target = found & (STATES - 1)
             levels[place] = found >> STATE_BITS if signs[place] >= 0 else -(found >> STATE_BITS)
             last = max(last, diagonal if found >= STATES else 0)
@@ -161,29 +163,29 @@ def trace_back(state: Ordered, signs: ConstI32, end: int, target: int, levels: I
 
 
 @kernel
-def classify_diagonal(state: Ordered, diagonal: int) -> None:
+def classify_diagonal(coder: BlockCoder, diagonal: int) -> None:
     """No class here waits for another, so a processor can work on several at once."""
-    contexts = state.contexts
+    contexts = coder.contexts
     for row in range(first_row_of(diagonal), end_row_of(diagonal)):
-        size_q8 = state.sizes[row * SIDE + diagonal - row]
-        state.classes[row] = rich_class(contexts, row, diagonal - row)
+        size_q8 = coder.search.sizes[row * SIDE + diagonal - row]
+        coder.search.classes[row] = rich_class(contexts, row, diagonal - row)
         note_magnitude(
             contexts, row, diagonal - row, (size_q8 + 128) >> 8 if size_q8 > LIKELY_Q8 else 0
         )
 
 
 @kernel
-def settle_diagonal(state: Ordered, diagonal: int, costs: ConstI32) -> int:
+def settle_diagonal(coder: BlockCoder, diagonal: int, costs: ConstI32) -> int:
     """Gives the state with the best path, whose levels it notes."""
     leader = 0
     for other in unrolled(1, STATES):
         leader = other if costs[other] < costs[leader] else leader
-    contexts = state.contexts
+    contexts = coder.contexts
     contexts.total = 0
     target = leader
     for up in range(end_row_of(diagonal) - first_row_of(diagonal)):
         row = end_row_of(diagonal) - 1 - up
-        found = step_back(state, row * SIDE + diagonal - row, target)
+        found = step_back(coder, row * SIDE + diagonal - row, target)
         target = found & (STATES - 1)
         note_magnitude(contexts, row, diagonal - row, units_of(found >> STATE_BITS, found))
     close_diagonal(contexts)
@@ -191,13 +193,13 @@ def settle_diagonal(state: Ordered, diagonal: int, costs: ConstI32) -> int:
 
 
 @kernel
-def search_levels(state: Ordered, past: Past, partition: int, levels: I16) -> int:
+def search_levels(coder: BlockCoder, past: Past, partition: int, levels: I16) -> int:
     """From `sizes`, which are in units. Gives the cost, and leaves the last diagonal in `end`."""
-    contexts = state.contexts
-    sizes = state.sizes
-    price = state.price
-    bits_q8 = state.bits_q8
-    before = state.paths
+    contexts = coder.contexts
+    sizes = coder.search.sizes
+    price = coder.search.price
+    bits_q8 = coder.search.bits_q8
+    before = coder.search.paths
     after = before[STATES:]
     choices = after[STATES:]
     for path in range(STATES):
@@ -210,25 +212,27 @@ def search_levels(state: Ordered, past: Past, partition: int, levels: I16) -> in
     best_end = 0
     best_state = 0
     flags_q8 = head_q8[1 + partition]
-    start_block(contexts, past, partition, state.node.lane_count)
+    start_block(contexts, past, partition, coder.node.lane_count)
     open_diagonal(contexts, 1, 2)
     for diagonal in range(1, last_worth_trying(sizes) + 1):
-        classify_diagonal(state, diagonal)
+        classify_diagonal(coder, diagonal)
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
             place = row * SIDE + diagonal - row
             size_q8 = sizes[place]
             dropped -= dropped_cost(size_q8)
-            is_lonely = sizes[place + state.right] + sizes[place + state.below] < LONELY_Q8
+            is_lonely = (
+                sizes[place + coder.search.right] + sizes[place + coder.search.below] < LONELY_Q8
+            )
             extra_q8 = LONELY_BITS_Q8 if is_lonely else 0
-            table_q8 = bits_q8[rich_table(state.classes[row], 0) * SYMBOLS :]
-            options = state.options[OPTIONS * place :]
+            table_q8 = bits_q8[rich_table(coder.search.classes[row], 0) * SYMBOLS :]
+            options = coder.search.options[OPTIONS * place :]
             weigh_levels(size_q8, 0, table_q8, price, extra_q8, choices, options)
             weigh_levels(size_q8, 1, table_q8[SYMBOLS:], price, extra_q8, choices[2:], options[2:])
-            state.turns[place] = advance_paths(before, choices, after)
+            coder.search.turns[place] = advance_paths(before, choices, after)
             spare = before
             before = after
             after = spare
-        leader = settle_diagonal(state, diagonal, before)
+        leader = settle_diagonal(coder, diagonal, before)
         stop_q8 = 0
         go_on_q8 = 0
         if diagonal < LAST_DIAGONAL:
@@ -240,5 +244,5 @@ def search_levels(state: Ordered, past: Past, partition: int, levels: I16) -> in
             best_end = diagonal
             best_state = leader
         flags_q8 += go_on_q8
-    state.end = trace_back(state, state.coefficients, best_end, best_state, levels)
+    coder.block.end = trace_back(coder, coder.block.coefficients, best_end, best_state, levels)
     return best_cost

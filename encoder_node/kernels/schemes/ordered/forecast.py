@@ -36,7 +36,7 @@ SCENE_CHANGE_SHARE = 4  # give or take a bit for so many bytes of the budget
 @seldom
 def see_strips(state: Ordered, seen: U8, forget_q8: int) -> int:
     """Fade the histogram into `seen`, in 255ths. Returns their sum, which rounding moves."""
-    node = state.node
+    node = state.coder.node
     total = 1
     for level_bin in range(BINS):
         share = 255 * state.histogram[level_bin] // blocks_ready(node)
@@ -48,8 +48,8 @@ def see_strips(state: Ordered, seen: U8, forget_q8: int) -> int:
 @seldom
 def forecast_levels(state: Ordered, blocks: int, forget_q8: int) -> None:
     """The histogram holds the strips that were just probed, and gains `blocks` more."""
-    node = state.node
-    seen = state.costs
+    node = state.coder.node
+    seen = state.rehearsed.costs
     seen_total = see_strips(state, seen, forget_q8)
     banner = min(node.columns * BANNER_Q8 >> 8, blocks)
     state.histogram[BANNER_BIN] += banner
@@ -73,13 +73,13 @@ def forecast_levels(state: Ordered, blocks: int, forget_q8: int) -> None:
 @seldom
 def renew_levels(state: Ordered, first: int) -> bool:
     """Probe the strips in place of the previous picture's. False if they are of another scene."""
-    node = state.node
-    before = predict_bits(state, state.step_index)
+    node = state.coder.node
+    before = predict_bits(state, state.coder.step_index)
     recount_levels(state, first, blocks_ready(node), -1)
-    below = predict_bits(state, state.step_index)
+    below = predict_bits(state, state.coder.step_index)
     probe_strips(state)
     recount_levels(state, first, blocks_ready(node), 1)
-    after = predict_bits(state, state.step_index)
+    after = predict_bits(state, state.coder.step_index)
     allowed = SCENE_CHANGE * (min(before, after) - below) + node.budget // SCENE_CHANGE_SHARE
     return max(before, after) - below <= allowed
 
@@ -87,7 +87,7 @@ def renew_levels(state: Ordered, first: int) -> bool:
 @seldom
 def look_ahead(state: Ordered) -> None:
     """Probe the strips at hand, and leave the histogram with them and with all below."""
-    node = state.node
+    node = state.coder.node
     first = node.block_index
     forget_q8 = 256 if first == 0 or state.has_history != 0 else FORGET_Q8
     if state.has_history == 0:
@@ -95,14 +95,14 @@ def look_ahead(state: Ordered) -> None:
     elif not renew_levels(state, first):
         state.has_history = 0
         state.misfit_q8 = 0
-        state.recent_real = state.recent_predicted
+        state.steering.recent_real = state.steering.recent_predicted
     if state.has_history == 0:
         for level_bin in range(BINS):
             state.histogram[level_bin] = 0
         recount_levels(state, first, blocks_ready(node), 1)
         forecast_levels(state, node.blocks - node.block_index, forget_q8)
     node.block_index = first
-    state.predicted_at_look = NO_CAP  # so that the next block steers
+    state.steering.predicted_at_look = NO_CAP  # so that the next block steers
     if is_first_strip(node):
         plan_ordered(state)
-    state.predicted_left = predict_bits(state, state.step_index)
+    state.steering.predicted_left = predict_bits(state, state.coder.step_index)

@@ -3,6 +3,7 @@
 The bytes are a check of all that follows it, a few fields, and each block's level.
 """
 
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import clamp, divide_up, log2_q8
 from encoder_node.kernels.core.statuses import BAD_HISTORY, BUFFER_TOO_SMALL, OK
 from encoder_node.kernels.core.subset import U8, ConstU8, seldom
@@ -22,7 +23,7 @@ LEVELS_PER_OCTAVE = 3  # of scale: a block that covers less of the scene is calm
 @seldom
 def save_history(state: Ordered, target: U8, room: int) -> int:
     """Gives the length."""
-    node = state.node
+    node = state.coder.node
     length = LEVELS_AT + node.blocks
     if state.has_history == 0:
         return BAD_HISTORY
@@ -31,7 +32,7 @@ def save_history(state: Ordered, target: U8, room: int) -> int:
     target[VERSION_AT] = HISTORY_VERSION
     target[PLANES_AT] = node.planes
     target[SCALE_AT] = node.scale
-    target[STEP_AT] = state.step_index
+    target[STEP_AT] = state.coder.step_index
     target[ZONE_AT] = state.zone_index
     put_integer(target[COLUMNS_AT:], node.columns, 2)
     put_integer(target[ROWS_AT:], divide_up(node.height, SIDE), 2)
@@ -52,17 +53,17 @@ def strip_start(columns: int, rows: int, planes: int, plane: int, row: int) -> i
 
 
 @seldom
-def busiest_covered(state: Ordered, source: ConstU8, plane: int, row: int, column: int) -> int:
+def busiest_covered(coder: BlockCoder, source: ConstU8, plane: int, row: int, column: int) -> int:
     """The highest level of the saved blocks that a block covers. Too low a guess would let the
     strips above spend its bytes."""
     halved = min(plane, 1)
-    new = state.node.scale
+    new = coder.node.scale
     old = source[SCALE_AT]
     rows = integer_at(source[ROWS_AT:], 2)
     columns = integer_at(source[COLUMNS_AT:], 2)
     level = 0
     for y in range(row * new // old, divide_up((row + 1) * new, old)):
-        start = strip_start(columns, rows, state.node.planes, plane, min(y, (rows - 1) >> halved))
+        start = strip_start(columns, rows, coder.node.planes, plane, min(y, (rows - 1) >> halved))
         for x in range(column * new // old, divide_up((column + 1) * new, old)):
             level = max(level, source[LEVELS_AT + start + min(x, (columns - 1) >> halved)])
     return level
@@ -70,21 +71,21 @@ def busiest_covered(state: Ordered, source: ConstU8, plane: int, row: int, colum
 
 @seldom
 def take_levels(state: Ordered, source: ConstU8, plane: int) -> None:
-    node = state.node
+    node = state.coder.node
     halved = min(plane, 1)
     rows = divide_up(node.height, SIDE)
     fall = LEVELS_PER_OCTAVE * max(log2_q8(source[SCALE_AT]) - log2_q8(node.scale), 0) + 128 >> 8
     for row in range((rows + halved) >> halved):
         levels = state.levels[strip_start(node.columns, rows, node.planes, plane, row) :]
         for column in range((node.columns + halved) >> halved):
-            level = busiest_covered(state, source, plane, row, column)
+            level = busiest_covered(state.coder, source, plane, row, column)
             levels[column] = clamp(level - fall, 0, MAX_LEVEL)
 
 
 @seldom
 def restore_history(state: Ordered, source: ConstU8, length: int) -> int:
     """It may have been saved at another budget, and so at another scale."""
-    node = state.node
+    node = state.coder.node
     if length < LEVELS_AT or source[VERSION_AT] != HISTORY_VERSION or source[SCALE_AT] == 0:
         return BAD_HISTORY
     columns = integer_at(source[COLUMNS_AT:], 2)
@@ -99,7 +100,7 @@ def restore_history(state: Ordered, source: ConstU8, length: int) -> int:
         return BAD_HISTORY
     for plane in range(node.planes):
         take_levels(state, source, plane)
-    state.step_index = min(source[STEP_AT], MAX_STEP_INDEX)
+    state.coder.step_index = min(source[STEP_AT], MAX_STEP_INDEX)
     state.zone_index = min(source[ZONE_AT], ZONE_COUNT - 1)
     state.misfit_q8 = integer_at(source[MISFIT_AT:], 2) - NO_MISFIT
     state.has_history = 1

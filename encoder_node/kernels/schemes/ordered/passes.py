@@ -4,20 +4,14 @@ Most pictures need only the probe and the last. In one pass, each strip is probe
 and the strips below are taken to be like the previous picture's.
 """
 
-from encoder_node.kernels.blocks.coding.neighbours import GRID_BYTES
-from encoder_node.kernels.blocks.efforts import (
-    begin_diagonals,
-    reserve_diagonals,
-    start_diagonals,
-)
-from encoder_node.kernels.blocks.quantizer.sampling import NEEDS
+from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_coder, start_diagonals
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
 from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.kernels.format.blocks.rows import PARAMETER_BYTES
-from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.description import COMMON_BYTES
 from encoder_node.kernels.format.packets import checksum
 from encoder_node.kernels.pixels.formats import is_jpeg
@@ -29,7 +23,6 @@ from encoder_node.kernels.pixels.rows import (
     start_pass,
     take_rows,
 )
-from encoder_node.kernels.planning.network import SIGNAL_BYTES
 from encoder_node.kernels.planning.settings import check_budget, configure_stream, planes_of
 from encoder_node.kernels.planning.sizing import (
     LARGEST_REHEARSED,
@@ -49,13 +42,11 @@ from encoder_node.kernels.schemes.ordered.state import (
     SURVEYING,
     TRYING,
     Ordered,
-    has_diagonals,
-    is_thorough,
 )
 from encoder_node.kernels.schemes.ordered.steering import (
-    finish_feedback,
+    finish_steering,
     rehearsed_misfit_q8,
-    start_feedback,
+    start_steering,
 )
 from encoder_node.kernels.schemes.ordered.survey import (
     TRIAL_PLACES,
@@ -71,51 +62,36 @@ FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done aga
 
 
 @inline
-def reserve_coder(state: Ordered) -> None:
-    node = state.node
-    node.can_focus = 1
-    state.lengths = carve(node, SIDE)
-    state.neighbours = carve(node, AREA if has_diagonals(state) else max(GRID_BYTES, AREA))
-    words = AREA if is_thorough(state) else 2 * SIDE if has_diagonals(state) else 0
-    state.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
-    state.block = carve(node, 2 * AREA)
-    state.needs = as_i32(carve(node, 4 * NEEDS))
-    state.needs_step_q8 = 0
-    for index in range(node.lane_count):
-        state.tracks[index].edges = as_i32(carve(node, 4 * 3))
+def is_one_pass(coder: BlockCoder) -> bool:
+    return BUILT_ONE_PASS != 0 and coder.node.settings.one_pass != 0
 
 
 @inline
-def is_one_pass(state: Ordered) -> bool:
-    return BUILT_ONE_PASS != 0 and state.node.settings.one_pass != 0
-
-
-@inline
-def rehearses_all(state: Ordered) -> bool:
+def rehearses_all(coder: BlockCoder) -> bool:
     """The rate model fits a shrunken picture's few bits badly, and effort 2 fits exactly. But each
     pass over a JPEG must read all of it again."""
-    settings = state.node.settings
+    settings = coder.node.settings
     return (BUILT_SCALE != 0 and settings.scale != 1 and not is_jpeg(settings)) or is_thorough(
-        state
+        coder
     )
 
 
 @seldom
 def prepare_ordered(state: Ordered) -> int:
-    node = state.node
+    node = state.coder.node
     status = configure_stream(node, PARAMETER_BYTES, 4)
     if status != OK:
         return status
-    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state) or is_clip(node))
+    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state.coder) or is_clip(node))
     least = reserve_size(node, node.model.sizing[USUAL_BITS] if keeps_its_size else SURVEY)
     state.levels = carve(node, node.blocks)
     state.histogram = as_i32(carve(node, 4 * BINS))
     last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
-    state.costs = carve(node, max(node.blocks if rehearses_all(state) else last_blocks, BINS))
+    state.rehearsed.costs = carve(
+        node, max(node.blocks if rehearses_all(state.coder) else last_blocks, BINS)
+    )
     state.trials = as_i32(carve(node, 4 * TRIAL_PLACES if chooses_each_size(node) else 0))
-    reserve_coder(state)
-    if has_diagonals(state):
-        reserve_diagonals(state)
+    reserve_coder(state.coder)
     state.has_history = 0
     state.misfit_q8 = 0
     state.zone_index = ZONE_COUNT - 1
@@ -124,18 +100,18 @@ def prepare_ordered(state: Ordered) -> int:
 
 @seldom
 def begin_ordered(state: Ordered) -> int:
-    node = state.node
+    node = state.coder.node
     node.planes = planes_of(node.settings)
     set_scale(node, node.least_scale)
-    if has_diagonals(state):
+    if has_diagonals(state.coder):
         state.colourfulness = 0
-        begin_diagonals(state)
+        begin_diagonals(state.coder)
     state.stage = SURVEYING if chooses_each_size(node) else PROBING
-    state.first_rehearsed = NO_CAP
-    state.rehearsed_q2 = 0
-    state.rehearsed_model = 0
+    state.rehearsed.first = NO_CAP
+    state.rehearsed.real_q2 = 0
+    state.rehearsed.model = 0
     node.rehearsal = 0
-    if is_one_pass(state):
+    if is_one_pass(state.coder):
         state.stage = SENDING
         if state.has_history != 0:
             count_levels(state)
@@ -147,23 +123,23 @@ def begin_ordered(state: Ordered) -> int:
 
 @seldom
 def start_coding(state: Ordered) -> None:
-    node = state.node
-    state.first_step_index = state.step_index
-    state.was_cut = 0
-    node.description[COMMON_BYTES] = state.step_index
-    node.description[COMMON_BYTES + 1] = state.zone
-    if has_diagonals(state):
+    node = state.coder.node
+    state.coder.first_step_index = state.coder.step_index
+    state.coder.was_cut = 0
+    node.description[COMMON_BYTES] = state.coder.step_index
+    node.description[COMMON_BYTES + 1] = state.coder.zone
+    if has_diagonals(state.coder):
         neutral = NEUTRAL if node.planes != planes_of(node.settings) else 0
         node.description[COMMON_BYTES + 1] |= node.settings.effort << EFFORT_SHIFT | neutral
-        start_diagonals(state)
+        start_diagonals(state.coder)
     if node.rehearsal != 0:
-        state.first_rehearsed = node.block_index
-        state.rehearsed_step_index = state.step_index
-        state.rehearsed_q2 = 0
-        state.rehearsed_model = 0
+        state.rehearsed.first = node.block_index
+        state.rehearsed.step_index = state.coder.step_index
+        state.rehearsed.real_q2 = 0
+        state.rehearsed.model = 0
     else:
-        start_feedback(state)
-        if not is_clip(node) and (state.has_history != 0 or not is_one_pass(state)):
+        start_steering(state)
+        if not is_clip(node) and (state.has_history != 0 or not is_one_pass(state.coder)):
             node.picture_id ^= checksum(state.levels, node.blocks)  # they cover the picture
         identify_picture(node)
     start_packets(node, node.budget if is_capped(node) and node.rehearsal == 0 else NO_CAP)
@@ -173,46 +149,46 @@ def start_coding(state: Ordered) -> None:
 def end_probe(state: Ordered) -> None:
     """The last strips are still at hand. No later block can make up for a surprise in them, and
     cameras write the time there, so they are rehearsed at once."""
-    node = state.node
+    node = state.coder.node
     count_levels(state)
     plan_ordered(state)
     state.stage = REHEARSING if is_capped(node) else SENDING
-    is_whole = rehearses_all(state) and node.budget <= LARGEST_REHEARSED
+    is_whole = rehearses_all(state.coder) and node.budget <= LARGEST_REHEARSED
     if state.stage == REHEARSING and not is_whole:
         node.rehearsal = 1
         node.block_index -= blocks_ready(node)
         start_coding(state)
         code_strips(state)
-        refit_step(state, (state.rehearsed_q2 >> 2) - state.rehearsed_model, 0)
+        refit_step(state, (state.rehearsed.real_q2 >> 2) - state.rehearsed.model, 0)
         state.stage = SENDING
 
 
 @inline
 def stage_after_rehearsal(state: Ordered) -> int:
-    is_near = abs(state.step_index - state.rehearsed_step_index) < FAR_STEPS
+    is_near = abs(state.coder.step_index - state.rehearsed.step_index) < FAR_STEPS
     return SENDING if is_near or state.stage == REHEARSING_AGAIN else REHEARSING_AGAIN
 
 
 @inline
 def is_grey_after_all(state: Ordered) -> bool:
     """A clip keeps its planes, since its frames must be alike."""
-    is_grey = has_diagonals(state) and state.colourfulness <= NEARLY_GREY
-    return is_grey and state.node.planes > 1 and not is_clip(state.node)
+    is_grey = has_diagonals(state.coder) and state.colourfulness <= NEARLY_GREY
+    return is_grey and state.coder.node.planes > 1 and not is_clip(state.coder.node)
 
 
 @seldom
 def end_pass(state: Ordered) -> None:
-    node = state.node
+    node = state.coder.node
     if state.stage == SENDING:
         if is_capped(node):
-            finish_feedback(state)
+            finish_steering(state)
         state.has_history = 1
         finish_packets(node)
         return
     if state.stage <= PROBING and is_grey_after_all(state):
         node.planes = 1  # and the probe starts again
         set_scale(node, node.scale)
-    elif state.stage == PROBING or (BUILT_SCALE == 0 and not is_thorough(state)):
+    elif state.stage == PROBING or (BUILT_SCALE == 0 and not is_thorough(state.coder)):
         end_probe(state)
     elif BUILT_SCALE != 0 and state.stage == SURVEYING:
         start_trials(state)
@@ -231,12 +207,12 @@ def end_pass(state: Ordered) -> None:
 
 @kernel
 def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
-    node = state.node
+    node = state.coder.node
     take_rows(node, rows, stride)
     if state.stage <= PROBING:
         probe_strips(state)
     elif node.strips_waiting != 0:
-        if is_one_pass(state):
+        if is_one_pass(state.coder):
             look_ahead(state)
         elif BUILT_SCALE != 0 and state.stage < REHEARSING:
             probe_strips(state)

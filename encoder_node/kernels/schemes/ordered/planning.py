@@ -1,9 +1,11 @@
 """Chooses the zone and the first step: the rate model gives each zone the step that spends the
 budget, and the network scores those candidates."""
 
+from encoder_node.kernels.blocks.efforts import take_subrate
 from encoder_node.kernels.blocks.focus import has_focus
+from encoder_node.kernels.blocks.state import has_diagonals
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
-from encoder_node.kernels.core.subset import inline, kernel, only_at, seldom
+from encoder_node.kernels.core.subset import kernel, only_at, seldom
 from encoder_node.kernels.format.blocks.steps import AREA, MAX_STEP_INDEX
 from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.planning.settings import spendable_bits
@@ -14,7 +16,7 @@ from encoder_node.kernels.schemes.ordered.rate_model import (
     ZONES,
     predict_bits,
 )
-from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals
+from encoder_node.kernels.schemes.ordered.state import Ordered
 from encoder_node.kernels.stream.packets import is_capped
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
@@ -37,7 +39,7 @@ def recount_levels(state: Ordered, first: int, blocks: int, change: int) -> None
 def count_levels(state: Ordered) -> None:
     for level_bin in range(BINS):
         state.histogram[level_bin] = 0
-    recount_levels(state, 0, state.node.blocks, 1)
+    recount_levels(state, 0, state.coder.node.blocks, 1)
 
 
 @seldom
@@ -48,14 +50,14 @@ def find_features(state: Ordered) -> None:
     for level_bin in range(BINS):
         total += state.histogram[level_bin] * level_bin
         squares += state.histogram[level_bin] * level_bin * level_bin
-    state.mean_q4 = ratio(total, state.node.blocks, 4)
-    state.variance_q8 = ratio(squares, state.node.blocks, 8) - state.mean_q4 * state.mean_q4
+    state.mean_q4 = ratio(total, state.coder.node.blocks, 4)
+    state.variance_q8 = ratio(squares, state.coder.node.blocks, 8) - state.mean_q4 * state.mean_q4
 
 
 @kernel
 def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int:
     """The lowest step index at which the blocks left need about 2^(bits_q8 / 256) bits."""
-    low = max(low, state.finest_step_index)
+    low = max(low, state.coder.finest_step_index)
     high = min(high, MAX_STEP_INDEX)
     while low < high:
         middle = (low + high) >> 1
@@ -68,20 +70,20 @@ def finest_step_within(state: Ordered, bits_q8: int, low: int, high: int) -> int
 
 @seldom
 def spendable_q8(state: Ordered) -> int:
-    return log2_q8(spendable_bits(state.node)) - state.misfit_q8
+    return log2_q8(spendable_bits(state.coder.node)) - state.misfit_q8
 
 
 @seldom
 def refit_step(state: Ordered, surplus: int, misfit_q8: int) -> None:
     """After a rehearsal, which showed the rate model to be wrong by these."""
-    bits_q8 = log2_q8(max(spendable_bits(state.node) - surplus, 1)) - misfit_q8
-    state.step_index = finest_step_within(state, bits_q8, 0, MAX_STEP_INDEX)
+    bits_q8 = log2_q8(max(spendable_bits(state.coder.node) - surplus, 1)) - misfit_q8
+    state.coder.step_index = finest_step_within(state, bits_q8, 0, MAX_STEP_INDEX)
 
 
 @only_at(0)
 @seldom
 def plan_zone(state: Ordered) -> None:
-    signals = state.coefficients
+    signals = state.coder.block.coefficients
     bits_q8 = spendable_q8(state)
     best_score = 0
     best_zone = 0
@@ -96,54 +98,42 @@ def plan_zone(state: Ordered) -> None:
         elif step_index <= max(lowest, 0):
             break
         signals[0] = ZONES[index]
-        signals[1] = bits_q8 - log2_q8(state.node.blocks * AREA)
+        signals[1] = bits_q8 - log2_q8(state.coder.node.blocks * AREA)
         signals[2] = state.variance_q8
         signals[3] = state.mean_q4
-        score = predict_quality(state.node.model.network, signals) - WORK_PRICE * ZONES[index]
+        score = predict_quality(state.coder.node.model.network, signals) - WORK_PRICE * ZONES[index]
         if rank == 0 or score > best_score:
             best_score = score
             best_zone = index
-            state.step_index = step_index
+            state.coder.step_index = step_index
     state.zone_index = best_zone
-    state.zone = ZONES[best_zone]
-
-
-@inline
-def zone_of(subrate_q16: int) -> int:
-    """The smallest that holds the subrate."""
-    zone = 1
-    while zone * zone * 256 < subrate_q16:
-        zone += 1
-    return zone
+    state.coder.zone = ZONES[best_zone]
 
 
 @seldom
 def plan_fixed(state: Ordered) -> None:
-    """The step spans 4096 in that many bits."""
-    settings = state.node.settings
-    state.zone = zone_of(settings.subrate_q16)
+    take_subrate(state.coder)
     state.zone_index = 0
-    while ZONES[state.zone_index] < state.zone:
+    while ZONES[state.zone_index] < state.coder.zone:
         state.zone_index += 1
-    state.finest_step_index = 8 * (12 - settings.bit_depth)
-    state.step_index = state.finest_step_index
-    if is_capped(state.node):
-        state.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)
+    state.coder.step_index = state.coder.finest_step_index
+    if is_capped(state.coder.node):
+        state.coder.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)
 
 
 @seldom
 def plan_ordered(state: Ordered) -> None:
     """From the histogram. A forecast says too little to rule out any frequency, and only effort 0
     saves work by that."""
-    node = state.node
+    node = state.coder.node
     find_features(state)
-    state.finest_step_index = 0
+    state.coder.finest_step_index = 0
     is_forecast = node.settings.one_pass != 0 and state.has_history == 0
     if node.settings.subrate_q16 != 0:
         plan_fixed(state)
-    elif has_diagonals(state) or has_focus(node) or is_forecast:
+    elif has_diagonals(state.coder) or has_focus(node) or is_forecast:
         state.zone_index = ZONE_COUNT - 1
-        state.zone = ZONES[state.zone_index]
+        state.coder.zone = ZONES[state.zone_index]
         refit_step(state, 0, 0)
     else:
         plan_zone(state)

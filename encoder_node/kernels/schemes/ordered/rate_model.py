@@ -17,7 +17,7 @@ MAX_LEVEL = (BINS << KNOT_BITS) - 1
 def block_bits_q4(state: Ordered, level_bin: int, step_index: int) -> int:
     excess = (level_bin << KNOT_BITS) - step_index - LOWEST_EXCESS
     place = clamp(excess, 0, ((KNOTS - 1) << KNOT_BITS) - 1)
-    knot = state.node.model.rate[state.zone_index * KNOTS + (place >> KNOT_BITS) :]
+    knot = state.coder.node.model.rate[state.zone_index * KNOTS + (place >> KNOT_BITS) :]
     return knot[0] + ((knot[1] - knot[0]) * (place & ((1 << KNOT_BITS) - 1)) >> KNOT_BITS)
 
 

@@ -6,14 +6,13 @@ they resemble the latest ones, so the shorter that memory gets.
 """
 
 from encoder_node.kernels.blocks.search.searching import PRICE
+from encoder_node.kernels.blocks.state import is_thorough
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
-from encoder_node.kernels.core.state import Lane
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
-from encoder_node.kernels.format.symbols import WINDOW_BITS
 from encoder_node.kernels.schemes.ordered.planning import finest_step_within
 from encoder_node.kernels.schemes.ordered.rate_model import KNOT_BITS, block_bits_q4, predict_bits
-from encoder_node.kernels.schemes.ordered.state import Ordered, is_thorough
-from encoder_node.kernels.stream.packets import bytes_left, payload_left
+from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.stream.packets import payload_left, payload_so_far
 
 # Blocks between looks, unless they take an eighth of the bits that are left. Fewer follow the
 # picture more closely, for more work and more changes of step.
@@ -53,20 +52,6 @@ def times_q8(value: int, log_q8: int) -> int:
     return mul_shift(value, exp2_q8(clamp(log_q8, -2048, 768) + (12 << 8)), 12)
 
 
-@kernel
-def payload_so_far(state: Ordered) -> int:
-    """In bytes."""
-    node = state.node
-    return node.cap - bytes_left(node) - node.overhead
-
-
-@kernel
-def position_q2(state: Ordered, lane: Lane) -> int:
-    """In quarters of a bit. It counts what the lane's coder has not yet written."""
-    pending_q8 = 256 * (WINDOW_BITS - 1) - log2_q8(lane.span) if lane.span != 0 else 0
-    return 32 * payload_so_far(state) + (pending_q8 >> 6)
-
-
 @inline
 def model_bits(state: Ordered, block: int, step_index: int) -> int:
     return (block_bits_q4(state, state.levels[block] >> KNOT_BITS, step_index) + 8) >> 4
@@ -74,78 +59,82 @@ def model_bits(state: Ordered, block: int, step_index: int) -> int:
 
 @kernel
 def cost_q2_of(state: Ordered, block: int) -> int:
-    return exp2_q8((2 * state.costs[block - state.first_rehearsed] + 1) << (7 - COST_BITS))
+    return exp2_q8(
+        (2 * state.rehearsed.costs[block - state.rehearsed.first] + 1) << (7 - COST_BITS)
+    )
 
 
 @seldom
 def note_cost(state: Ordered, cost_q2: int) -> None:
     """Of the present block, in a rehearsal."""
-    block = state.node.block_index
+    block = state.coder.node.block_index
     logarithm = log2_q8(max(cost_q2, 1)) >> (8 - COST_BITS)
-    state.costs[block - state.first_rehearsed] = min(logarithm, 255)
-    state.rehearsed_q2 += cost_q2_of(state, block)
-    state.rehearsed_model += model_bits(state, block, state.rehearsed_step_index)
+    state.rehearsed.costs[block - state.rehearsed.first] = min(logarithm, 255)
+    state.rehearsed.real_q2 += cost_q2_of(state, block)
+    state.rehearsed.model += model_bits(state, block, state.rehearsed.step_index)
 
 
 @inline
 def rehearsed_misfit_q8(state: Ordered) -> int:
-    return log2_q8(state.rehearsed_q2 + 4) - log2_q8(4 * state.rehearsed_model + 4)
+    return log2_q8(state.rehearsed.real_q2 + 4) - log2_q8(4 * state.rehearsed.model + 4)
 
 
 @seldom
-def start_feedback(state: Ordered) -> None:
-    state.predicted_left = predict_bits(state, state.step_index)
-    state.predicted_done = 0
-    state.recent_predicted = (state.predicted_left >> TRUST_SHIFT) + 1
-    state.recent_real = times_q8(state.recent_predicted, state.misfit_q8) + 1
-    state.bytes_before = 0
-    state.predicted_at_look = 0
+def start_steering(state: Ordered) -> None:
+    state.steering.predicted_left = predict_bits(state, state.coder.step_index)
+    state.steering.predicted_done = 0
+    state.steering.recent_predicted = (state.steering.predicted_left >> TRUST_SHIFT) + 1
+    state.steering.recent_real = times_q8(state.steering.recent_predicted, state.misfit_q8) + 1
+    state.steering.bytes_before = 0
+    state.steering.predicted_at_look = 0
 
 
 @kernel
 def account_for_block(state: Ordered) -> None:
     """Before it is coded. It must leave enough for a coarse version of all that follow."""
-    node = state.node
+    node = state.coder.node
     block = node.block_index
-    bits = model_bits(state, block, state.step_index)
+    bits = model_bits(state, block, state.coder.step_index)
     state.histogram[state.levels[block] >> KNOT_BITS] -= 1
-    state.predicted_left -= bits
-    state.predicted_done += bits
-    state.recent_predicted += bits
-    expected = state.predicted_left
-    if block >= state.first_rehearsed:
-        state.rehearsed_q2 -= cost_q2_of(state, block)
-        state.rehearsed_model -= model_bits(state, block, state.rehearsed_step_index)
-        expected = state.rehearsed_q2 >> 2
+    state.steering.predicted_left -= bits
+    state.steering.predicted_done += bits
+    state.steering.recent_predicted += bits
+    expected = state.steering.predicted_left
+    if block >= state.rehearsed.first:
+        state.rehearsed.real_q2 -= cost_q2_of(state, block)
+        state.rehearsed.model -= model_bits(state, block, state.rehearsed.step_index)
+        expected = state.rehearsed.real_q2 >> 2
     later = node.blocks - 1 - block
     coarse = COARSE_BLOCK_BITS * later + NEXT_BLOCK_BITS * min(later, NEXT_BLOCKS)
     if node.settings.one_pass == 0:
         coarse = min(coarse, expected + (expected >> 2))
     coarse += COARSER_STEP_BITS * min(later, node.lane_count + (1 if node.packets_sent > 3 else 0))
-    node.held = CUT_BYTES + (max(max(coarse, state.predicted_left >> 3), 0) >> 3)
+    node.held = CUT_BYTES + (max(max(coarse, state.steering.predicted_left >> 3), 0) >> 3)
 
 
 @kernel
 def learn_misfit(state: Ordered) -> int:
     """log2 of real over predicted bits, of late."""
-    spent = max(payload_so_far(state), state.bytes_before)
-    state.recent_real += 8 * (spent - state.bytes_before)
-    state.bytes_before = spent
-    if state.was_cut != 0:  # a block that was cut looks cheap
-        state.recent_real = max(state.recent_real, state.recent_predicted)
-    if state.recent_predicted > max(state.predicted_left >> 1, SHORTEST_MEMORY):
-        state.recent_predicted -= state.recent_predicted >> 2
-        state.recent_real -= state.recent_real >> 2
-    return log2_q8(state.recent_real) - log2_q8(state.recent_predicted)
+    spent = max(payload_so_far(state.coder.node), state.steering.bytes_before)
+    state.steering.recent_real += 8 * (spent - state.steering.bytes_before)
+    state.steering.bytes_before = spent
+    if state.coder.was_cut != 0:  # a block that was cut looks cheap
+        state.steering.recent_real = max(
+            state.steering.recent_real, state.steering.recent_predicted
+        )
+    if state.steering.recent_predicted > max(state.steering.predicted_left >> 1, SHORTEST_MEMORY):
+        state.steering.recent_predicted -= state.steering.recent_predicted >> 2
+        state.steering.recent_real -= state.steering.recent_real >> 2
+    return log2_q8(state.steering.recent_real) - log2_q8(state.steering.recent_predicted)
 
 
 @kernel
 def steer(state: Ordered) -> None:
-    node = state.node
+    node = state.coder.node
     left = max(payload_left(node), 0)
     margin = min(left // MARGIN_SHARE_OF_LEFT, node.budget // MARGIN_SHARE_OF_BUDGET)
     margin += CUT_BYTES + MARGIN_BYTES * (1 + node.lane_count)
-    is_exact = is_thorough(state) and node.block_index >= state.first_rehearsed
+    is_exact = is_thorough(state.coder) and node.block_index >= state.rehearsed.first
     if is_exact:
         margin = EXACT_MARGIN + min(
             left // EXACT_SHARE_OF_LEFT, node.budget // EXACT_SHARE_OF_BUDGET
@@ -154,42 +143,48 @@ def steer(state: Ordered) -> None:
         left - margin - min(node.packets_sent >> (0 if is_exact else 2), MARGIN_FOR_PACKETS)
     )
     misfit_q8 = learn_misfit(state)
-    if node.block_index >= state.first_rehearsed:
+    if node.block_index >= state.rehearsed.first:
         misfit_q8 = rehearsed_misfit_q8(state)
-        state.predicted_left = predict_bits(state, state.step_index)
-    elif state.rehearsed_model != 0:
-        surplus = (state.rehearsed_q2 >> 2) - times_q8(state.rehearsed_model, misfit_q8)
+        state.steering.predicted_left = predict_bits(state, state.coder.step_index)
+    elif state.rehearsed.model != 0:
+        surplus = (state.rehearsed.real_q2 >> 2) - times_q8(state.rehearsed.model, misfit_q8)
         bits -= times_q8(
-            surplus, (state.rehearsed_step_index - state.step_index) * BITS_PER_INDEX_Q8
+            surplus, (state.rehearsed.step_index - state.coder.step_index) * BITS_PER_INDEX_Q8
         )
     bits_q8 = log2_q8(max(bits, 1)) - misfit_q8
-    excess_q8 = log2_q8(max(state.predicted_left, 1)) - bits_q8
-    error = abs(times_q8(state.predicted_left, misfit_q8) - bits)
+    excess_q8 = log2_q8(max(state.steering.predicted_left, 1)) - bits_q8
+    error = abs(times_q8(state.steering.predicted_left, misfit_q8) - bits)
     if (
         abs(excess_q8) > (PRICED_Q8 if is_exact else TOLERANCE_Q8)
         and error > NEW_STEP_BITS * node.lane_count
     ):
         # Bits fall about as fast as the step rises, so the answer lies within twice that.
-        now = state.step_index
+        now = state.coder.step_index
         reach = now + max(excess_q8 >> 4, -FASTEST_FALL)
         if is_exact and left < node.budget // LAST_SHARE:
-            reach = max(reach, state.first_step_index)
-        state.step_index = finest_step_within(state, bits_q8, min(reach, now), max(reach, now))
-        state.predicted_left = predict_bits(state, state.step_index)
+            reach = max(reach, state.coder.first_step_index)
+        state.coder.step_index = finest_step_within(
+            state, bits_q8, min(reach, now), max(reach, now)
+        )
+        state.steering.predicted_left = predict_bits(state, state.coder.step_index)
     if is_exact:
-        excess_q8 = log2_q8(max(state.predicted_left, 1)) - bits_q8
-        state.price = times_q8(PRICE, clamp(PRICE_GAIN * excess_q8, -FARTHEST_Q8, FARTHEST_Q8))
-    state.predicted_at_look = state.predicted_left
+        excess_q8 = log2_q8(max(state.steering.predicted_left, 1)) - bits_q8
+        state.coder.search.price = times_q8(
+            PRICE, clamp(PRICE_GAIN * excess_q8, -FARTHEST_Q8, FARTHEST_Q8)
+        )
+    state.steering.predicted_at_look = state.steering.predicted_left
 
 
 @inline
 def is_time_to_steer(state: Ordered) -> bool:
-    is_due = state.node.block_index % INTERVAL == 0 or state.was_cut != 0
-    return is_due or state.predicted_left < state.predicted_at_look - (state.predicted_at_look >> 3)
+    is_due = state.coder.node.block_index % INTERVAL == 0 or state.coder.was_cut != 0
+    return is_due or state.steering.predicted_left < state.steering.predicted_at_look - (
+        state.steering.predicted_at_look >> 3
+    )
 
 
 @seldom
-def finish_feedback(state: Ordered) -> None:
+def finish_steering(state: Ordered) -> None:
     """Keep log2 of real over predicted bits, for the next picture's plan."""
-    real = 8 * max(payload_so_far(state), 0)
-    state.misfit_q8 = log2_q8(real + 1) - log2_q8(state.predicted_done + 1)
+    real = 8 * max(payload_so_far(state.coder.node), 0)
+    state.misfit_q8 = log2_q8(real + 1) - log2_q8(state.steering.predicted_done + 1)

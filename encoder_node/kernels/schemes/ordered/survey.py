@@ -6,6 +6,7 @@ How the blocks fall on a banner or a horizon can be worth half a decibel, which 
 
 from encoder_node.kernels.blocks.distortion import FOUND_Q12, energy_sent
 from encoder_node.kernels.blocks.focus import has_focus
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
@@ -45,19 +46,19 @@ FIRST_LOSS, FIRST_PRICE, BEST_SCALE, BEST_SCORE, BEST_STEP, TRIAL_PLACES = range
 
 
 @inline
-def block_rate_q8(state: Ordered) -> int:
-    return log2_q8(spendable_bits(state.node)) - log2_q8(state.node.luma_blocks)
+def block_rate_q8(coder: BlockCoder) -> int:
+    return log2_q8(spendable_bits(coder.node)) - log2_q8(coder.node.luma_blocks)
 
 
 @seldom
-def next_size(state: Ordered) -> bool:
+def next_size(coder: BlockCoder) -> bool:
     """With a guess at its step."""
-    node = state.node
+    node = coder.node
     scale = node.scale
     if not shrink_further(node):
         return False
     finer = STEPS_PER_OCTAVE * (log2_q8(node.scale) - log2_q8(scale)) + 128 >> 8
-    state.step_index = max(state.step_index - finer, 0)
+    coder.step_index = max(coder.step_index - finer, 0)
     return True
 
 
@@ -70,10 +71,10 @@ def start_trials(state: Ordered) -> None:
     count_levels(state)
     find_features(state)
     state.zone_index = ZONE_COUNT - 1
-    state.zone = SIDE
-    state.finest_step_index = 0
+    state.coder.zone = SIDE
+    state.coder.finest_step_index = 0
     refit_step(state, 0, 0)
-    step = state.step_index
+    step = state.coder.step_index
     total = predict_bits(state, step) + 1
     level_q8 = 0
     for level_bin in range(BINS):
@@ -85,8 +86,10 @@ def start_trials(state: Ordered) -> None:
     trials[BEST_SCALE] = 0
     trials[ERROR] = 0
     trials[ERROR + 1] = 0
-    while not affords(state.node, FEWEST_BITS):  # labels may take more than the size allowed for
-        if not next_size(state):
+    while not affords(
+        state.coder.node, FEWEST_BITS
+    ):  # labels may take more than the size allowed for
+        if not next_size(state.coder):
             return
 
 
@@ -98,9 +101,9 @@ def error_divisor(node: Node) -> int:
 @kernel
 def note_error(state: Ordered, energy: int, inside: int) -> None:
     """Of the block just coded, which had `energy`. A chroma sample counts as four pixels."""
-    node = state.node
+    node = state.coder.node
     factor = shrink_factor(node)
-    error = energy - energy_sent(state, FOUND_Q12 - FOUND_Q12 // (factor * factor))
+    error = energy - energy_sent(state.coder, FOUND_Q12 - FOUND_Q12 // (factor * factor))
     amount = mul_shift(error, inside, 4 if node.strip.plane == 0 else 2)
     add_share(state.trials[ERROR:], amount, error_divisor(node))
 
@@ -108,13 +111,13 @@ def note_error(state: Ordered, energy: int, inside: int) -> None:
 @seldom
 def score_trial(state: Ordered) -> int:
     """Its loss is the squared error for each pixel, had it spent just the budget."""
-    node = state.node
+    node = state.coder.node
     trials = state.trials
     bits = spendable_bits(node)
-    step_q8 = step_q8_of(min(state.rehearsed_step_index, MAX_STEP_INDEX - 16))
+    step_q8 = step_q8_of(min(state.rehearsed.step_index, MAX_STEP_INDEX - 16))
     rate_q8 = min(ratio(bits, node.width * node.height, 8), 4 << 8)
     price_q8 = max(mul_shift(mul_shift(step_q8, step_q8, 16), BIT_PRICE_Q8 * rate_q8, 8), 1)
-    spent_q8 = min(ratio(state.rehearsed_q2, bits, 6), 3 << 8)
+    spent_q8 = min(ratio(state.rehearsed.real_q2, bits, 6), 3 << 8)
     add_share(trials[ERROR:], 0, error_divisor(node))
     loss_q8 = trials[ERROR] - kept_energy(node) + mul_shift(price_q8, spent_q8 - 256, 8)
     trials[ERROR] = 0
@@ -125,16 +128,16 @@ def score_trial(state: Ordered) -> int:
     change_q8 = loss_q8 - trials[FIRST_LOSS]
     size = min(ratio(abs(change_q8), trials[FIRST_PRICE], 8), 1 << 10)
     trials[LOSS] = size if change_q8 > 0 else -size  # as a share of the budget
-    trials[RATE] = block_rate_q8(state)
+    trials[RATE] = block_rate_q8(state.coder)
     for index in range(INPUTS):
-        state.coefficients[index] = trials[index]
-    return predict_quality(node.model.sizing, state.coefficients)
+        state.coder.block.coefficients[index] = trials[index]
+    return predict_quality(node.model.sizing, state.coder.block.coefficients)
 
 
 @seldom
 def end_trial(state: Ordered) -> bool:
     """True if the node is at another size to try. Otherwise it is at the best, with its step."""
-    node = state.node
+    node = state.coder.node
     trials = state.trials
     score = score_trial(state)
     count_levels(state)
@@ -142,10 +145,10 @@ def end_trial(state: Ordered) -> bool:
     if trials[BEST_SCALE] == 0 or score > trials[BEST_SCORE]:
         trials[BEST_SCALE] = node.scale
         trials[BEST_SCORE] = score
-        trials[BEST_STEP] = state.step_index
-    if score > trials[BEST_SCORE] - HOPELESS_Q12 and next_size(state):
-        if block_rate_q8(state) <= log2_q8(FOCUS_BITS if has_focus(node) else MOST_BITS):
+        trials[BEST_STEP] = state.coder.step_index
+    if score > trials[BEST_SCORE] - HOPELESS_Q12 and next_size(state.coder):
+        if block_rate_q8(state.coder) <= log2_q8(FOCUS_BITS if has_focus(node) else MOST_BITS):
             return True
     set_scale(node, trials[BEST_SCALE])
-    state.step_index = trials[BEST_STEP]
+    state.coder.step_index = trials[BEST_STEP]
     return False

@@ -5,10 +5,8 @@ from encoder_node.kernels.blocks.distortion import detail_energy
 from encoder_node.kernels.blocks.efforts import send_by_diagonals
 from encoder_node.kernels.blocks.focus import focus_steps
 from encoder_node.kernels.blocks.probe import block_level
-from encoder_node.kernels.blocks.quantizer.sampling import (
-    looks_smooth,
-    sample_block,
-)
+from encoder_node.kernels.blocks.quantizer.sampling import looks_smooth, sample_block
+from encoder_node.kernels.blocks.state import has_diagonals
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Strip
@@ -29,16 +27,15 @@ from encoder_node.kernels.pixels.rows import (
     rewind_strips,
 )
 from encoder_node.kernels.schemes.ordered.rate_model import MAX_LEVEL
-from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered, has_diagonals
+from encoder_node.kernels.schemes.ordered.state import TRYING, Ordered
 from encoder_node.kernels.schemes.ordered.steering import (
     account_for_block,
     is_time_to_steer,
     note_cost,
-    position_q2,
     steer,
 )
 from encoder_node.kernels.schemes.ordered.survey import note_error
-from encoder_node.kernels.stream.packets import is_capped
+from encoder_node.kernels.stream.packets import is_capped, position_q2
 
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
 SLIVER = 64  # pixels
@@ -62,16 +59,16 @@ def colourfulness_of(strip: Strip) -> int:
 
 @kernel
 def probe_strips(state: Ordered) -> None:
-    node = state.node
+    node = state.coder.node
     strip = node.strip
     while next_strip(node):
-        if has_diagonals(state) and strip.plane != 0 and state.colourfulness <= NEARLY_GREY:
+        if has_diagonals(state.coder) and strip.plane != 0 and state.colourfulness <= NEARLY_GREY:
             state.colourfulness = colourfulness_of(strip)
         for left in range(0, strip.width, SIDE):
             inside = pixels_inside(strip, left)
             if inside < AREA:
-                gather_block(strip, left, SIDE, state.neighbours)
-                level = block_level(state.neighbours, SIDE) - (
+                gather_block(strip, left, SIDE, state.coder.block.neighbours)
+                level = block_level(state.coder.block.neighbours, SIDE) - (
                     SLIVER_LEVELS if inside < SLIVER else 0
                 )
             else:
@@ -84,36 +81,37 @@ def probe_strips(state: Ordered) -> None:
 
 @inline
 def code_block(state: Ordered, left: int, lane: int) -> None:
-    node = state.node
+    node = state.coder.node
     strip = node.strip
     pixels = strip.pixels[left:]
     stride = strip.stride
     inside = pixels_inside(strip, left)
     if inside < AREA:
-        gather_block(strip, left, SIDE, state.neighbours)
-        pixels = state.neighbours
+        gather_block(strip, left, SIDE, state.coder.block.neighbours)
+        pixels = state.coder.block.neighbours
         stride = SIDE
-    planned = state.step_index
-    smooth = looks_smooth(state, state.levels[node.block_index])
-    state.step_index = max(planned - focus_steps(node, left), 0)
-    index = state.step_index + step_offset(strip.plane, inside)
-    use_step(state, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    planned = state.coder.step_index
+    smooth = looks_smooth(state.coder, state.levels[node.block_index])
+    state.coder.step_index = max(planned - focus_steps(node, left), 0)
+    index = state.coder.step_index + step_offset(strip.plane, inside)
+    use_step(state.coder, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
     is_trial = BUILT_SCALE != 0 and state.stage == TRYING
     energy = detail_energy(pixels, stride) if is_trial else 0
-    if has_diagonals(state):
-        send_by_diagonals(state, pixels, stride, left // SIDE, lane, smooth)
+    if has_diagonals(state.coder):
+        state.coder.search.is_hasty = 1 if is_trial else 0
+        send_by_diagonals(state.coder, pixels, stride, left // SIDE, lane, smooth)
     else:
-        sample_block(state, pixels, stride, smooth)
-        put_block(state, lane)
+        sample_block(state.coder, pixels, stride, smooth)
+        put_block(state.coder, lane)
     if is_trial:
         note_error(state, energy, inside)
-    state.step_index = planned
+    state.coder.step_index = planned
 
 
 @kernel
 def code_strips(state: Ordered) -> None:
     """A rehearsal keeps to one step, and notes what each block costs."""
-    node = state.node
+    node = state.coder.node
     while next_strip(node):
         if BUILT_SCALE != 0 and state.stage == TRYING and shrink_factor(node) == 1:
             keep_whole_strip(node)
@@ -121,12 +119,12 @@ def code_strips(state: Ordered) -> None:
             lane = lane_of_block(node.lane_count, node.strip.index, left // SIDE)
             before_q2 = 0
             if node.rehearsal != 0:
-                before_q2 = position_q2(state, node.lanes[lane])
+                before_q2 = position_q2(node, node.lanes[lane])
             elif is_capped(node):
                 if is_time_to_steer(state):
                     steer(state)
                 account_for_block(state)
             code_block(state, left, lane)
             if node.rehearsal != 0:
-                note_cost(state, position_q2(state, node.lanes[lane]) - before_q2)
+                note_cost(state, position_q2(node, node.lanes[lane]) - before_q2)
             node.block_index += 1

@@ -7,6 +7,7 @@ drift adds up until it is seen.
 from encoder_node.kernels.blocks.distortion import detail_energy
 from encoder_node.kernels.blocks.focus import focus_steps, has_focus
 from encoder_node.kernels.blocks.probe import FLOOR, block_level
+from encoder_node.kernels.blocks.state import has_diagonals
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
 from encoder_node.kernels.core.pairs import HIGH, add_products
 from encoder_node.kernels.core.subset import (
@@ -23,7 +24,6 @@ from encoder_node.kernels.core.subset import (
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE, step_offset
 from encoder_node.kernels.format.packets import lane_of_block
 from encoder_node.kernels.pixels.rows import gather_block
-from encoder_node.kernels.schemes.ordered.state import has_diagonals
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, pack_place
 
 BOTH = 1 + HIGH  # a pair of ones
@@ -103,7 +103,7 @@ def cell_sum(sums: I32, cell: int) -> int:
 @inline
 def residual_energy(state: OrderedVideo, block: int) -> int:
     pixels = state.current[block * AREA :]
-    words = state.ordered.node.settings.block * CELL
+    words = state.coder.node.settings.block * CELL
     return compare_block(pixels, state.reference[block * AREA :], state.sums, words)
 
 
@@ -168,7 +168,7 @@ def find_change(state: OrderedVideo, block: int, noise_q4: int) -> None:
     if coarse - light > FAINTEST_SIGHT + (CELL_GUARD * noise_q4 >> 4):
         state.sights[block] = level_of(coarse - light)
         state.sighted += 1
-    if news > SCENE_NOISE and state.ordered.node.strip.plane == 0:
+    if news > SCENE_NOISE and state.coder.node.strip.plane == 0:
         detail = detail_energy(state.current[block * AREA :], SIDE)
         if energy > detail:  # it would go afresh
             state.errors[block] = level_of(detail)
@@ -180,7 +180,7 @@ def find_change(state: OrderedVideo, block: int, noise_q4: int) -> None:
 @kernel
 def take_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     """Noise is the lower of the block's unrest before this frame and in it."""
-    node = state.ordered.node
+    node = state.coder.node
     block = node.block_index
     kept = state.current[block * AREA :]
     energy = change_in_block(pixels, stride, kept) if state.clip.has_begun != 0 else 0
@@ -197,7 +197,7 @@ def take_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
 
 @kernel
 def take_strip(state: OrderedVideo) -> None:
-    node = state.ordered.node
+    node = state.coder.node
     strip = node.strip
     for left in range(0, strip.width, SIDE):
         inside = min(SIDE, strip.width - left) * strip.height
@@ -211,7 +211,7 @@ def take_strip(state: OrderedVideo) -> None:
         state.places[node.block_index] = pack_place(
             strip.plane, lane, offset, focus_steps(node, left)
         )
-        if has_diagonals(state.ordered):
+        if has_diagonals(state.coder):
             state.columns[node.block_index] = left // SIDE
         if state.sights[node.block_index] != 0:
             state.has_news |= 1 if not has_focus(node) or focus_steps(node, left) != 0 else 0

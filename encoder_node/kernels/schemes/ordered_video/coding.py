@@ -1,12 +1,9 @@
 """Writes a frame."""
 
-from encoder_node.kernels.blocks.coding.diagonals import (
-    past_of_lane,
-    put_diagonals,
-    start_packet,
-)
+from encoder_node.kernels.blocks.coding.diagonals import past_of_lane, put_diagonals, start_packet
 from encoder_node.kernels.blocks.coding.rows import put_mode, put_units, restart_track, use_step
 from encoder_node.kernels.blocks.efforts import start_diagonals
+from encoder_node.kernels.blocks.state import has_diagonals
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import inline, kernel, only_at
 from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NO_BLOCK, enter_plane, floor_of
@@ -20,13 +17,8 @@ from encoder_node.kernels.format.schemes.ordered_video import (
     first_mode_table,
 )
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.state import has_diagonals
-from encoder_node.kernels.schemes.ordered.steering import position_q2
 from encoder_node.kernels.schemes.ordered_video.changes import note_visit
-from encoder_node.kernels.schemes.ordered_video.modes import (
-    choose_mode,
-    use_mode,
-)
+from encoder_node.kernels.schemes.ordered_video.modes import choose_mode, use_mode
 from encoder_node.kernels.schemes.ordered_video.planning import hold_back, learn_bits, steer
 from encoder_node.kernels.schemes.ordered_video.reference import update_reference
 from encoder_node.kernels.schemes.ordered_video.state import (
@@ -36,17 +28,14 @@ from encoder_node.kernels.schemes.ordered_video.state import (
     OrderedVideo,
     offset_at,
 )
-from encoder_node.kernels.schemes.ordered_video.visits import (
-    bits_of,
-    own_step,
-    reason_for,
-)
+from encoder_node.kernels.schemes.ordered_video.visits import bits_of, own_step, reason_for
 from encoder_node.kernels.stream.packets import (
     NO_CAP,
     STUCK,
     finish_packets,
     is_capped,
     open_unit,
+    position_q2,
     set_limit,
     settle_unit,
     start_packets,
@@ -61,24 +50,24 @@ VIDEO_PRICE = 105  # of a bit at effort 2; more than a still's, since a later fr
 def forget_neighbours(state: OrderedVideo, block: int, lane: int) -> None:
     """A block of another mode says nothing of this one's levels, and only those that are afresh
     say anything of a mean."""
-    ordered = state.ordered
-    past = past_of_lane(ordered, lane)
-    if ordered.mode != ordered.last_mode and past.end != NO_BLOCK:
+    coder = state.coder
+    past = past_of_lane(coder, lane)
+    if coder.mode != coder.last_mode and past.end != NO_BLOCK:
         enter_plane(past, past.plane)
-    if ordered.mode != AFRESH:
+    if coder.mode != AFRESH:
         past.edges[past.plane] = NO_EDGE
-        if ordered.node.lane_count == 1:
-            floor = floor_of(past.plane, state.columns[block], ordered.node.columns)
-            ordered.floors[floor] = NO_EDGE
+        if coder.node.lane_count == 1:
+            floor = floor_of(past.plane, state.columns[block], coder.node.columns)
+            coder.floors[floor] = NO_EDGE
 
 
 @only_at(1, 2)
 @kernel
 def put_diagonal_block(state: OrderedVideo, block: int, lane: int) -> None:
-    ordered = state.ordered
+    coder = state.coder
     forget_neighbours(state, block, lane)
-    put_diagonals(ordered, lane, state.columns[block])
-    ordered.last_mode = ordered.mode
+    put_diagonals(coder, lane, state.columns[block])
+    coder.last_mode = coder.mode
     forget_neighbours(state, block, lane)
 
 
@@ -86,30 +75,30 @@ def put_diagonal_block(state: OrderedVideo, block: int, lane: int) -> None:
 @kernel
 def put_row_block(state: OrderedVideo, lane: int) -> None:
     """A residual's mean is not predicted, and says nothing of the next block's."""
-    ordered = state.ordered
-    edges = ordered.tracks[lane].edges
-    if ordered.mode == RESIDUAL:
-        edges[ordered.node.strip.plane] = NO_EDGE
-    put_units(ordered, lane, True)
-    if ordered.mode == RESIDUAL:
-        edges[ordered.node.strip.plane] = NO_EDGE
+    coder = state.coder
+    edges = coder.tracks[lane].edges
+    if coder.mode == RESIDUAL:
+        edges[coder.node.strip.plane] = NO_EDGE
+    put_units(coder, lane, True)
+    if coder.mode == RESIDUAL:
+        edges[coder.node.strip.plane] = NO_EDGE
 
 
 @only_at(1, 2)
 @kernel
 def start_with_skip(state: OrderedVideo, lane: int) -> None:
-    past = past_of_lane(state.ordered, lane)
-    start_packet(state.ordered, state.ordered.node.lanes[lane], past, 1)
-    past.step_index = state.ordered.step_index
+    past = past_of_lane(state.coder, lane)
+    start_packet(state.coder, state.coder.node.lanes[lane], past, 1)
+    past.step_index = state.coder.step_index
 
 
 @kernel
 def put_skipped(state: OrderedVideo, block: int, lane_index: int) -> None:
-    ordered = state.ordered
-    node = ordered.node
+    coder = state.coder
+    node = coder.node
     lane = node.lanes[lane_index]
-    ordered.mode = SKIPPED
-    if has_diagonals(ordered):
+    coder.mode = SKIPPED
+    if has_diagonals(coder):
         forget_neighbours(state, block, lane_index)
     if node.held != 0 or node.lane_count > 1:
         node.held = 0
@@ -118,14 +107,14 @@ def put_skipped(state: OrderedVideo, block: int, lane_index: int) -> None:
         node.ran_out = 1
         return
     while True:
-        open_unit(node, lane, block, 0, 1 if has_diagonals(ordered) else SIDE)
-        put_mode(ordered, lane)
+        open_unit(node, lane, block, 0, 1 if has_diagonals(coder) else SIDE)
+        put_mode(coder, lane)
         if lane.fresh != 0:
             use_mode(state, SKIPPED)
-            if has_diagonals(ordered):
+            if has_diagonals(coder):
                 start_with_skip(state, lane_index)
             else:
-                restart_track(ordered, lane, ordered.tracks[lane_index], 0)
+                restart_track(coder, lane, coder.tracks[lane_index], 0)
         if settle_unit(node, lane):
             return
 
@@ -133,36 +122,36 @@ def put_skipped(state: OrderedVideo, block: int, lane_index: int) -> None:
 @kernel
 def visit_block(state: OrderedVideo, block: int, lane: int, reason: int) -> bool:
     """False if it is to be skipped after all."""
-    ordered = state.ordered
-    node = ordered.node
+    coder = state.coder
+    node = coder.node
     if is_capped(node) and not hold_back(state, block) and reason != REFRESH:
         return False
-    index = ordered.step_index + offset_at(state.places[block])
-    use_step(ordered, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    index = coder.step_index + offset_at(state.places[block])
+    use_step(coder, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
     is_sent = choose_mode(state, block) != SKIPPED
     if is_sent:
         ran_out = node.ran_out
         node.ran_out = 0
-        if has_diagonals(ordered):
+        if has_diagonals(coder):
             put_diagonal_block(state, block, lane)
         else:
             put_row_block(state, lane)
         if node.ran_out == 0:
             update_reference(state, block)
-        if node.ran_out != 0 or ordered.mode == AFRESH:
+        if node.ran_out != 0 or coder.mode == AFRESH:
             state.clip.notes[block] = node.ran_out  # the decoder does not have it
         node.ran_out |= ran_out
     note_visit(state, block)
-    state.tried[block] = ordered.step_index
-    if is_sent and ordered.was_cut != 0:
+    state.tried[block] = coder.step_index
+    if is_sent and coder.was_cut != 0:
         state.tried[block] = MAX_STEP_INDEX
     return is_sent
 
 
 @inline
 def remember_block(state: OrderedVideo, block: int) -> None:
-    mode = state.ordered.mode
-    history = state.histories[block] if state.ordered.node.frame_type != KEY_FRAME else 0
+    mode = state.coder.mode
+    history = state.histories[block] if state.coder.node.frame_type != KEY_FRAME else 0
     state.histories[block] = (history << 1 | (1 if mode != SKIPPED else 0)) & 255
     state.ages[block] = 0 if mode == AFRESH else min(state.ages[block] + 1, LONG_AGO)
 
@@ -171,25 +160,25 @@ def remember_block(state: OrderedVideo, block: int) -> None:
 def step_to_send(state: OrderedVideo, lane: int, own: int, bits: int) -> int:
     """The lane's, if a change would take more bits than it is worth. A wrong step costs a share of
     the block's bits that grows with the square of its distance."""
-    ordered = state.ordered
-    if ordered.node.lanes[lane].span == 0:
+    coder = state.coder
+    if coder.node.lanes[lane].span == 0:
         return own
-    last = ordered.tracks[lane].step_index
-    last = ordered.pasts[lane].step_index if has_diagonals(ordered) else last
+    last = coder.tracks[lane].step_index
+    last = coder.pasts[lane].step_index if has_diagonals(coder) else last
     return last if (last - own) * (last - own) * bits < KEPT_STEP else own
 
 
 @inline
 def put_video_block(state: OrderedVideo, block: int) -> None:
-    ordered = state.ordered
-    node = ordered.node
+    coder = state.coder
+    node = coder.node
     plane = state.places[block] & 3
     lane = state.places[block] >> 2 & 3
     node.block_index = block
     node.strip.plane = plane
     first = first_mode_table(node.settings.effort, state.stillness, plane)
-    ordered.mode_tables = state.tables[first * TABLE_LENGTH :]
-    ordered.last_mode = state.last_modes[lane]
+    coder.mode_tables = state.tables[first * TABLE_LENGTH :]
+    coder.last_mode = state.last_modes[lane]
     own = own_step(state, block, state.step_index)
     reason = reason_for(state, block, own)
     if reason == NO_REASON:
@@ -197,33 +186,33 @@ def put_video_block(state: OrderedVideo, block: int) -> None:
     else:
         state.dues_left -= state.dues[block]
         model = bits_of(state, block, own, reason)
-        ordered.step_index = step_to_send(state, lane, own, model)
-        before_q2 = position_q2(ordered, node.lanes[lane])
-        ordered.was_cut = 0
+        coder.step_index = step_to_send(state, lane, own, model)
+        before_q2 = position_q2(node, node.lanes[lane])
+        coder.was_cut = 0
         if not visit_block(state, block, lane, reason):
             put_skipped(state, block, lane)
-        real = clamp(position_q2(ordered, node.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
-        learn_bits(state, reason, model, max(real, model) if ordered.was_cut != 0 else real)
+        real = clamp(position_q2(node, node.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
+        learn_bits(state, reason, model, max(real, model) if coder.was_cut != 0 else real)
         if is_capped(node):
             steer(state, block + 1)
-    state.last_modes[lane] = ordered.mode
+    state.last_modes[lane] = coder.mode
     remember_block(state, block)
 
 
 @kernel
 def put_frame(state: OrderedVideo) -> None:
-    ordered = state.ordered
-    node = ordered.node
-    ordered.first_step_index = own_step(state, node.blocks >> 1, state.step_index)
-    ordered.step_index = ordered.first_step_index
+    coder = state.coder
+    node = coder.node
+    coder.first_step_index = own_step(state, node.blocks >> 1, state.step_index)
+    coder.step_index = coder.first_step_index
     tools = (
         node.settings.effort << EFFORT_SHIFT | state.stillness % KEY_STILLNESS << STILLNESS_SHIFT
     )
-    node.description[COMMON_BYTES] = ordered.first_step_index | KEEPS_PIXELS
-    node.description[COMMON_BYTES + 1] = tools | ordered.zone - 1
-    if has_diagonals(ordered):
-        start_diagonals(ordered)
-        ordered.price = VIDEO_PRICE
+    node.description[COMMON_BYTES] = coder.first_step_index | KEEPS_PIXELS
+    node.description[COMMON_BYTES + 1] = tools | coder.zone - 1
+    if has_diagonals(coder):
+        start_diagonals(coder)
+        coder.search.price = VIDEO_PRICE
     start_packets(node, node.budget if is_capped(node) else NO_CAP)
     for block in range(node.blocks):
         put_video_block(state, block)

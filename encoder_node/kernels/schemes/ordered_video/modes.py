@@ -10,6 +10,7 @@ from encoder_node.kernels.blocks.probe import block_level
 from encoder_node.kernels.blocks.quantizer.rounding import round_block
 from encoder_node.kernels.blocks.quantizer.sampling import looks_smooth, sample_block
 from encoder_node.kernels.blocks.search.searching import SEARCHED, UNDECIDED, search_block
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     I32,
@@ -28,7 +29,6 @@ from encoder_node.kernels.format.blocks.rows import AFRESH, RESIDUAL, SKIPPED
 from encoder_node.kernels.format.blocks.steps import AREA, BUSY_ZERO, SIDE
 from encoder_node.kernels.format.schemes.ordered_video import tables_in_set
 from encoder_node.kernels.format.symbols import SYMBOLS, TABLE_LENGTH
-from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.changes import BOTH, differences
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo, offset_at
 from encoder_node.kernels.schemes.ordered_video.visits import is_sighted
@@ -71,12 +71,12 @@ def take_residual(
 
 @kernel
 def use_mode(state: OrderedVideo, mode: int) -> None:
-    ordered = state.ordered
-    first = tables_in_set(ordered.node.settings.effort) if mode == RESIDUAL else 0
-    ordered.mode = mode
-    ordered.node.model.entropy = state.tables[first * TABLE_LENGTH :]
-    if is_thorough(ordered):
-        ordered.bits_q8 = state.bits_q8[first * SYMBOLS :]
+    coder = state.coder
+    first = tables_in_set(coder.node.settings.effort) if mode == RESIDUAL else 0
+    coder.mode = mode
+    coder.node.model.entropy = state.tables[first * TABLE_LENGTH :]
+    if is_thorough(coder):
+        coder.search.bits_q8 = state.bits_q8[first * SYMBOLS :]
 
 
 @inline
@@ -85,91 +85,93 @@ def energy_of(value_q3: int) -> int:
 
 
 @inline
-def square_step_q2(ordered: Ordered) -> int:
-    return mul_shift(ordered.step_q8, ordered.step_q8, 14)
+def square_step_q2(coder: BlockCoder) -> int:
+    return mul_shift(coder.block.step_q8, coder.block.step_q8, 14)
 
 
 @kernel
 def cost_of_levels(state: OrderedVideo) -> int:
     """Below effort 2: the price of their bits, less the energy that they give."""
-    ordered = state.ordered
-    rounding = square_step_q2(ordered) // 12
-    least_q3 = BUSY_ZERO * ordered.step_q8 >> 13
+    coder = state.coder
+    rounding = square_step_q2(coder) // 12
+    least_q3 = BUSY_ZERO * coder.block.step_q8 >> 13
     gain = 0
     bits = 0
-    for row in range(ordered.rows):
-        values = as_i16(ordered.block[2 * row * SIDE :])
-        length = ordered.lengths[row]
-        length = min(length, ordered.end + 1 - row) if has_diagonals(ordered) else length
-        bits += PER_ROW if length > 0 or not has_diagonals(ordered) else 0
+    for row in range(coder.block.rows):
+        values = as_i16(coder.block.values[2 * row * SIDE :])
+        length = coder.block.lengths[row]
+        length = min(length, coder.block.end + 1 - row) if has_diagonals(coder) else length
+        bits += PER_ROW if length > 0 or not has_diagonals(coder) else 0
         for column in range(1 if row == 0 else 0, length):
             size_q3 = abs(values[column])
             size_q3 = size_q3 if size_q3 > least_q3 else 0
-            bits += BITS_OF_SIZE[min(size_q3 * ordered.reciprocal >> SIZE_BITS - 1, LARGEST_HALVES)]
+            bits += BITS_OF_SIZE[
+                min(size_q3 * coder.block.reciprocal >> SIZE_BITS - 1, LARGEST_HALVES)
+            ]
             gain += max(energy_of(size_q3) - rounding, 0)
-    return mul_shift(bits * BIT_PRICE, square_step_q2(ordered), 10) - gain
+    return mul_shift(bits * BIT_PRICE, square_step_q2(coder), 10) - gain
 
 
 @only_at(2)
 @kernel
 def search_mode(state: OrderedVideo, pixels: ConstU8, lane: int, partition: int) -> int:
-    ordered = state.ordered
-    ordered.unit_q8 = ordered.step_q8 * UNIT_EIGHTHS >> 3
-    cost_q8 = search_block(ordered, past_of_lane(ordered, lane), pixels, SIDE, partition, SEARCHED)
-    return mul_shift(cost_q8, mul_shift(ordered.unit_q8, ordered.unit_q8, 14), 8)
+    coder = state.coder
+    coder.block.unit_q8 = coder.block.step_q8 * UNIT_EIGHTHS >> 3
+    cost_q8 = search_block(coder, past_of_lane(coder, lane), pixels, SIDE, partition, SEARCHED)
+    return mul_shift(cost_q8, mul_shift(coder.block.unit_q8, coder.block.unit_q8, 14), 8)
 
 
 @kernel
 def measure_mode(state: OrderedVideo, block: int, mode: int, level: int, partition: int) -> int:
     """Gives the cost, unless the block is due."""
-    ordered = state.ordered
+    coder = state.coder
     use_mode(state, mode)
     pixels = state.residual if mode == RESIDUAL else state.current[block * AREA :]
-    is_smooth = looks_smooth(ordered, level - offset_at(state.places[block]))
+    is_smooth = looks_smooth(coder, level - offset_at(state.places[block]))
     cost = 0
-    if is_thorough(ordered):
+    if is_thorough(coder):
         cost = search_mode(state, pixels, state.places[block] >> 2 & 3, partition)
-    elif has_diagonals(ordered):
-        round_block(ordered, pixels, SIDE, is_smooth)
+    elif has_diagonals(coder):
+        round_block(coder, pixels, SIDE, is_smooth)
     else:
-        sample_block(ordered, pixels, SIDE, is_smooth)
+        sample_block(coder, pixels, SIDE, is_smooth)
     if state.dues[block] != 0:
         return 0
-    mean = energy_of(ordered.true_mean_q4 >> 1)
-    if not is_thorough(ordered):
+    mean = energy_of(coder.block.true_mean_q4 >> 1)
+    if not is_thorough(coder):
         cost = state.skipped_cost - mean if mode == RESIDUAL else 4 * detail_energy(pixels, SIDE)
         cost += cost_of_levels(state)
     head = RESIDUAL_HEAD if mode == RESIDUAL else AFRESH_HEAD
-    head -= SEARCHED_HEAD if is_thorough(ordered) else 0
-    cost += min(mean, square_step_q2(ordered) // 12)
-    return cost + mul_shift(head * BIT_PRICE, square_step_q2(ordered), 10)
+    head -= SEARCHED_HEAD if is_thorough(coder) else 0
+    cost += min(mean, square_step_q2(coder) // 12)
+    return cost + mul_shift(head * BIT_PRICE, square_step_q2(coder), 10)
 
 
 @kernel
 def choose_mode(state: OrderedVideo, block: int) -> int:
     """Leaves the block measured in that mode, unless it is skipped."""
-    ordered = state.ordered
+    coder = state.coder
     if state.dues[block] != 0:
         measure_mode(state, block, AFRESH, state.probes[block], UNDECIDED)
         return AFRESH
     pixels = state.current[block * AREA :]
-    words = ordered.node.settings.block * 4
+    words = coder.node.settings.block * 4
     energy = take_residual(
         pixels, state.reference[block * AREA :], as_i32(state.residual), state.sums, words
     )
     state.skipped_cost = 4 * energy
     level = block_level(pixels, SIDE)
     residual_level = block_level(state.residual, SIDE) if state.sums[0] == 0 else level + SIDE
-    near = 2 * NEAR_LEVELS if is_thorough(ordered) else NEAR_LEVELS
+    near = 2 * NEAR_LEVELS if is_thorough(coder) else NEAR_LEVELS
     afresh_cost = NO_COST
     cost = NO_COST
     if level < residual_level + near:
         afresh_cost = measure_mode(state, block, AFRESH, level, UNDECIDED)
-    partition = ordered.partition
+    partition = coder.block.partition
     if residual_level < level + near:
         cost = measure_mode(state, block, RESIDUAL, residual_level, UNDECIDED)
     if min(cost, afresh_cost) >= state.skipped_cost and not is_sighted(state, block):
         return SKIPPED
-    if afresh_cost < cost and ordered.mode != AFRESH:
+    if afresh_cost < cost and coder.mode != AFRESH:
         measure_mode(state, block, AFRESH, level, partition)
-    return ordered.mode
+    return coder.mode

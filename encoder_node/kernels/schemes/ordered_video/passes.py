@@ -1,7 +1,8 @@
 """One pass keeps the frame, and finds what has changed. Then it is planned, and written."""
 
-from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_diagonals
+from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_coder, take_subrate
 from encoder_node.kernels.blocks.search.trellis import RICH_TABLES
+from encoder_node.kernels.blocks.state import has_diagonals, is_thorough
 from encoder_node.kernels.core.state import carve
 from encoder_node.kernels.core.statuses import OK
 from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
@@ -24,9 +25,6 @@ from encoder_node.kernels.planning.clip import (
 )
 from encoder_node.kernels.planning.settings import check_budget, configure_stream
 from encoder_node.kernels.planning.sizing import reserve_size
-from encoder_node.kernels.schemes.ordered.passes import reserve_coder
-from encoder_node.kernels.schemes.ordered.planning import zone_of
-from encoder_node.kernels.schemes.ordered.state import has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.changes import CELLS, take_strip
 from encoder_node.kernels.schemes.ordered_video.coding import put_frame
 from encoder_node.kernels.schemes.ordered_video.modes import use_mode
@@ -45,11 +43,11 @@ HISTORY_FRAMES = 8  # the bits of a block's history
 
 @seldom
 def reserve_blocks(state: OrderedVideo) -> None:
-    node = state.ordered.node
+    node = state.coder.node
     state.current = carve(node, AREA * node.blocks)
     state.reference = carve(node, AREA * node.blocks)
     state.places = as_i16(carve(node, 2 * node.blocks))
-    state.columns = as_i16(carve(node, 2 * node.blocks if has_diagonals(state.ordered) else 0))
+    state.columns = as_i16(carve(node, 2 * node.blocks if has_diagonals(state.coder) else 0))
     state.left_energies = as_i32(carve(node, 4 * node.blocks))
     state.left_cells = carve(node, CELLS * node.blocks)
     state.tried = carve(node, node.blocks)
@@ -66,17 +64,15 @@ def reserve_blocks(state: OrderedVideo) -> None:
 
 @seldom
 def prepare_ordered_video(state: OrderedVideo) -> int:
-    ordered = state.ordered
-    node = ordered.node
+    coder = state.coder
+    node = coder.node
     node.model.version = FORMAT_VERSION  # whatever the tables
     status = configure_stream(node, PARAMETER_BYTES, LANES)
     if status != OK:
         return status
     least = reserve_size(node, CLIP_BLOCK_BITS)
-    reserve_coder(ordered)
-    if has_diagonals(ordered):
-        reserve_diagonals(ordered)
-    state.bits_q8 = as_i16(carve(node, 4 * RICH_TABLES * SYMBOLS if is_thorough(ordered) else 0))
+    reserve_coder(coder)
+    state.bits_q8 = as_i16(carve(node, 4 * RICH_TABLES * SYMBOLS if is_thorough(coder) else 0))
     reserve_blocks(state)
     state.residual = carve(node, AREA)
     state.sums = as_i32(carve(node, 4 * SUMS))
@@ -85,14 +81,13 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
     state.recent_real = as_i32(carve(node, 4 * REASONS))
     state.last_modes = carve(node, LANES)
     state.tables = node.model.entropy
-    ordered.has_modes = 1
-    ordered.zone = SIDE
-    ordered.finest_step_index = 0
+    coder.has_modes = 1
+    coder.zone = SIDE
+    coder.finest_step_index = 0
     status = check_budget(node, least)
     reserve_clip(state.clip, node, USUAL_GOP)
     if node.settings.subrate_q16 != 0:
-        ordered.zone = zone_of(node.settings.subrate_q16)
-        ordered.finest_step_index = 8 * (12 - node.settings.bit_depth)
+        take_subrate(coder)
     return status
 
 
@@ -100,19 +95,19 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
 @seldom
 def begin_both_sets(state: OrderedVideo) -> None:
     use_mode(state, RESIDUAL)
-    begin_diagonals(state.ordered)
+    begin_diagonals(state.coder)
     use_mode(state, AFRESH)
-    begin_diagonals(state.ordered)
+    begin_diagonals(state.coder)
 
 
 @seldom
 def begin_ordered_video(state: OrderedVideo) -> int:
-    node = state.ordered.node
+    node = state.coder.node
     begin_frame(state.clip, node)
     if state.clip.has_begun == 0:
         start_planning(state)
         fill_words(as_i32(state.reference), MID_GREYS, AREA // 4 * node.blocks)
-        if has_diagonals(state.ordered):
+        if has_diagonals(state.coder):
             begin_both_sets(state)
     state.new_blocks = 0
     state.sighted = 0
@@ -123,7 +118,7 @@ def begin_ordered_video(state: OrderedVideo) -> int:
 
 @seldom
 def end_video_pass(state: OrderedVideo) -> None:
-    node = state.ordered.node
+    node = state.coder.node
     if state.waits_for_change != 0 and state.clip.has_begun != 0 and state.has_news == 0:
         state.clip.last_id = frame_id(state.clip.last_id, state.clip.last_id - 1)
         return
@@ -137,7 +132,7 @@ def end_video_pass(state: OrderedVideo) -> None:
 
 @kernel
 def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
-    node = state.ordered.node
+    node = state.coder.node
     take_rows(node, rows, stride)
     if node.strips_waiting != 0:
         identify_frame(state.clip, node)
@@ -154,7 +149,7 @@ def take_requests(state: OrderedVideo, feedback: ConstU8, length: int) -> None:
     age = min(feedback_age(state.clip, feedback, length), LONG_AGO)
     if age == NOT_OURS:
         return
-    for index in range(count_noted(state.ordered.node, feedback, length)):
+    for index in range(count_noted(state.coder.node, feedback, length)):
         block = first_noted(feedback) + index
         note = note_at(feedback, index)
         changed = age >= HISTORY_FRAMES or state.histories[block] >> age & 1 != 0

@@ -1,5 +1,6 @@
 """Gives a frame its bytes, finds the step that should spend them, and moves it if they stray."""
 
+from encoder_node.kernels.blocks.state import has_diagonals
 from encoder_node.kernels.core.arithmetic import clamp, floor_log2, log2_q8, ratio
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
 from encoder_node.kernels.format.blocks.rows import SKIPPED
@@ -8,7 +9,6 @@ from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.schemes.ordered_video import KEY_STILLNESS, first_mode_table
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
-from encoder_node.kernels.schemes.ordered.state import has_diagonals
 from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo
 from encoder_node.kernels.schemes.ordered_video.visits import count_visits
 from encoder_node.kernels.stream.description import is_clip
@@ -51,14 +51,14 @@ def start_planning(state: OrderedVideo) -> None:
 @inline
 def is_on_its_own(state: OrderedVideo) -> bool:
     """No later frame can use what it leaves."""
-    node = state.ordered.node
+    node = state.coder.node
     return node.closing == 1 or node.settings.packets != 0 or not is_clip(node)
 
 
 @seldom
 def allot_bytes(state: OrderedVideo) -> None:
     """A debt is no more than the frames that are sure to follow can repay, at half of each."""
-    node = state.ordered.node
+    node = state.coder.node
     clip = state.clip
     repaid = clamp(clip.allowance - node.smallest_budget, 0, clip.allowance >> 1)
     frames = 2 * node.settings.buffer
@@ -87,7 +87,7 @@ def allot_bytes(state: OrderedVideo) -> None:
 @kernel
 def skip_bits_q8(state: OrderedVideo) -> int:
     """Of a skipped block after another."""
-    first = first_mode_table(state.ordered.node.settings.effort, state.stillness, 0)
+    first = first_mode_table(state.coder.node.settings.effort, state.stillness, 0)
     table = state.tables[(first + SKIPPED) * TABLE_LENGTH :]
     return (PROBABILITY_BITS << 8) - log2_q8(table[SKIPPED + 1] - table[SKIPPED]) + 2
 
@@ -124,7 +124,7 @@ def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
 
 @seldom
 def plan_frame(state: OrderedVideo) -> None:
-    node = state.ordered.node
+    node = state.coder.node
     for reason in range(REASONS):
         gain_q8 = ratio(state.recent_real[reason], state.recent_model[reason], 8)
         state.recent_model[reason] = max(state.recent_model[reason] >> 1, PRIOR_BITS)
@@ -132,9 +132,9 @@ def plan_frame(state: OrderedVideo) -> None:
     if is_capped(node):
         allot_bytes(state)
         bits = 8 * (state.target - overhead_in(node, state.target) - MARGIN_BYTES)
-        fit_step(state, 0, bits, state.ordered.finest_step_index)
+        fit_step(state, 0, bits, state.coder.finest_step_index)
     else:
-        state.step_index = state.ordered.finest_step_index
+        state.step_index = state.coder.finest_step_index
         count_visits(state, 0, state.step_index)
     state.stillness = KEY_STILLNESS
     if node.frame_type != KEY_FRAME:
@@ -146,14 +146,14 @@ def plan_frame(state: OrderedVideo) -> None:
 def hold_back(state: OrderedVideo, block: int) -> bool:
     """Enough for a coarse version of the later blocks that are due, and to skip the others. False
     if that leaves this block next to nothing."""
-    node = state.ordered.node
+    node = state.coder.node
     later = node.blocks - 1 - block
     bits = state.dues_left * (KEY_BLOCK_BITS if node.frame_type == KEY_FRAME else DUE_BLOCK_BITS)
     if node.frame_type != KEY_FRAME:
         bits += mul_shift(later, skip_bits_q8(state), 8)
     bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.lane_count
     node.held = CUT_BYTES + (bits >> 3)
-    if has_diagonals(state.ordered):  # zeros are dear where levels are large
+    if has_diagonals(state.coder):  # zeros are dear where levels are large
         node.held += min(state.target // node.blocks >> 3, 3 * CUT_BYTES)
     if node.packets_opened == 1 and node.budget > whole_packet_bytes(node):
         node.held += head_bytes(node)  # the second packet repeats the description
@@ -163,8 +163,8 @@ def hold_back(state: OrderedVideo, block: int) -> bool:
 @kernel
 def steer(state: OrderedVideo, block: int) -> None:
     """Before that block. The frames to come make up for a miss, if it is within their means."""
-    node = state.ordered.node
-    if state.bits_to_look > 0 and state.ordered.was_cut == 0:
+    node = state.coder.node
+    if state.bits_to_look > 0 and state.coder.was_cut == 0:
         return
     expected = expected_bits(state)
     left = min(payload_left(node), LARGEST_PLANNED)
@@ -177,7 +177,7 @@ def steer(state: OrderedVideo, block: int) -> None:
     most = min(most, left - unplanned + (min(unplanned, state.target) >> 1))
     slack = max(expected >> 4, 24)
     if expected > 8 * most + (slack >> 1) or expected < 8 * least - slack:
-        finest = max(state.step_index - FASTEST_FALL, state.ordered.finest_step_index)
+        finest = max(state.step_index - FASTEST_FALL, state.coder.finest_step_index)
         fit_step(state, block, 8 * (most if expected > 8 * most else least), finest)
     state.bits_to_look = expected_bits(state) >> LOOK_SHIFT
 

@@ -2,6 +2,7 @@
 
 from encoder_node.kernels.blocks.coding.neighbours import GRID_STRIDE
 from encoder_node.kernels.blocks.coding.rows import is_zero, magnitude_of
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
@@ -35,7 +36,6 @@ from encoder_node.kernels.format.schemes.ordered_video import (
     MEAN_BASES,
     MOST_PARTS,
 )
-from encoder_node.kernels.schemes.ordered.state import Ordered, has_diagonals, is_thorough
 from encoder_node.kernels.schemes.ordered_video.state import OrderedVideo
 
 PAIRED_BASES = Table(
@@ -58,56 +58,56 @@ def eighths_of(size_q8: int, sign: int) -> int:
 
 
 @inline
-def as_sent(ordered: Ordered, value: int) -> int:
-    return eighths_of(magnitude_of(ordered, value) * ordered.step_q8, value)
+def as_sent(coder: BlockCoder, value: int) -> int:
+    return eighths_of(magnitude_of(coder, value) * coder.block.step_q8, value)
 
 
 @only_at(0)
 @kernel
-def dequantize_rows(ordered: Ordered) -> None:
+def dequantize_rows(coder: BlockCoder) -> None:
     """In place. It quantizes again, as the coder just did; its grid of neighbours is there."""
-    for row in range(ordered.rows):
-        values = as_i16(ordered.block[2 * row * SIDE :])
-        last = ordered.lengths[row] - 1
-        neighbours = ordered.neighbours[row * GRID_STRIDE :]
+    for row in range(coder.block.rows):
+        values = as_i16(coder.block.values[2 * row * SIDE :])
+        last = coder.block.lengths[row] - 1
+        neighbours = coder.block.neighbours[row * GRID_STRIDE :]
         for column in range(last):
             value = values[column]
-            kept = 0 if is_zero(ordered, value, neighbours[column]) else -1  # a mask; no branch
-            values[column] = kept & as_sent(ordered, value)
+            kept = 0 if is_zero(coder, value, neighbours[column]) else -1  # a mask; no branch
+            values[column] = kept & as_sent(coder, value)
         if last >= 0:
-            values[last] = as_sent(ordered, values[last])
+            values[last] = as_sent(coder, values[last])
 
 
 @only_at(1, 2)
 @kernel
-def dequantize_diagonals(ordered: Ordered) -> None:
+def dequantize_diagonals(coder: BlockCoder) -> None:
     """Into `block`, with the rows' lengths; these cover the parts' means."""
-    values = as_i16(ordered.block)
+    values = as_i16(coder.block.values)
     trellis_state = 0
-    for diagonal in range(1, ordered.end + 1):
+    for diagonal in range(1, coder.block.end + 1):
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
-            level = ordered.quantized[row * SIDE + diagonal - row]
+            level = coder.block.quantized[row * SIDE + diagonal - row]
             units = 0
-            if is_thorough(ordered):
+            if is_thorough(coder):
                 units = units_of(abs(level), trellis_state)
                 trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
             elif level != 0:
-                units = magnitude_of(ordered, level)
-            values[row * SIDE + diagonal - row] = eighths_of(units * ordered.unit_q8, level)
-    ordered.rows = clamp(ordered.end + 1, MOST_PARTS, SIDE)
-    for line in range(ordered.rows):
-        sent = clamp(ordered.end + 1 - line, 0, SIDE)
-        ordered.lengths[line] = max(sent, MOST_PARTS if line < MOST_PARTS else 0)
-        for column in range(sent, ordered.lengths[line]):
+                units = magnitude_of(coder, level)
+            values[row * SIDE + diagonal - row] = eighths_of(units * coder.block.unit_q8, level)
+    coder.block.rows = clamp(coder.block.end + 1, MOST_PARTS, SIDE)
+    for line in range(coder.block.rows):
+        sent = clamp(coder.block.end + 1 - line, 0, SIDE)
+        coder.block.lengths[line] = max(sent, MOST_PARTS if line < MOST_PARTS else 0)
+        for column in range(sent, coder.block.lengths[line]):
             values[line * SIDE + column] = 0
 
 
 @only_at(1, 2)
 @kernel
-def unmix_means(ordered: Ordered, means: I32) -> None:
-    values = as_i16(ordered.block)
-    down = HALVINGS_DOWN[ordered.partition]
-    across = HALVINGS_ACROSS[ordered.partition]
+def unmix_means(coder: BlockCoder, means: I32) -> None:
+    values = as_i16(coder.block.values)
+    down = HALVINGS_DOWN[coder.block.partition]
+    across = HALVINGS_ACROSS[coder.block.partition]
     for part in range(1 << (down + across)):
         column_basis = MEAN_BASES[down * MOST_PARTS * MOST_PARTS + (part >> across) :]
         row_basis = MEAN_BASES[across * MOST_PARTS * MOST_PARTS + part % (1 << across) :]
@@ -158,28 +158,28 @@ def add_pixels(sums: ConstI32, kept_mask: int, pixels: U8, count: int) -> None:
 
 @kernel
 def update_reference(state: OrderedVideo, block: int) -> None:
-    ordered = state.ordered
-    side = ordered.node.settings.block
-    values = as_i16(ordered.block)
-    partition = ordered.partition if has_diagonals(ordered) and ordered.end > 0 else WHOLE
-    if has_diagonals(ordered):
-        dequantize_diagonals(ordered)
+    coder = state.coder
+    side = coder.node.settings.block
+    values = as_i16(coder.block.values)
+    partition = coder.block.partition if has_diagonals(coder) and coder.block.end > 0 else WHOLE
+    if has_diagonals(coder):
+        dequantize_diagonals(coder)
     else:
-        dequantize_rows(ordered)
-        if ordered.rows == 0:
-            ordered.rows = 1
-            ordered.lengths[0] = 1
-    values[0] = eighths_of(16 * abs(ordered.sent_mean_q4), ordered.sent_mean_q4)
-    if has_diagonals(ordered) and partition != WHOLE:
-        unmix_means(ordered, state.sums)
-    base = 128 if ordered.mode == AFRESH else 0
+        dequantize_rows(coder)
+        if coder.block.rows == 0:
+            coder.block.rows = 1
+            coder.block.lengths[0] = 1
+    values[0] = eighths_of(16 * abs(coder.block.sent_mean_q4), coder.block.sent_mean_q4)
+    if has_diagonals(coder) and partition != WHOLE:
+        unmix_means(coder, state.sums)
+    base = 128 if coder.mode == AFRESH else 0
     fill_words(state.sums, (2 * base + 1) << (PIXEL_BITS - 1), side * side)
     lines = state.sums[AREA:]
     across = BASES[HALVINGS_ACROSS[partition] * AREA :]
-    for pair in range(0, ordered.rows, 2):
+    for pair in range(0, coder.block.rows, 2):
         fill_words(lines, 0, 2 * SIDE)
-        for row in range(pair, min(pair + 2, ordered.rows)):
-            for column in range(ordered.lengths[row]):
+        for row in range(pair, min(pair + 2, coder.block.rows)):
+            for column in range(coder.block.lengths[row]):
                 if values[row * SIDE + column] != 0:
                     line = lines[(row & 1) * SIDE :]
                     add_multiple(across[column * SIDE :], values[row * SIDE + column], line)

@@ -3,9 +3,9 @@
 A level is an energy in the units of a step index: four for each doubling.
 """
 
+from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.subset import I16, I32, U8, ConstU16, Struct, inline
 from encoder_node.kernels.planning.clip import Clip
-from encoder_node.kernels.schemes.ordered.state import Ordered
 
 LOWEST_OFFSET = -7  # of a step index, which is chroma's
 LONG_AGO = 255  # frames; the most that a byte holds
@@ -15,7 +15,7 @@ NO_REASON = REASONS
 
 
 class OrderedVideo(Struct):
-    ordered: Ordered
+    coder: BlockCoder
     clip: Clip
     tables: ConstU16  # all of them; the node's model points at one set or the other
     bits_q8: I16  # at effort 2, what the symbols of both sets take

@@ -43,7 +43,7 @@ KNOTS = len(DUE_BITS)
 @kernel
 def mark_dues(state: OrderedVideo) -> None:
     """For the rolling refresh, or because the server asked. Also how long each block will last."""
-    node = state.ordered.node
+    node = state.coder.node
     clip = state.clip
     gop = node.settings.gop
     is_key = node.frame_type == KEY_FRAME
@@ -79,7 +79,7 @@ def mark_dues(state: OrderedVideo) -> None:
 
 @inline
 def is_sighted(state: OrderedVideo, block: int) -> bool:
-    is_still = state.sighted <= (state.ordered.node.blocks >> STILL_SHARE_BITS) + 4
+    is_still = state.sighted <= (state.coder.node.blocks >> STILL_SHARE_BITS) + 4
     return is_still and state.sights[block] != 0 and state.dues[block] == 0
 
 
@@ -90,7 +90,7 @@ def own_step(state: OrderedVideo, block: int, step_index: int) -> int:
     own = step_index - clamp(lasting, 0, state.horizons[block])
     if is_sighted(state, block):
         own = clamp(state.sights[block] - SIGHT_MARGIN, step_index - DEEPEST, own)
-    return max(own - (state.places[block] >> 8), state.ordered.finest_step_index)
+    return max(own - (state.places[block] >> 8), state.coder.finest_step_index)
 
 
 @inline
@@ -123,7 +123,7 @@ def count_visits(state: OrderedVideo, first: int, step_index: int) -> None:
     for reason in range(REASONS):
         totals[reason] = 0
     state.visits = 0
-    for block in range(first, state.ordered.node.blocks):
+    for block in range(first, state.coder.node.blocks):
         own = own_step(state, block, step_index)
         reason = reason_for(state, block, own)
         if reason != NO_REASON:
