@@ -29,7 +29,7 @@ def square_shape(state: Abcs) -> None:
     select_plane(state, 0)
     state.shape = SQUARE
     state.entropy_q8 = mean_entropy_q8(state, SQUARE)
-    state.node.blocks = all_blocks(state, SQUARE)
+    state.node.coded.blocks = all_blocks(state, SQUARE)
 
 
 @kernel

@@ -43,7 +43,8 @@ def measure_costs(job: Job, target: str | None) -> dict[str, Any]:
     encoder = Runner(job.layout, job.options, job.bundle)
     stream = b"".join(encoder.encode(frame, labels=job.labels) for frame in job.frames)
     costs = {"scheme": encoder.scheme.name, "frames": len(job.frames), "bytes": len(stream)}
-    costs |= {"width": job.layout.width, "height": job.layout.height, "scale": encoder.node.scale}
+    scale = encoder.node.coded.scale
+    costs |= {"width": job.layout.width, "height": job.layout.height, "scale": scale}
     return costs | operation_costs(job) | (target_costs(job, target, stream) if target else {})
 
 

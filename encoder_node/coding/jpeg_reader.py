@@ -9,7 +9,7 @@ from encoder_node.jit.layout import layout_of
 from encoder_node.jit.loading import Function, machine_code
 from encoder_node.kernels.core import statuses
 from encoder_node.kernels.pixels.jpeg.reading import give_piece, next_jpeg_strip, start_jpeg
-from encoder_node.kernels.pixels.jpeg.state import Jpeg, prepare_jpeg
+from encoder_node.kernels.pixels.jpeg.state import JpegState, prepare_jpeg
 
 KERNELS = prepare_jpeg, start_jpeg, give_piece, next_jpeg_strip
 CURE = "; without --raw jpeg, any kind is read"
@@ -33,7 +33,7 @@ class JpegReader:
     def __init__(self, node: Any) -> None:
         self.code = jpeg_code()
         self.node = node
-        self.jpeg = layout_of(Jpeg)()
+        self.jpeg = layout_of(JpegState)()
         self.addresses = ctypes.addressof(self.jpeg), ctypes.addressof(node)
 
     def prepare(self) -> None:
@@ -44,7 +44,7 @@ class JpegReader:
         jpeg, own = self.jpeg, self.addresses[0]
         self.node.status = statuses.OK
         self.code[start_jpeg](own)
-        while self.node.row >= 0:
+        while self.node.feed.row >= 0:
             self.code[give_piece](own, address + jpeg.offset, length - jpeg.offset)
             while self.code[next_jpeg_strip](*self.addresses):
                 feed(jpeg.luma, jpeg.stride)

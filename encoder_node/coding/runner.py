@@ -81,7 +81,7 @@ def least_scale(layout: Layout, options: Options, bundle: Bundle) -> tuple[int, 
     """That of the largest size that may be coded; and whether every picture will have it."""
     state = _State(layout, options, bundle)
     state.prepare()
-    return state.node.scale, state.node.settings.scale != SCALE_AUTO
+    return state.node.coded.scale, state.node.settings.scale != SCALE_AUTO
 
 
 class Runner(_State):
@@ -103,18 +103,19 @@ class Runner(_State):
             self.settings["budget"] = TINY_PICTURE_ROOM * node.smallest_budget
             status = self.prepare()
         raise_for_status(status, self.settings, node.smallest_budget)
-        self._workspace = np.empty(node.workspace_used, np.uint8)
-        node.workspace, node.workspace_size = self._workspace.ctypes.data, len(self._workspace)
-        node.source_length = node.note_length = 0
+        self._workspace = np.empty(node.workspace.used, np.uint8)
+        node.workspace.memory = self._workspace.ctypes.data
+        node.workspace.size = len(self._workspace)
+        node.shot.source_length = node.shot.note_length = 0
         self.prepare()
         self._focus = np.array(options.focus, np.int32)
-        node.focus, node.focus_count = self._focus.ctypes.data, len(self._focus)
+        node.shot.focus, node.shot.focus_count = self._focus.ctypes.data, len(self._focus)
         self.labels = NO_LABELS  # those that the latest picture carries
         self._last_id: int | None = None
         budget = node.settings.budget
         self._output_size = budget * (BUFFER_FRAMES + options.buffer if options.fps else 1)
         if options.open_loop or not budget:
-            measurements = node.blocks * self.settings["block"] ** 2
+            measurements = node.coded.blocks * self.settings["block"] ** 2
             self._output_size = budget + MOST_BYTES_PER_MEASUREMENT * measurements + HEAD_ROOM
 
     def encode(
@@ -132,7 +133,7 @@ class Runner(_State):
         pixels = np.ascontiguousarray(pixels)
         if levels and self.layout.is_deep:
             self.node.settings.black, self.node.settings.white = map(int, levels)
-        self.node.closing = closing
+        self.node.shot.closing = closing
         return self._collect(partial(self._run, pixels), self._identify(pixels, number), labels)
 
     def encode_measured(
@@ -172,8 +173,8 @@ class Runner(_State):
     def _set_labels(self, labels: Labels) -> int:
         node = self.node
         self._texts = [np.frombuffer(text_bytes(t), np.uint8) for t in (labels.source, labels.note)]
-        node.source, node.note = (text.ctypes.data for text in self._texts)
-        node.source_length, node.note_length = map(len, self._texts)
+        node.shot.source, node.shot.note = (text.ctypes.data for text in self._texts)
+        node.shot.source_length, node.shot.note_length = map(len, self._texts)
         _fill(node.settings, labels.settings())
         self.labels = labels
         return self.code[check_shot](self.address)
@@ -198,11 +199,11 @@ class Runner(_State):
             self._fit_labels(labels)
         output, sink = np.empty(self._output_size, np.uint8), self.node.sink
         sink.buffer, sink.capacity, sink.length = output.ctypes.data, len(output), 0
-        self.node.picture_id = identity
+        self.node.shot.picture_id = identity
         run()
         if sink.length > len(output):
             raise MotecamError(f"the stream passed {len(output)} bytes; give it a budget")
-        if self.node.ran_out:
+        if self.node.writer.ran_out:
             self.warnings.append(
                 "the budget ran out before every block was sent; give it more, or a larger --scale"
             )

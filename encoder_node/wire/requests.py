@@ -30,7 +30,7 @@ class DetailRequest(NamedTuple):
 
     @classmethod
     def parse(cls, payload: bytes) -> "DetailRequest | None":
-        read: Any = requests.Request()
+        read: Any = requests.RequestFields()
         if not requests.read_request(cast(Any, payload), len(payload), read):
             return None
         box = Box(read.left, read.top, read.width, read.height)

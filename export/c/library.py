@@ -73,7 +73,7 @@ def library_files(
     fields |= {
         "models": model_text(codings, bundle, "scale" not in without),
         "states": indented([f"{name} {name.lower()};" for name in states], 2),
-        "reader": f"{'Jpeg' if has['jpeg'] else 'int32_t'} reader",
+        "reader": f"{'JpegState' if has['jpeg'] else 'int32_t'} reader",
         "scheme_mask": hex(sum(1 << scheme.number for scheme in schemes)),
         "errors": indented(
             [

@@ -22,7 +22,7 @@ STEPS = {
     "take_feedback": ("void", ", const uint8_t *bytes, int32_t count"),
 }
 READER = [
-    ".reader_size = sizeof(Jpeg)",
+    ".reader_size = sizeof(JpegState)",
     *(f".{n} = {n}_reader" for n in ("prepare", "begin", "feed")),
 ]
 

@@ -15,7 +15,7 @@ from export.c.expressions import Value
 from export.c.functions import INDENT, translate_function
 from export.c.source import Definition, OutsideSubset, block_comment, comment_beside, comments_above
 
-HANDWRITTEN = (sink.Sink, sink.emit, state.Settings, requests.Request)  # in the templates
+HANDWRITTEN = (sink.Sink, sink.emit, state.Settings, requests.RequestFields)  # in the templates
 PARTS = {"efforts": "coding", "formats": "format"}  # by the mark that `subset` puts on a kernel
 
 

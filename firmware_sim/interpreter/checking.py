@@ -101,5 +101,5 @@ class CheckingMachine(Machine):
 
     def wrap(self, kernel: Any, function: Callable[..., Any]) -> Callable[..., Any]:
         if kernel is state.carve:
-            return lambda node, size: function(node, size)[:size]
+            return lambda workspace, size: function(workspace, size)[:size]
         return function

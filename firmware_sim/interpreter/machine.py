@@ -14,7 +14,7 @@ from encoder_node.coding.runner import first_id
 from encoder_node.kernels.core.subset import Four, Struct, is_kernel
 from encoder_node.kernels.pixels.formats import PLANAR
 from encoder_node.kernels.pixels.jpeg.reading import give_piece, next_jpeg_strip, start_jpeg
-from encoder_node.kernels.pixels.jpeg.state import Jpeg, prepare_jpeg
+from encoder_node.kernels.pixels.jpeg.state import JpegState, prepare_jpeg
 from encoder_node.kernels.planning.settings import check_shot
 from encoder_node.picture.labels import NO_LABELS, Labels, text_bytes
 from encoder_node.picture.layout import Layout
@@ -71,24 +71,23 @@ class Machine:
         for name, table in tables.arrays().items():
             setattr(node.model, name, table.data)
 
-        node.workspace = memoryview(bytearray(4))
+        node.workspace.memory = memoryview(bytearray(4))
         raise_for_status(scheme.prepare(state), settings, node.smallest_budget)
-        jpeg = new_struct(Jpeg)
+        jpeg = new_struct(JpegState)
         if layout.is_jpeg:
-            node.workspace = memoryview(bytearray(1 << 16))
+            node.workspace.memory = memoryview(bytearray(1 << 16))
             prepare_jpeg(jpeg, node)
-        node.workspace_size = node.workspace_used
-        node.workspace = memoryview(bytearray([UNWRITTEN]) * node.workspace_size)
+        node.workspace.size = node.workspace.used
+        node.workspace.memory = memoryview(bytearray([UNWRITTEN]) * node.workspace.size)
         vars(node.settings).update(settings)
         self.load(scheme.prepare)(state)
         if layout.is_jpeg:
             self.load(prepare_jpeg)(jpeg, node)
-        node.source, node.note = (memoryview(text_bytes(t)) for t in (labels.source, labels.note))
-        node.source_length, node.note_length = len(node.source), len(node.note)
-        node.focus, node.focus_count = (
-            np.array(options.focus, np.int32).ravel().data,
-            len(options.focus),
-        )
+        shot = node.shot
+        shot.source, shot.note = (memoryview(text_bytes(t)) for t in (labels.source, labels.note))
+        shot.source_length, shot.note_length = len(shot.source), len(shot.note)
+        shot.focus = np.array(options.focus, np.int32).ravel().data
+        shot.focus_count = len(options.focus)
         raise_for_status(self.load(check_shot)(node), settings, node.smallest_budget)
 
         node.sink.capacity = len(frames) * (32 * layout.width * layout.height + 16384)
@@ -96,12 +95,12 @@ class Machine:
         is_planar = layout.pixel_format.is_among(PLANAR)
         reach = layout.size if is_planar else settings["block"] * layout.stride
         for number, frame in enumerate(frames):
-            node.picture_id = first_id(np.ascontiguousarray(frames[0]), options) + number
+            shot.picture_id = first_id(np.ascontiguousarray(frames[0]), options) + number
             self.passes = 0
             row = top = self.load(scheme.begin)(state)
             if layout.is_jpeg:
                 self._read_jpeg(jpeg, node, frame.data, partial(self.load(scheme.feed), state))
-            while node.row >= 0:
+            while node.feed.row >= 0:
                 self.passes += row == top
                 strip = frame.ravel()[row * layout.stride :][:reach]
                 row = self.load(scheme.feed)(state, strip.data, layout.stride)
@@ -109,7 +108,7 @@ class Machine:
 
     def _read_jpeg(self, jpeg: Any, node: Any, data: memoryview, feed: Callable[..., int]) -> None:
         self.load(start_jpeg)(jpeg)
-        while node.row >= 0:
+        while node.feed.row >= 0:
             self.passes += jpeg.offset == 0
             self.load(give_piece)(jpeg, data[jpeg.offset :], len(data) - jpeg.offset)
             while self.load(next_jpeg_strip)(jpeg, node):

@@ -59,8 +59,8 @@ def energy_in_rows(coder: BlockCoder, found_q12: int) -> int:
             place = row * SIDE + column
             value_q3 = as_i16(coder.block.values)[place]
             neighbours = coder.block.neighbours[row * GRID_STRIDE + column]
-            if column == last or not is_zero(coder, value_q3, neighbours):
-                sent_q8 = magnitude_of(coder, value_q3) * coder.block.step_q8
+            if column == last or not is_zero(coder.block, value_q3, neighbours):
+                sent_q8 = magnitude_of(coder.block, value_q3) * coder.block.step_q8
                 total += energy_given(place, abs(value_q3) << 6, sent_q8, found_q12)
     return total
 
@@ -69,19 +69,20 @@ def energy_in_rows(coder: BlockCoder, found_q12: int) -> int:
 @kernel
 def energy_in_diagonals(coder: BlockCoder, found_q12: int) -> int:
     """A trial searches one partition, so the coefficients are still its own."""
+    block = coder.block
     total = 0
     trellis_state = 0
-    for diagonal in range(1, coder.block.end + 1):
+    for diagonal in range(1, block.end + 1):
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
             place = row * SIDE + diagonal - row
-            level = abs(coder.block.quantized[place])
+            level = abs(block.quantized[place])
             if is_thorough(coder):
-                size_q9 = abs(coder.block.coefficients[place] * coder.search.gains[place]) >> 7
-                sent_q8 = units_of(level, trellis_state) * coder.block.unit_q8
+                size_q9 = abs(block.coefficients[place] * coder.search.gains[place]) >> 7
+                sent_q8 = units_of(level, trellis_state) * block.unit_q8
                 total += energy_given(place, size_q9, sent_q8, found_q12)
                 trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
             elif coder.contexts.grid[grid_place(row, diagonal - row)] != 0:
-                sent_q8 = magnitude_of(coder, coder.block.quantized[place]) * coder.block.step_q8
+                sent_q8 = magnitude_of(block, block.quantized[place]) * block.step_q8
                 total += energy_given(place, level << 6, sent_q8, found_q12)
     return total
 

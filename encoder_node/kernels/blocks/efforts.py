@@ -19,16 +19,8 @@ from encoder_node.kernels.blocks.search.trellis import (
     count_bits,
 )
 from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
-from encoder_node.kernels.core.state import carve
-from encoder_node.kernels.core.subset import (
-    ConstU8,
-    as_i16,
-    as_i32,
-    inline,
-    kernel,
-    only_at,
-    seldom,
-)
+from encoder_node.kernels.core.state import carve, carve_i16, carve_i32
+from encoder_node.kernels.core.subset import ConstU8, as_i16, inline, kernel, only_at, seldom
 from encoder_node.kernels.format.blocks.diagonals import (
     GRID_BYTES,
     RICH_INPUTS,
@@ -36,29 +28,28 @@ from encoder_node.kernels.format.blocks.diagonals import (
     SIMPLE_INPUTS,
     SIMPLE_UNITS,
     TRAITS,
-    UNIT_EIGHTHS,
 )
 from encoder_node.kernels.format.blocks.heads import PAST_BYTES, start_past
 from encoder_node.kernels.format.blocks.partitions import PARTITIONS
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.symbols import SYMBOLS
 from encoder_node.kernels.pixels.geometry import chroma_width
-from encoder_node.kernels.planning.network import SIGNAL_BYTES
+from encoder_node.kernels.planning.network import SIGNALS
 
 
 @inline
 def reserve_coder(coder: BlockCoder) -> None:
     node = coder.node
+    block = coder.block
     node.can_focus = 1
-    coder.block.lengths = carve(node, SIDE)
-    coder.block.neighbours = carve(node, AREA if has_diagonals(coder) else NEIGHBOUR_BYTES)
+    block.lengths = carve(node.workspace, SIDE)
+    block.neighbours = carve(node.workspace, AREA if has_diagonals(coder) else NEIGHBOUR_BYTES)
     words = AREA if is_thorough(coder) else 2 * SIDE if has_diagonals(coder) else 0
-    coder.block.coefficients = as_i32(carve(node, max(4 * words, SIGNAL_BYTES)))
-    coder.block.values = carve(node, 2 * AREA)
-    coder.block.needs = as_i32(carve(node, 4 * NEEDS))
-    coder.block.needs_step_q8 = 0
-    for index in range(node.lane_count):
-        coder.tracks[index].edges = as_i32(carve(node, 4 * 3))
+    block.coefficients = carve_i32(node.workspace, max(words, SIGNALS))
+    block.values = carve(node.workspace, 2 * AREA)
+    block.needs = carve_i32(node.workspace, NEEDS)
+    for index in range(node.writer.lane_count):
+        coder.tracks[index].edges = carve_i32(node.workspace, 3)
     if has_diagonals(coder):
         reserve_diagonals(coder)
 
@@ -78,32 +69,32 @@ def reserve_diagonals(coder: BlockCoder) -> None:
     """For the largest size that may be coded."""
     node = coder.node
     contexts = coder.contexts
+    coded = node.coded
+    workspace = node.workspace
     contexts.network = node.model.quantizer
     contexts.units = RICH_UNITS if is_thorough(coder) else SIMPLE_UNITS
-    contexts.grid = carve(node, GRID_BYTES)
-    contexts.traits = as_i32(carve(node, 4 * TRAITS))
-    contexts.sums = as_i32(carve(node, 4 * (contexts.units + 1)))
-    contexts.inputs = as_i32(
-        carve(node, 4 * (RICH_INPUTS if is_thorough(coder) else SIMPLE_INPUTS))
-    )
-    coder.floors = as_i32(carve(node, 4 * floor_count(coder)))
+    contexts.grid = carve(workspace, GRID_BYTES)
+    contexts.traits = carve_i32(workspace, TRAITS)
+    contexts.sums = carve_i32(workspace, contexts.units + 1)
+    contexts.inputs = carve_i32(workspace, RICH_INPUTS if is_thorough(coder) else SIMPLE_INPUTS)
+    coder.floors = carve_i32(workspace, floor_count(coded, node.writer))
     coder.block.quantized = as_i16(coder.block.values)
-    for index in range(node.lane_count):
-        coder.pasts[index].magnitudes = carve(node, PAST_BYTES)
+    for index in range(node.writer.lane_count):
+        coder.pasts[index].magnitudes = carve(workspace, PAST_BYTES)
         coder.pasts[index].edges = coder.tracks[index].edges
     if is_thorough(coder):
-        coder.search.tried = as_i16(carve(node, 2 * AREA))
-        coder.search.columns = as_i32(carve(node, 4 * 3 * AREA))
-        coder.search.sizes = as_i32(carve(node, 4 * SIZES_LENGTH))
-        coder.search.estimates = as_i32(carve(node, 4 * PARTITIONS))
-        coder.search.paths = as_i32(carve(node, 4 * SEARCH_WORDS))
-        coder.search.options = as_i16(carve(node, 2 * OPTIONS * AREA))
-        coder.search.turns = carve(node, AREA)
-        coder.search.classes = carve(node, SIDE)
-        coder.search.bits_q8 = as_i16(carve(node, 2 * RICH_TABLES * SYMBOLS))
-        coder.search.decided = carve(node, node.blocks)
-        coder.search.guide = carve(node, SIDE * chroma_width(node) * (node.planes >> 1))
-        coder.search.guided = carve(node, 2 * AREA)
+        coder.search.tried = carve_i16(workspace, AREA)
+        coder.search.columns = carve_i32(workspace, 3 * AREA)
+        coder.search.sizes = carve_i32(workspace, SIZES_LENGTH)
+        coder.search.estimates = carve_i32(workspace, PARTITIONS)
+        coder.search.paths = carve_i32(workspace, SEARCH_WORDS)
+        coder.search.options = carve_i16(workspace, OPTIONS * AREA)
+        coder.search.turns = carve(workspace, AREA)
+        coder.search.classes = carve(workspace, SIDE)
+        coder.search.bits_q8 = carve_i16(workspace, RICH_TABLES * SYMBOLS)
+        coder.search.decided = carve(workspace, coded.blocks)
+        coder.search.guide = carve(workspace, SIDE * chroma_width(coded) * (coded.planes >> 1))
+        coder.search.guided = carve(workspace, 2 * AREA)
 
 
 @only_at(1, 2)
@@ -117,7 +108,7 @@ def begin_diagonals(coder: BlockCoder) -> None:
         count_bits(coder)
         for place in range(AREA, SIZES_LENGTH):
             coder.search.sizes[place] = 0
-        for block in range(coder.node.blocks):
+        for block in range(coder.node.coded.blocks):
             coder.search.decided[block] = UNDECIDED
 
 
@@ -126,32 +117,29 @@ def begin_diagonals(coder: BlockCoder) -> None:
 def start_diagonals(coder: BlockCoder) -> None:
     """Before each pass that codes."""
     coder.search.price = PRICE
-    for index in range(coder.node.lane_count):
+    for index in range(coder.node.writer.lane_count):
         start_past(coder.pasts[index], 0, coder.floors, 0)
 
 
 @only_at(1, 2)
 @kernel
 def send_by_diagonals(
-    coder: BlockCoder, pixels: ConstU8, stride: int, column: int, lane: int, is_smooth: bool
+    coder: BlockCoder, pixels: ConstU8, stride: int, column: int, lane: int, is_hasty: bool
 ) -> None:
-    """A trial of a size is hasty. Otherwise a block keeps the partition of its first rehearsal."""
+    """In haste, effort 1 tries half resolution, and effort 2 searches one partition and forgets it.
+    Otherwise a block keeps the partition of its first rehearsal."""
     node = coder.node
     past = past_of_lane(coder, lane)
     coder.block.slope = 0
     if not is_thorough(coder):
-        round_block(coder, pixels, stride, is_smooth)
+        round_block(coder, pixels, stride, is_hasty)
     else:
-        coder.block.unit_q8 = coder.block.step_q8 * UNIT_EIGHTHS >> 3
-        is_hasty = coder.search.is_hasty != 0
         if node.strip.plane != 0 and not is_hasty:
             pixels = predict_chroma(coder, past, pixels, stride, column * SIDE)
             stride = SIDE
-        elif node.planes > 1 and node.strip.plane == 0 and column == 0:
+        elif node.coded.planes > 1 and node.strip.plane == 0 and column == 0:
             keep_guide(coder)
-        block = node.block_index
-        search_block(
-            coder, past, pixels, stride, coder.search.decided[block], 1 if is_hasty else SEARCHED
-        )
-        coder.search.decided[block] = UNDECIDED if is_hasty else coder.block.partition
+        decided = coder.search.decided[node.block_index :]
+        search_block(coder, past, pixels, stride, decided[0], 1 if is_hasty else SEARCHED)
+        decided[0] = UNDECIDED if is_hasty else coder.block.partition
     put_diagonals(coder, lane, column)

@@ -40,7 +40,6 @@ class Block(Struct):
 class Search(Struct):
     """For one block at effort 2, but that `bits_q8`, `decided` and `guide` last a picture."""
 
-    is_hasty: int  # 1 searches one partition, and does not keep it
     price: int  # of a bit
     right: int  # places to the next measurements of the same part
     below: int

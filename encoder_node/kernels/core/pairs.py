@@ -15,11 +15,6 @@ def add_product(left: int, right: int, total: int) -> int:
     return total + left * right
 
 
-@one_instruction("mul")
-def product(left: int, right: int) -> int:
-    return left * right
-
-
 @one_instruction("smlawb")
 def add_low(factor_q16: int, pair: int, total: int) -> int:
     return total + (factor_q16 * low_of(pair) >> 16)

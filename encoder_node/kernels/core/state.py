@@ -1,7 +1,20 @@
 """The state that every scheme shares, and the carving of the caller's workspace."""
 
 from encoder_node.kernels.core.sink import Sink
-from encoder_node.kernels.core.subset import U8, ConstI32, ConstU8, ConstU16, Four, Struct, seldom
+from encoder_node.kernels.core.subset import (
+    I16,
+    I32,
+    U8,
+    ConstI32,
+    ConstU8,
+    ConstU16,
+    Four,
+    Struct,
+    as_i16,
+    as_i32,
+    inline,
+    seldom,
+)
 
 
 class Settings(Struct):
@@ -92,45 +105,49 @@ class Mark(Struct):
     byte: int
 
 
-class Node(Struct):
-    settings: Settings
-    model: Model
-    sink: Sink
-    workspace: U8
-    workspace_size: int
-    workspace_used: int
-    least_payload: int
-    smallest_budget: int
-    budget: int  # what parity leaves for the picture
-    picture_id: int  # the caller's; it keeps this picture's packets apart from its neighbours'
-    frame_type: int
-    closing: int  # the caller's; the clip's frames from this one on, or 0 if its end is not near
+class Workspace(Struct):
+    """For a camera's life: the caller's memory, from which every buffer is carved."""
+
+    memory: U8
+    size: int
+    used: int
+
+
+class Shot(Struct):
+    """For one picture: what the caller says of it, and its place in a clip."""
 
     source: ConstU8  # the caller's, like the note and the focus
-    source_length: int
     note: ConstU8
-    note_length: int
     focus: ConstI32  # the left, top, width and height of each box
+    source_length: int
+    note_length: int
     focus_count: int
-    can_focus: int
+    picture_id: int  # it keeps this picture's packets apart from its neighbours'
+    closing: int  # the clip's frames from this one on, or 0 if its end is not near
+    frame_type: int
+
+
+class Geometry(Struct):
+    """For one picture: the size at which it is coded."""
 
     least_scale: int
     scale: int
-    width: int  # as coded
+    width: int
     height: int
     planes: int
     columns: int  # luma blocks across
     luma_blocks: int
     blocks: int
 
-    status: int  # of the latest picture
+
+class Feeding(Struct):
+    """For one strip: the caller's rows, on their way to becoming it."""
+
     row: int  # the first row of the strip that is wanted next, or -1 when the picture is done
-    block_index: int
-    strip: Strip
     strip_index: int
     strips_waiting: int
-    luma_rows: ConstU8  # the strip of luma that is ready
     luma_stride: int
+    luma_rows: ConstU8  # the strip of luma that is ready
     shrinker: U8  # the sums of a row of cells in each plane, and then the rows that go into them
     unpacked: U8  # a few rows, of a format that is converted in two steps
     luma: U8
@@ -139,41 +156,86 @@ class Node(Struct):
     cr: ConstU8
     chroma_stride: int  # or 0 if they lie in the whole frame
 
+
+class Heads(Struct):
+    """For one picture: what goes before the bodies of its packets."""
+
     description: U8
     description_length: int
     parameter_bytes: int
-    description_spacing: int
+    spacing: int  # packets from one description to the next
     key: int
-    lanes: Four[Lane]
-    mark: Mark
-    limit: int  # the length beyond which the present lane's packet, or the budget, would overflow
-    lane_count: int
-    stop_bits: int
-    packet_overhead: int  # the most that closing and framing add to a packet
+    text_left: int
+    lone_length: int
+    lone: U8  # the kinds of those that went in packets of their own, and may come again
+
+
+class Writer(Struct):
+    """For one pass that codes: the open packets, and what they have taken of the budget."""
+
+    budget: int  # what parity leaves for the picture
     cap: int
     spent: int
     held: int  # bytes of the budget that the present block must leave for later ones
     overhead: int  # about how many of the bytes so far are not the scheme's own
-    text_left: int
+    limit: int  # the length beyond which the present lane's packet, or the budget, would overflow
     ran_out: int  # 1 if the budget did not hold every block whole
-    lone_heads: U8  # the kinds of those that went in packets of their own, and may come again
-    lone_heads_length: int
-    packets_opened: int
-    packets_sent: int
+    opened: int  # packets
+    sent: int
     rehearsal: int  # 1 counts the bytes of packets without sending them
+    lane_count: int
+    stop_bits: int
+    packet_overhead: int  # the most that closing and framing add to a packet
+    mark: Mark
+    lanes: Four[Lane]
+
+
+class Parity(Struct):
+    """For one picture: its groups of packets, and the sums of the present one."""
 
     groups: int
     groups_sent: int
     group_size: int
-    group_first: int
-    parity_rows: int
-    parity_length: int
-    parity: U8
+    members: int  # packets in the present group
+    rows: int
+    length: int
+    sums: U8
+
+
+class Node(Struct):
+    """For a camera's life. Every scheme's state starts with one, and all of it as zeros."""
+
+    settings: Settings
+    model: Model
+    sink: Sink
+    workspace: Workspace
+    least_payload: int
+    smallest_budget: int
+    can_focus: int
+    status: int  # of the latest picture
+    block_index: int
+    coded: Geometry
+    shot: Shot
+    feed: Feeding
+    strip: Strip
+    heads: Heads
+    writer: Writer
+    parity: Parity
 
 
 @seldom
-def carve(node: Node, size: int) -> U8:
+def carve(workspace: Workspace, size: int) -> U8:
     """Take bytes from the workspace. With no room this only counts, which sizes the workspace."""
-    start = node.workspace_used
-    node.workspace_used += (size + 3) & ~3
-    return node.workspace[start if node.workspace_used <= node.workspace_size else 0 :]
+    start = workspace.used
+    workspace.used += (size + 3) & ~3
+    return workspace.memory[start if workspace.used <= workspace.size else 0 :]
+
+
+@inline
+def carve_i16(workspace: Workspace, count: int) -> I16:
+    return as_i16(carve(workspace, 2 * count))
+
+
+@inline
+def carve_i32(workspace: Workspace, count: int) -> I32:
+    return as_i32(carve(workspace, 4 * count))

@@ -7,7 +7,7 @@ from encoder_node.kernels.format.packets import CHECK_BYTES
 from encoder_node.kernels.stream.framing import integer_at, put_integer
 
 
-class Request(Struct):
+class RequestFields(Struct):
     key: int
     number: int
     budget: int
@@ -21,7 +21,7 @@ class Request(Struct):
 
 
 @seldom
-def read_request(payload: ConstU8, length: int, request: Request) -> bool:
+def read_request(payload: ConstU8, length: int, request: RequestFields) -> bool:
     if length != REQUEST_BYTES and length != REQUEST_BYTES + BOX_BYTES:
         return False
     request.key = integer_at(payload, CHECK_BYTES)

@@ -4,16 +4,10 @@ Rows and columns are mirrored at the ends of the strip, since the caller may hav
 """
 
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Feeding, Node, Settings
 from encoder_node.kernels.core.subset import U8, ConstU8, inline, kernel, only_for
 from encoder_node.kernels.pixels.conversion import BLUE_Q16, GREEN_Q16, RED_Q16, stretch_row
-from encoder_node.kernels.pixels.formats import (
-    BAYER,
-    BAYER12P,
-    DEEP_BAYER,
-    PACKED_BAYER,
-    is_format,
-)
+from encoder_node.kernels.pixels.formats import BAYER, BAYER12P, DEEP_BAYER, PACKED_BAYER, is_format
 from encoder_node.kernels.pixels.geometry import given_width, rows_now
 
 CB_GAIN_Q12, CR_GAIN_Q12 = round(4096 / 1.772), round(4096 / 1.402)
@@ -102,20 +96,20 @@ def chroma_from_bayer(
 
 
 @kernel
-def unpack_row(node: Node, row: ConstU8, target: U8) -> None:
+def unpack_row(settings: Settings, row: ConstU8, target: U8) -> None:
     """To 8 bits, which in a packed row are bytes of their own."""
-    if is_format(node.settings, DEEP_BAYER):
-        stretch_row(node, row, 1, target)
+    if is_format(settings, DEEP_BAYER):
+        stretch_row(settings, row, 1, target)
         return
-    group_bits = 1 if node.settings.pixel_format >= BAYER12P else 2
-    for x in range(given_width(node)):
+    group_bits = 1 if settings.pixel_format >= BAYER12P else 2
+    for x in range(given_width(settings)):
         target[x] = row[x + (x >> group_bits)]
 
 
 @inline
-def mosaic_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
-    if is_format(node.settings, PACKED_BAYER):
-        return node.unpacked[y % KEPT_ROWS * given_width(node) :]
+def mosaic_row(feed: Feeding, settings: Settings, rows: ConstU8, stride: int, y: int) -> ConstU8:
+    if is_format(settings, PACKED_BAYER):
+        return feed.unpacked[y % KEPT_ROWS * given_width(settings) :]
     return rows[y * stride :]
 
 
@@ -123,18 +117,20 @@ def mosaic_row(node: Node, rows: ConstU8, stride: int, y: int) -> ConstU8:
 @kernel
 def convert_bayer(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: U8, cr: U8) -> None:
     """Rows y and y + 1 of the strip."""
-    width = given_width(node)
-    if is_format(node.settings, PACKED_BAYER):
+    settings = node.settings
+    feed = node.feed
+    width = given_width(settings)
+    if is_format(settings, PACKED_BAYER):
         for new in range(y + min(y, 1), min(y + 3, rows_now(node))):
-            unpack_row(node, rows[new * stride :], node.unpacked[new % KEPT_ROWS * width :])
-    above = mosaic_row(node, rows, stride, abs(y - 1))
-    upper = mosaic_row(node, rows, stride, y)
-    lower = mosaic_row(node, rows, stride, y + 1)
-    below = mosaic_row(node, rows, stride, y + 2 if y + 2 < rows_now(node) else y)
-    pattern = node.settings.pixel_format & 3
+            unpack_row(settings, rows[new * stride :], feed.unpacked[new % KEPT_ROWS * width :])
+    above = mosaic_row(feed, settings, rows, stride, abs(y - 1))
+    upper = mosaic_row(feed, settings, rows, stride, y)
+    lower = mosaic_row(feed, settings, rows, stride, y + 1)
+    below = mosaic_row(feed, settings, rows, stride, y + 2 if y + 2 < rows_now(node) else y)
+    pattern = settings.pixel_format & 3
     luma_from_bayer(above, upper, lower, luma, width, pattern)
     luma_from_bayer(upper, lower, below, luma[width:], width, pattern ^ 2)
-    if node.planes > 1:
+    if node.coded.planes > 1:
         first = cr if pattern < 2 else cb
         second = cb if pattern < 2 else cr
         gain = CR_GAIN_Q12 if pattern < 2 else CB_GAIN_Q12

@@ -4,7 +4,7 @@ A converter takes an upper and a lower row, and fills two rows of luma and one o
 """
 
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Node, Settings
 from encoder_node.kernels.core.subset import (
     U8,
     ConstI32,
@@ -59,11 +59,11 @@ def stretched(sample: int, black: int, white: int) -> int:
 
 
 @kernel
-def stretch_row(node: Node, row: ConstU8, high: int, target: U8) -> None:
+def stretch_row(settings: Settings, row: ConstU8, high: int, target: U8) -> None:
     """Of 16-bit samples, whose `high` byte is their first or their second."""
-    black = node.settings.black
-    white = node.settings.white
-    for x in range(given_width(node)):
+    black = settings.black
+    white = settings.white
+    for x in range(given_width(settings)):
         target[x] = stretched(row[2 * x + 1 - high] | row[2 * x + high] << 8, black, white)
 
 
@@ -71,8 +71,8 @@ def stretch_row(node: Node, row: ConstU8, high: int, target: U8) -> None:
 @kernel
 def convert_gray16(node: Node, upper: ConstU8, lower: ConstU8, luma: U8) -> None:
     high = 0 if node.settings.pixel_format == GRAY16BE else 1
-    stretch_row(node, upper, high, luma)
-    stretch_row(node, lower, high, luma[given_width(node) :])
+    stretch_row(node.settings, upper, high, luma)
+    stretch_row(node.settings, lower, high, luma[given_width(node.settings) :])
 
 
 @kernel
@@ -90,11 +90,11 @@ def mean_of_every_fourth(upper: ConstU8, lower: ConstU8, target: U8, count: int)
 @only_for(PACKED_YUV)
 @kernel
 def convert_yuv(node: Node, upper: ConstU8, lower: ConstU8, luma: U8, cb: U8, cr: U8) -> None:
-    width = given_width(node)
+    width = given_width(node.settings)
     first = 1 if node.settings.pixel_format == UYVY else 0
     take_every(upper[first:], 2, luma, width)
     take_every(lower[first:], 2, luma[width:], width)
-    if node.planes > 1:
+    if node.coded.planes > 1:
         mean_of_every_fourth(upper[1 - first :], lower[1 - first :], cb, (width + 1) >> 1)
         mean_of_every_fourth(upper[3 - first :], lower[3 - first :], cr, (width + 1) >> 1)
 
@@ -116,8 +116,8 @@ def put_565_chroma(cell: int, cb: U8, cr: U8) -> None:
 @only_for(RGB565)
 @kernel
 def convert_565(node: Node, upper: ConstU8, lower: ConstU8, luma: U8, cb: U8, cr: U8) -> None:
-    width = given_width(node)
-    is_colour = node.planes > 1
+    width = given_width(node.settings)
+    is_colour = node.coded.planes > 1
     first = HIGH_BYTES[0:] if node.settings.pixel_format == RGB565BE else LOW_BYTES[0:]
     second = LOW_BYTES[0:] if node.settings.pixel_format == RGB565BE else HIGH_BYTES[0:]
     below = luma[width:]
@@ -179,13 +179,13 @@ def rgb_from_shuffled(pixel_format: int, row: ConstU8, rgb: U8, width: int) -> N
 @only_for(1 << RGB888 | SHUFFLED_RGB)
 @kernel
 def convert_rgb(node: Node, upper: ConstU8, lower: ConstU8, luma: U8, cb: U8, cr: U8) -> None:
-    width = given_width(node)
+    width = given_width(node.settings)
     if is_format(node.settings, SHUFFLED_RGB):
-        rgb_from_shuffled(node.settings.pixel_format, upper, node.unpacked, width)
-        rgb_from_shuffled(node.settings.pixel_format, lower, node.unpacked[3 * width :], width)
-        upper = node.unpacked
-        lower = node.unpacked[3 * width :]
+        rgb_from_shuffled(node.settings.pixel_format, upper, node.feed.unpacked, width)
+        rgb_from_shuffled(node.settings.pixel_format, lower, node.feed.unpacked[3 * width :], width)
+        upper = node.feed.unpacked
+        lower = node.feed.unpacked[3 * width :]
     luma_from_rgb(upper, luma, width)
     luma_from_rgb(lower, luma[width:], width)
-    if node.planes > 1:
+    if node.coded.planes > 1:
         chroma_from_rgb(upper, lower, cb, cr, width)

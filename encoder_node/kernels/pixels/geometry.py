@@ -6,7 +6,7 @@ the caller's frame is `reduced` already, only the rest of that factor is left to
 
 from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.features import BUILT_SCALE
-from encoder_node.kernels.core.state import Node, Settings
+from encoder_node.kernels.core.state import Geometry, Node, Settings
 from encoder_node.kernels.core.subset import ConstU8, Table, inline, seldom
 from encoder_node.kernels.pixels.formats import (
     BAYER,
@@ -30,7 +30,7 @@ FEW_BLOCKS = 4  # of luma; a picture this small is shrunk no further
 
 @inline
 def shrink_factor(node: Node) -> int:
-    return node.scale // node.settings.reduced if BUILT_SCALE != 0 else 1
+    return node.coded.scale // node.settings.reduced if BUILT_SCALE != 0 else 1
 
 
 @inline
@@ -40,33 +40,33 @@ def given(settings: Settings, length: int) -> int:
 
 
 @inline
-def chroma_width(node: Node) -> int:
-    return (node.width + 1) >> 1
+def chroma_width(coded: Geometry) -> int:
+    return (coded.width + 1) >> 1
 
 
 @inline
-def given_width(node: Node) -> int:
-    return given(node.settings, node.settings.crop_width)
+def given_width(settings: Settings) -> int:
+    return given(settings, settings.crop_width)
 
 
 @inline
-def given_height(node: Node) -> int:
-    return given(node.settings, node.settings.crop_height)
+def given_height(settings: Settings) -> int:
+    return given(settings, settings.crop_height)
 
 
 @inline
 def rows_done(node: Node) -> int:
-    return node.row - given(node.settings, node.settings.crop_top)
+    return node.feed.row - given(node.settings, node.settings.crop_top)
 
 
 @inline
 def rows_now(node: Node) -> int:
-    return min(node.settings.block, given_height(node) - rows_done(node))
+    return min(node.settings.block, given_height(node.settings) - rows_done(node))
 
 
 @inline
 def is_last_feed(node: Node) -> bool:
-    return rows_done(node) + node.settings.block >= given_height(node)
+    return rows_done(node) + node.settings.block >= given_height(node.settings)
 
 
 @seldom
@@ -108,15 +108,15 @@ def frame_bytes(settings: Settings) -> int:
 
 
 @seldom
-def set_scale(node: Node, scale: int) -> None:
-    side = node.settings.block
-    node.scale = scale
-    node.width = divide_up(node.settings.crop_width, scale)
-    node.height = divide_up(node.settings.crop_height, scale)
-    node.columns = divide_up(node.width, side)
-    node.luma_blocks = node.columns * divide_up(node.height, side)
-    chroma_blocks = divide_up(node.width, 2 * side) * divide_up(node.height, 2 * side)
-    node.blocks = node.luma_blocks + (node.planes - 1) * chroma_blocks
+def set_scale(coded: Geometry, settings: Settings, scale: int) -> None:
+    side = settings.block
+    coded.scale = scale
+    coded.width = divide_up(settings.crop_width, scale)
+    coded.height = divide_up(settings.crop_height, scale)
+    coded.columns = divide_up(coded.width, side)
+    coded.luma_blocks = coded.columns * divide_up(coded.height, side)
+    chroma_blocks = divide_up(coded.width, 2 * side) * divide_up(coded.height, 2 * side)
+    coded.blocks = coded.luma_blocks + (coded.planes - 1) * chroma_blocks
 
 
 @inline
@@ -134,14 +134,14 @@ def suits_frame(settings: Settings, scale: int) -> bool:
 
 
 @seldom
-def shrink_further(node: Node) -> bool:
+def shrink_further(coded: Geometry, settings: Settings) -> bool:
     """Go to the next rung that the caller's frame allows. False if nothing smaller is left."""
-    if node.luma_blocks <= FEW_BLOCKS or node.scale >= MAX_SCALE:
+    if coded.luma_blocks <= FEW_BLOCKS or coded.scale >= MAX_SCALE:
         return False
     rung = 0
     while LADDER[rung] < MAX_SCALE:
-        if LADDER[rung] > node.scale and suits_frame(node.settings, LADDER[rung]):
+        if LADDER[rung] > coded.scale and suits_frame(settings, LADDER[rung]):
             break
         rung += 1
-    set_scale(node, LADDER[rung])
+    set_scale(coded, settings, LADDER[rung])
     return True

@@ -5,7 +5,7 @@ When shrinking, only every so many calls complete a strip.
 """
 
 from encoder_node.kernels.core.features import BUILT_SCALE
-from encoder_node.kernels.core.state import Node, Settings, Strip, carve
+from encoder_node.kernels.core.state import Feeding, Geometry, Node, Settings, Strip, carve
 from encoder_node.kernels.core.subset import (
     U8,
     ConstU8,
@@ -58,14 +58,14 @@ KEPT_PLACES = 4  # before the sums: the energy kept of luma and of chroma
 
 
 @inline
-def is_first_strip(node: Node) -> bool:
-    return node.strips_waiting != 0 and node.strip_index == 0
+def is_first_strip(feed: Feeding) -> bool:
+    return feed.strips_waiting != 0 and feed.strip_index == 0
 
 
 @inline
-def blocks_ready(node: Node) -> int:
+def blocks_ready(coded: Geometry, feed: Feeding) -> int:
     """In the strips that `next_strip` gives."""
-    return node.columns + (node.strips_waiting - 1) * ((node.columns + 1) >> 1)
+    return coded.columns + (feed.strips_waiting - 1) * ((coded.columns + 1) >> 1)
 
 
 @inline
@@ -75,22 +75,22 @@ def first_byte(settings: Settings) -> int:
 
 
 @inline
-def sum_count(node: Node) -> int:
-    return KEPT_PLACES + node.width + 2 * chroma_width(node)
+def sum_count(coded: Geometry) -> int:
+    return KEPT_PLACES + coded.width + 2 * chroma_width(coded)
 
 
 @inline
-def kept_divisor(node: Node, plane: int) -> int:
+def kept_divisor(settings: Settings, plane: int) -> int:
     """For a mean over pixels with 8 fraction bits. A chroma sample counts as four pixels."""
-    return max(given_width(node) * given_height(node) >> (8 if plane == 0 else 10), 1)
+    return max(given_width(settings) * given_height(settings) >> (8 if plane == 0 else 10), 1)
 
 
 @seldom
-def kept_energy(node: Node) -> int:
+def kept_energy(feed: Feeding, settings: Settings) -> int:
     """After a rehearsal: the mean energy that shrinking kept, with 8 fraction bits."""
-    kept = as_i32(node.shrinker)
-    add_share(kept, 0, kept_divisor(node, 0))
-    add_share(kept[2:], 0, kept_divisor(node, 1))
+    kept = as_i32(feed.shrinker)
+    add_share(kept, 0, kept_divisor(settings, 0))
+    add_share(kept[2:], 0, kept_divisor(settings, 1))
     return kept[0] + kept[2]
 
 
@@ -103,37 +103,39 @@ def keep_whole_strip(node: Node) -> None:
         energy = 0
         for x in range(strip.width):
             energy += (row[x] - 128) * (row[x] - 128)
-        add_share(
-            as_i32(node.shrinker[8 * min(strip.plane, 1) :]),
-            energy,
-            kept_divisor(node, strip.plane),
-        )
+        kept = as_i32(node.feed.shrinker[8 * min(strip.plane, 1) :])
+        add_share(kept, energy, kept_divisor(node.settings, strip.plane))
 
 
 @seldom
 def reserve_rows(node: Node) -> None:
     """For the largest size that may be coded."""
     settings = node.settings
+    coded = node.coded
+    feed = node.feed
     if is_jpeg(settings):
-        settings.reduced = reduction_of(node.scale)
+        settings.reduced = reduction_of(coded.scale)
     shrinks = BUILT_SCALE != 0 and settings.scale != settings.reduced
-    width = given_width(node)
+    width = given_width(settings)
     has_luma = shrinks or is_format(settings, CONVERTED)
-    node.luma = carve(node, node.width * settings.block if has_luma else 0)
-    unpacked = KEPT_ROWS if is_format(settings, PACKED_BAYER) else 0
-    node.unpacked = carve(node, (6 if is_format(settings, SHUFFLED_RGB) else unpacked) * width)
-    node.chroma = carve(node, (node.planes - 1) * chroma_width(node) * settings.block)
+    feed.luma = carve(node.workspace, coded.width * settings.block if has_luma else 0)
+    kept = KEPT_ROWS if is_format(settings, PACKED_BAYER) else 0
+    kept = 6 if is_format(settings, SHUFFLED_RGB) else kept
+    feed.unpacked = carve(node.workspace, kept * width)
+    feed.chroma = carve(node.workspace, (coded.planes - 1) * chroma_width(coded) * settings.block)
     lines = 3 * width + 1 if is_format(settings, CONVERTED | PLANAR) else 0
-    node.shrinker = carve(node, 4 * (sum_count(node) + (lines + 3 >> 2)) if shrinks else 0)
+    feed.shrinker = carve(node.workspace, 4 * sum_count(coded) + (lines + 3 & ~3) if shrinks else 0)
 
 
 @kernel
-def start_pass(node: Node) -> None:
-    node.row = given(node.settings, node.settings.crop_top)
+def start_pass(node: Node) -> int:
+    """Gives the first row that is wanted."""
+    node.feed.row = given(node.settings, node.settings.crop_top)
     node.block_index = 0
     if BUILT_SCALE != 0 and node.settings.scale != node.settings.reduced:
-        for index in range(4 * sum_count(node)):
-            node.shrinker[index] = 0
+        for index in range(4 * sum_count(node.coded)):
+            node.feed.shrinker[index] = 0
+    return node.feed.row
 
 
 @kernel
@@ -157,44 +159,45 @@ def convert_pair(node: Node, rows: ConstU8, stride: int, y: int, luma: U8, cb: U
 def chroma_row(node: Node, plane: int, y: int) -> U8:
     """Two luma strips fill one strip of each chroma plane."""
     side = node.settings.block
-    return node.chroma[((plane - 1) * side + y % side) * chroma_width(node) * (node.planes >> 1) :]
+    row = (plane - 1) * side + y % side
+    return node.feed.chroma[row * chroma_width(node.coded) * (node.coded.planes >> 1) :]
 
 
 @kernel
 def shrink_row(node: Node, plane: int, y: int, row: ConstU8) -> None:
     """Row y of that plane of the crop."""
+    coded = node.coded
     halved = min(plane, 1)
-    width = (given_width(node) + halved) >> halved
+    width = (given_width(node.settings) + halved) >> halved
     factor = shrink_factor(node)
-    words = as_i32(node.shrinker)
-    sums = words[KEPT_PLACES + halved * node.width + (plane >> 1) * chroma_width(node) :]
+    words = as_i32(node.feed.shrinker)
+    sums = words[KEPT_PLACES + halved * coded.width + (plane >> 1) * chroma_width(coded) :]
     add_row(row, width, factor, sums)
-    if (y + 1) % factor == 0 or y + 1 == (given_height(node) + halved) >> halved:
-        target = node.luma[y // factor % node.settings.block * node.width :]
+    if (y + 1) % factor == 0 or y + 1 == (given_height(node.settings) + halved) >> halved:
+        target = node.feed.luma[y // factor % node.settings.block * coded.width :]
         if plane != 0:
             target = chroma_row(node, plane, y // factor)
         rows = y % factor + 1
         put_means(sums, width, factor, rows, target)
-        if node.rehearsal != 0:
-            add_kept(
-                sums, target, width, factor, rows, words[2 * halved :], kept_divisor(node, plane)
-            )
-        for cell in range(node.width if plane == 0 else chroma_width(node)):
+        if node.writer.rehearsal != 0:
+            divisor = kept_divisor(node.settings, plane)
+            add_kept(sums, target, width, factor, rows, words[2 * halved :], divisor)
+        for cell in range(coded.width if plane == 0 else chroma_width(coded)):
             sums[cell] = 0
 
 
 @kernel
 def shrink_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
-    width = given_width(node)
+    width = given_width(node.settings)
     top = rows_done(node) + y
     luma = rows[y * stride :]
     apart = stride
-    lines = node.shrinker[4 * sum_count(node) :]
+    lines = node.feed.shrinker[4 * sum_count(node.coded) :]
     if is_format(node.settings, CONVERTED):
         cb = lines[2 * width :]
         cr = cb[(width + 1) >> 1 :]
         convert_pair(node, rows, stride, y, lines, cb, cr)
-        if node.planes > 1:
+        if node.coded.planes > 1:
             shrink_row(node, 1, top >> 1, cb)
             shrink_row(node, 2, top >> 1, cr)
         luma = lines
@@ -207,11 +210,11 @@ def shrink_pair(node: Node, rows: ConstU8, stride: int, y: int) -> None:
 @kernel
 def take_chroma_row(node: Node, plane: int, y: int, row: ConstU8, apart: int) -> None:
     """Row y of that plane of the crop, whose samples are so far `apart`."""
-    width = (given_width(node) + 1) >> 1
+    width = (given_width(node.settings) + 1) >> 1
     if shrink_factor(node) == 1:
         take_every(row, apart, chroma_row(node, plane, y), width)
     else:
-        line = node.shrinker[4 * sum_count(node) :]
+        line = node.feed.shrinker[4 * sum_count(node.coded) :]
         take_every(row, apart, line, width)
         shrink_row(node, plane, y, line)
 
@@ -224,9 +227,9 @@ def take_planes(node: Node, rows: ConstU8, stride: int) -> None:
     settings = node.settings
     apart = 2 if is_format(settings, 1 << NV12 | 1 << NV21) else 1
     first = rows_done(node) >> 1
-    cb = node.cb
-    cr = node.cr
-    chroma_stride = node.chroma_stride
+    cb = node.feed.cb
+    cr = node.feed.cr
+    chroma_stride = node.feed.chroma_stride
     if chroma_stride == 0:
         if first % settings.block == 0 and not is_last_feed(node):
             return
@@ -234,7 +237,7 @@ def take_planes(node: Node, rows: ConstU8, stride: int) -> None:
         height = given(settings, settings.height)
         chroma_stride = apart * ((stride + 1) >> 1)
         top = first + (given(settings, settings.crop_top) >> 1)
-        cb = rows[(height - node.row) * stride + top * chroma_stride :]
+        cb = rows[(height - node.feed.row) * stride + top * chroma_stride :]
         cr = cb[0 if apart == 2 else ((height + 1) >> 1) * chroma_stride :]
         cb = cb[1 if settings.pixel_format == NV21 else 0 :]
         cr = cr[1 if settings.pixel_format == NV12 else 0 :]
@@ -250,17 +253,18 @@ def rewind_strips(node: Node) -> None:
     """To the luma strip, so that `next_strip` gives them all again."""
     strip = node.strip
     strip.plane = -1
-    strip.index = node.strip_index
-    strip.width = node.width
-    strip.height = min(node.settings.block, node.height - strip.index * node.settings.block)
-    strip.pixels = node.luma_rows
-    strip.stride = node.luma_stride
+    strip.index = node.feed.strip_index
+    strip.width = node.coded.width
+    strip.height = min(node.settings.block, node.coded.height - strip.index * node.settings.block)
+    strip.pixels = node.feed.luma_rows
+    strip.stride = node.feed.luma_stride
 
 
 @kernel
-def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
+def take_rows(node: Node, rows: ConstU8, stride: int) -> bool:
+    """True if they complete a strip."""
     settings = node.settings
-    if is_format(settings, PLANAR) and node.planes > 1:
+    if is_format(settings, PLANAR) and node.coded.planes > 1:
         take_planes(node, rows, stride)
     rows = rows[first_byte(settings) :]
     factor = shrink_factor(node)
@@ -271,20 +275,21 @@ def take_rows(node: Node, rows: ConstU8, stride: int) -> None:
             if factor > 1:
                 shrink_pair(node, rows, stride, y)
             else:
-                luma = node.luma[y * node.width :]
+                luma = node.feed.luma[y * node.coded.width :]
                 cb = chroma_row(node, 1, (rows_done(node) + y) >> 1)
                 cr = chroma_row(node, 2, (rows_done(node) + y) >> 1)
                 convert_pair(node, rows, stride, y, luma, cb, cr)
-    node.luma_rows = rows
-    node.luma_stride = stride
+    node.feed.luma_rows = rows
+    node.feed.luma_stride = stride
     if factor > 1 or is_converted:
-        node.luma_rows = node.luma
-        node.luma_stride = node.width
-    node.strip_index = feeds // factor
-    node.strips_waiting = node.planes if node.strip_index & 1 != 0 or is_last_feed(node) else 1
-    if (feeds + 1) % factor != 0 and not is_last_feed(node):
-        node.strips_waiting = 0
+        node.feed.luma_rows = node.feed.luma
+        node.feed.luma_stride = node.coded.width
+    node.feed.strip_index = feeds // factor
     rewind_strips(node)
+    is_whole = (feeds + 1) % factor == 0 or is_last_feed(node)
+    has_chroma = node.feed.strip_index & 1 != 0 or is_last_feed(node)
+    node.feed.strips_waiting = (node.coded.planes if has_chroma else 1) if is_whole else 0
+    return is_whole
 
 
 @kernel
@@ -292,12 +297,12 @@ def next_strip(node: Node) -> bool:
     strip = node.strip
     side = node.settings.block
     strip.plane += 1
-    if strip.plane == node.strips_waiting:
+    if strip.plane == node.feed.strips_waiting:
         return False
     if strip.plane > 0:
-        strip.index = node.strip_index >> 1
-        strip.width = chroma_width(node)
-        strip.height = min(side, ((node.height + 1) >> 1) - strip.index * side)
+        strip.index = node.feed.strip_index >> 1
+        strip.width = chroma_width(node.coded)
+        strip.height = min(side, ((node.coded.height + 1) >> 1) - strip.index * side)
         strip.stride = strip.width
         strip.pixels = chroma_row(node, strip.plane, 0)
     return True
@@ -306,8 +311,8 @@ def next_strip(node: Node) -> bool:
 @kernel
 def advance(node: Node) -> bool:
     """Ask for the next rows; false at the end of a pass."""
-    node.row = -1 if is_last_feed(node) else node.row + node.settings.block
-    return node.row >= 0
+    node.feed.row = -1 if is_last_feed(node) else node.feed.row + node.settings.block
+    return node.feed.row >= 0
 
 
 @kernel

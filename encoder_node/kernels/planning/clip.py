@@ -5,7 +5,7 @@ first n frames take at most n budgets, and any n in a row at most n + BUFFER_FRA
 """
 
 from encoder_node.kernels.core.arithmetic import clamp
-from encoder_node.kernels.core.state import Node, carve
+from encoder_node.kernels.core.state import Geometry, Node, carve
 from encoder_node.kernels.core.subset import U8, ConstU8, Struct, inline, kernel
 from encoder_node.kernels.format.description import FRAME_MASK, INTER_FRAME, KEY_FRAME, frame_id
 from encoder_node.kernels.format.messages import FEEDBACK_HEAD
@@ -20,7 +20,7 @@ FIRST_RATE = 1 << 14  # where the first frame's search starts; a poor guess cost
 NOT_OURS = -1
 
 
-class Clip(Struct):
+class ClipState(Struct):
     correction: Correction
     highest_rate: int
     has_begun: int  # 1 once a frame has been coded
@@ -32,74 +32,74 @@ class Clip(Struct):
 
 
 @kernel
-def reserve_clip(clip: Clip, node: Node, usual_gop: int) -> None:
+def reserve_clip(clip: ClipState, node: Node, usual_gop: int) -> None:
     """After the budget has been checked."""
-    if node.settings.gop == 0:
-        node.settings.gop = usual_gop
-    node.packet_overhead += node.settings.packet_size // COBS_RUN  # a frame may outgrow a budget
-    clip.notes = carve(node, node.blocks)
+    settings = node.settings
+    if settings.gop == 0:
+        settings.gop = usual_gop
+    node.writer.packet_overhead += settings.packet_size // COBS_RUN  # a frame may outgrow a budget
+    clip.notes = carve(node.workspace, node.coded.blocks)
     clip.correction.rate = FIRST_RATE
     clip.highest_rate = FINEST
-    clip.has_begun = 0
-    clip.phase = 0
-    clip.allowance = node.budget
-    clip.saved = 0
+    clip.allowance = node.writer.budget
 
 
 @kernel
-def begin_frame(clip: Clip, node: Node) -> None:
+def begin_frame(clip: ClipState, node: Node) -> None:
     """Without a frame rate there is no clip, and every picture is a first frame."""
-    if not is_clip(node):
+    if not is_clip(node.settings):
         clip.has_begun = 0
         clip.saved = 0
     if clip.has_begun == 0:
-        for block in range(node.blocks):
+        for block in range(node.coded.blocks):
             clip.notes[block] = 0
     else:
-        node.picture_id = frame_id(clip.last_id, clip.last_id + 1)
-    node.frame_type = KEY_FRAME if clip.has_begun == 0 else INTER_FRAME
-    node.budget = clip.allowance + clip.saved
+        node.shot.picture_id = frame_id(clip.last_id, clip.last_id + 1)
+    node.shot.frame_type = KEY_FRAME if clip.has_begun == 0 else INTER_FRAME
+    node.writer.budget = clip.allowance + clip.saved
 
 
 @kernel
-def identify_frame(clip: Clip, node: Node) -> None:
+def identify_frame(clip: ClipState, node: Node) -> None:
     """With each strip."""
     identify_picture(node)
-    clip.last_id = frame_id(node.picture_id, node.picture_id)
+    clip.last_id = frame_id(node.shot.picture_id, node.shot.picture_id)
 
 
 @kernel
-def begin_search(clip: Clip, node: Node, first_rate: int, highest: int, slack_bits: int) -> None:
+def begin_search(
+    clip: ClipState, node: Node, first_rate: int, highest: int, slack_bits: int
+) -> None:
     """A frame within 1/2^slack_bits of its bytes will do, since the next one gets the rest."""
     correction = clip.correction
     highest = clamp(highest, COARSEST, clip.highest_rate)
     begin_correction(correction, node, COARSEST, highest)
     correction.rate = min(max(first_rate, COARSEST), highest)
-    if node.settings.subrate_q16 != 0 and (clip.has_begun == 0 or not is_capped(node)):
+    if node.settings.subrate_q16 != 0 and (clip.has_begun == 0 or not is_capped(node.settings)):
         correction.rate = highest
-    if is_clip(node) and node.closing != 1 and node.settings.packets == 0:
+    if is_clip(node.settings) and node.shot.closing != 1 and node.settings.packets == 0:
         correction.slack_bits = slack_bits
 
 
 @inline
-def has_room_to_save(clip: Clip, node: Node) -> bool:
-    can_save = node.closing != 1 and node.settings.packets == 0
+def has_room_to_save(clip: ClipState, node: Node) -> bool:
+    can_save = node.shot.closing != 1 and node.settings.packets == 0
     return can_save and clip.saved < (BUFFER_FRAMES - 2) * clip.allowance
 
 
 @kernel
-def end_frame(clip: Clip, node: Node) -> None:
+def end_frame(clip: ClipState, node: Node) -> None:
     if node.settings.packets == 0:  # no frame may have more packets than that
-        saved = clip.saved + clip.allowance - node.spent
+        saved = clip.saved + clip.allowance - node.writer.spent
         debt = node.settings.buffer * clip.allowance
         clip.saved = clamp(saved, -debt, (BUFFER_FRAMES - 1) * clip.allowance)
-    clip.phase = (1 if node.frame_type == KEY_FRAME else clip.phase + 1) % node.settings.gop
+    clip.phase = (1 if node.shot.frame_type == KEY_FRAME else clip.phase + 1) % node.settings.gop
     clip.has_begun = 1
-    node.closing = max(node.closing - 1, 0)
+    node.shot.closing = max(node.shot.closing - 1, 0)
 
 
 @kernel
-def feedback_age(clip: Clip, feedback: ConstU8, length: int) -> int:
+def feedback_age(clip: ClipState, feedback: ConstU8, length: int) -> int:
     """How many frames have been coded since the one that the feedback is about."""
     if clip.has_begun == 0 or length <= FEEDBACK_HEAD or feedback[0] != clip.last_id >> 16:
         return NOT_OURS
@@ -112,8 +112,8 @@ def first_noted(feedback: ConstU8) -> int:
 
 
 @inline
-def count_noted(node: Node, feedback: ConstU8, length: int) -> int:
-    return min(2 * (length - FEEDBACK_HEAD), node.blocks - first_noted(feedback))
+def count_noted(coded: Geometry, feedback: ConstU8, length: int) -> int:
+    return min(2 * (length - FEEDBACK_HEAD), coded.blocks - first_noted(feedback))
 
 
 @inline

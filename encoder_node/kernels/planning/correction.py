@@ -5,7 +5,7 @@ of a quantizer.
 """
 
 from encoder_node.kernels.core.arithmetic import clamp, ratio
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Node, Writer
 from encoder_node.kernels.core.subset import Struct, kernel, mul_shift
 from encoder_node.kernels.stream.packets import NO_CAP, is_capped
 
@@ -38,7 +38,7 @@ def begin_correction(correction: Correction, node: Node, lowest: int, highest: i
     correction.last_spent = 0
     correction.slack_bits = FULL
     correction.corrections = 0
-    correction.stage = TO_REHEARSE if is_capped(node) else TO_SEND
+    correction.stage = TO_REHEARSE if is_capped(node.settings) else TO_SEND
 
 
 @kernel
@@ -59,13 +59,13 @@ def rate_on_secant(correction: Correction, spent: int, wanted: int) -> int:
 
 
 @kernel
-def correct_rate(correction: Correction, node: Node) -> bool:
+def correct_rate(correction: Correction, writer: Writer) -> bool:
     """After a rehearsal. True if there is another rate to try, false if the rate is final."""
     correction.corrections += 1
-    slack = node.budget >> correction.slack_bits
-    if node.spent <= node.budget:
+    slack = writer.budget >> correction.slack_bits
+    if writer.spent <= writer.budget:
         correction.fitting_rate = correction.rate
-        if node.spent >= node.budget - slack or correction.corrections >= MAX_CORRECTIONS:
+        if writer.spent >= writer.budget - slack or correction.corrections >= MAX_CORRECTIONS:
             return False
     else:
         correction.failing_rate = correction.rate
@@ -73,7 +73,7 @@ def correct_rate(correction: Correction, node: Node) -> bool:
     if lowest >= correction.failing_rate:
         correction.rate = max(correction.fitting_rate, correction.lowest_rate)
         return False
-    rate = rate_on_secant(correction, node.spent, node.budget - (slack >> 1))
+    rate = rate_on_secant(correction, writer.spent, writer.budget - (slack >> 1))
     bracketed = correction.fitting_rate != 0 and correction.corrections > PATIENCE
     if bracketed and (rate < lowest or rate >= correction.failing_rate):
         rate = (lowest + correction.failing_rate) >> 1
@@ -82,18 +82,18 @@ def correct_rate(correction: Correction, node: Node) -> bool:
 
 
 @kernel
-def next_attempt(correction: Correction, node: Node, ready_rate: int) -> bool:
+def next_attempt(correction: Correction, writer: Writer, ready_rate: int) -> bool:
     """True if the scheme should write its stream under `cap`, in rehearsal or for real.
 
     False once it is sent, or when the rate is above `ready_rate`, so that more must be sampled.
     """
     correction.cap = NO_CAP
     if correction.stage == REHEARSED:
-        correction.stage = TO_REHEARSE if correct_rate(correction, node) else TO_SEND
+        correction.stage = TO_REHEARSE if correct_rate(correction, writer) else TO_SEND
         if correction.stage == TO_SEND and correction.fitting_rate == 0:
-            correction.cap = node.budget  # no rate fits, so the packetizer has to hold the cap
+            correction.cap = writer.budget  # no rate fits, so the packetizer has to hold the cap
     if correction.stage == SENT or correction.rate > ready_rate:
         return False
-    node.rehearsal = 1 if correction.stage == TO_REHEARSE else 0
+    writer.rehearsal = 1 if correction.stage == TO_REHEARSE else 0
     correction.stage += 1
     return True

@@ -50,6 +50,7 @@ from encoder_node.kernels.pixels.geometry import (
 )
 from encoder_node.kernels.pixels.rows import reserve_rows
 from encoder_node.kernels.stream.description import is_plain, size_description
+from encoder_node.kernels.stream.framing import whole_packet_bytes
 from encoder_node.kernels.stream.labels import pieces_bytes, text_bytes
 from encoder_node.kernels.stream.packets import (
     DESCRIPTION_COPIES,
@@ -62,7 +63,6 @@ from encoder_node.kernels.stream.packets import (
     numbering_bytes,
     overhead_in,
     reserve_packets,
-    whole_packet_bytes,
 )
 from encoder_node.kernels.stream.parity import reserve_parity, share_budget
 
@@ -172,7 +172,7 @@ def fill_defaults(settings: Settings) -> None:
 
 @seldom
 def spendable_bits(node: Node) -> int:
-    return 8 * max(node.budget - overhead_in(node, node.budget), 1)
+    return 8 * max(node.writer.budget - overhead_in(node, node.writer.budget), 1)
 
 
 @inline
@@ -190,14 +190,14 @@ def configure_stream(node: Node, parameter_bytes: int, most_lanes: int) -> int:
         return status
     settings.packet_size -= settings.wrapping
     if settings.packets != 0:
-        settings.budget = settings.packets * whole_packet_bytes(node)
-    node.planes = planes_of(settings)
-    node.row = -1
-    node.frame_type = KEY_FRAME
-    node.workspace_used = 0
-    node.parameter_bytes = parameter_bytes
+        settings.budget = settings.packets * whole_packet_bytes(settings)
+    node.coded.planes = planes_of(settings)
+    node.feed.row = -1
+    node.shot.frame_type = KEY_FRAME
+    node.workspace.used = 0
+    node.heads.parameter_bytes = parameter_bytes
     node.smallest_budget = 0
-    set_scale(node, max(settings.scale, settings.reduced))
+    set_scale(node.coded, settings, max(settings.scale, settings.reduced))
     reserve_parity(node)
     reserve_packets(node, most_lanes)
     return OK
@@ -218,31 +218,32 @@ def budget_needed(node: Node, least_payload: int) -> int:
     """To hold that many bytes of the scheme's, and the labels, in packets."""
     size_description(node)
     head = head_bytes(node) + (1 if is_plain(node) and node.settings.scale == SCALE_AUTO else 0)
-    payload = least_payload + pieces_bytes(node, text_bytes(node))
+    payload = least_payload + pieces_bytes(node.settings, text_bytes(node.shot))
     overhead = TYPICAL_OVERHEAD + numbering_bytes(node)
     packets = 1
     while True:
-        copies = min(descriptions_in(node, packets), DESCRIPTION_COPIES + packets // 32)
+        copies = min(descriptions_in(node.heads, packets), DESCRIPTION_COPIES + packets // 32)
         needed = payload + payload // COBS_RUN + LAST_PACKET_BYTES
         needed += packets * overhead + copies * head
-        if needed <= packets * whole_packet_bytes(node):
+        if needed <= packets * whole_packet_bytes(node.settings):
             return needed
-        packets = divide_up(needed, whole_packet_bytes(node))
+        packets = divide_up(needed, whole_packet_bytes(node.settings))
 
 
 @seldom
 def check_shot(node: Node) -> int:
     """Of what may change from picture to picture: the labels and the focus."""
     settings = node.settings
-    if min(node.source_length, node.note_length) < 0 or settings.zone_known >> 1 != 0:
+    shot = node.shot
+    if min(shot.source_length, shot.note_length) < 0 or settings.zone_known >> 1 != 0:
         return BAD_LABEL
-    if max(node.source_length, node.note_length) > MAX_TEXT:
+    if max(shot.source_length, shot.note_length) > MAX_TEXT:
         return BAD_LABEL
     if settings.zone_minutes < -WIDEST_ZONE or settings.zone_minutes > WIDEST_ZONE:
         return BAD_LABEL
     if abs(settings.zone_minutes) % MINUTES_PER_ZONE != 0:
         return BAD_LABEL
-    if BUILT_LABELS == 0 and settings.taken | node.source_length | node.note_length != 0:
+    if BUILT_LABELS == 0 and settings.taken | shot.source_length | shot.note_length != 0:
         return BAD_LABEL
     if BUILT_LABELS == 0 and settings.stretch_black != settings.stretch_white:
         return BAD_LABEL
@@ -252,13 +253,13 @@ def check_shot(node: Node) -> int:
         return BAD_LABEL
     if settings.stretch_exponent < -128 or settings.stretch_exponent > 127:
         return BAD_LABEL
-    if node.focus_count < 0 or node.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:
+    if shot.focus_count < 0 or shot.focus_count > MAX_BOXES * BUILT_FOCUS * node.can_focus:
         return BAD_FOCUS
-    for index in range(4 * node.focus_count * BUILT_FOCUS):
-        if node.focus[index] >> 16 != 0:
+    for index in range(4 * shot.focus_count * BUILT_FOCUS):
+        if shot.focus[index] >> 16 != 0:
             return BAD_FOCUS
     node.smallest_budget = budget_needed(node, node.least_payload)
-    if head_bytes(node) + count_bytes(node) > body_room(node, node.lanes[0]):
+    if head_bytes(node) + count_bytes(node.writer) > body_room(node.writer, node.writer.lanes[0]):
         return BAD_PACKET_SIZE
     uncapped = settings.budget == 0 and settings.subrate_q16 != 0
     return OK if uncapped or settings.budget >= node.smallest_budget else BUDGET_TOO_SMALL

@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.core.arithmetic import divide_up
 from encoder_node.kernels.core.features import BUILT_SCALE
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Geometry, Node, Settings
 from encoder_node.kernels.core.subset import inline, seldom
 from encoder_node.kernels.pixels.formats import is_jpeg
 from encoder_node.kernels.pixels.geometry import SCALE_AUTO, set_scale, shrink_further
@@ -21,44 +21,44 @@ SURVEY = 0  # in place of a number of bits: each picture will choose its own siz
 
 
 @inline
-def least_payload(node: Node) -> int:
-    return divide_up(node.blocks * LEAST_BLOCK_BITS, 8)
+def least_payload(coded: Geometry) -> int:
+    return divide_up(coded.blocks * LEAST_BLOCK_BITS, 8)
 
 
 @inline
-def chooses_each_size(node: Node) -> bool:
-    return BUILT_SCALE != 0 and node.settings.scale == SCALE_AUTO
+def chooses_each_size(settings: Settings) -> bool:
+    return BUILT_SCALE != 0 and settings.scale == SCALE_AUTO
 
 
 @seldom
 def affords(node: Node, block_bits: int) -> bool:
-    fits = budget_needed(node, least_payload(node)) <= node.settings.budget
-    return fits and spendable_bits(node) >= block_bits * node.luma_blocks
+    fits = budget_needed(node, least_payload(node.coded)) <= node.settings.budget
+    return fits and spendable_bits(node) >= block_bits * node.coded.luma_blocks
 
 
 @seldom
 def take_largest_size(node: Node, block_bits: int) -> None:
-    set_scale(node, node.settings.reduced)
+    set_scale(node.coded, node.settings, node.settings.reduced)
     while not affords(node, block_bits):
-        if not shrink_further(node):
+        if not shrink_further(node.coded, node.settings):
             return
 
 
 @seldom
 def settle_size(node: Node, block_bits: int) -> int:
     settings = node.settings
-    least = least_payload(node)
+    least = least_payload(node.coded)
     share_budget(node)
-    is_ample = node.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
+    is_ample = node.writer.budget > LARGEST_REHEARSED or affords(node, AMPLE_BITS)
     if is_ample or settings.subrate_q16 != 0:
-        settings.scale = node.scale
+        settings.scale = node.coded.scale
     elif block_bits != SURVEY:
         take_largest_size(node, max(block_bits, FEWEST_BITS))
-        settings.scale = node.scale
-        least = least_payload(node)
+        settings.scale = node.coded.scale
+        least = least_payload(node.coded)
     else:
-        while shrink_further(node):
-            least = least_payload(node)
+        while shrink_further(node.coded, settings):
+            least = least_payload(node.coded)
         take_largest_size(node, FEWEST_BITS)
     return least
 
@@ -70,8 +70,8 @@ def reserve_size(node: Node, block_bits: int) -> int:
     The node is left at the largest size that it may code. Returns the least payload of any.
     """
     settings = node.settings
-    least = least_payload(node)
-    if chooses_each_size(node):
+    least = least_payload(node.coded)
+    if chooses_each_size(settings):
         # Labels are hidden, so that a stream is the same whether they are set before or after.
         taken = settings.taken
         white = settings.stretch_white
@@ -83,6 +83,6 @@ def reserve_size(node: Node, block_bits: int) -> int:
         settings.taken = taken
         settings.stretch_white = white
         settings.detail_of = detail_of
-    node.least_scale = node.scale
+    node.coded.least_scale = node.coded.scale
     reserve_rows(node)
     return least

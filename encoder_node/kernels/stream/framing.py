@@ -1,7 +1,7 @@
 """The last step of a packet: its prefixes, its check, and COBS."""
 
 from encoder_node.kernels.core.sink import emit
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Node, Settings
 from encoder_node.kernels.core.subset import U8, ConstU8, inline, kernel, seldom
 from encoder_node.kernels.format.packets import (
     CHECK_BYTES,
@@ -49,6 +49,11 @@ def framing_bytes(length: int) -> int:
     return 2 + length // COBS_RUN
 
 
+@inline
+def whole_packet_bytes(settings: Settings) -> int:
+    return settings.packet_size + framing_bytes(settings.packet_size)
+
+
 @kernel
 def stuff(buffer: U8, start: int, length: int) -> int:
     """COBS in place, from `start` down to the buffer's beginning. Returns the new length."""
@@ -77,13 +82,13 @@ def send_packet(node: Node, buffer: U8, start: int, length: int) -> int:
     Returns what it takes of the budget.
     """
     packet = buffer[start:]
-    put_integer(packet[length:], checksum(packet, length) ^ node.key, CHECK_BYTES)
+    put_integer(packet[length:], checksum(packet, length) ^ node.heads.key, CHECK_BYTES)
     length += CHECK_BYTES
     cost = length + framing_bytes(length)
     if node.settings.bare == 0:
         packet = buffer
         length = stuff(buffer, start, length)
         cost = length if node.settings.packets == 0 else cost
-    if node.rehearsal == 0:
+    if node.writer.rehearsal == 0:
         emit(node.sink, packet, length)
     return cost

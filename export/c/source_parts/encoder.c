@@ -44,8 +44,8 @@ static SELDOM int32_t prepare(motecam *encoder, motecam_parts parts, const Setti
     }
     encoder->parts = parts;
     node->settings = *settings;
-    node->workspace = (uint8_t *)reader + parts.format->reader_size;
-    node->workspace_size = workspace_size;
+    node->workspace.memory = (uint8_t *)reader + parts.format->reader_size;
+    node->workspace.size = workspace_size;
     for (int32_t index = 0; status != 0 && index < parts.coding->choice_count; index++) {
         const Choice *choice = &parts.coding->choices[index];
         status = settings->block == 0 || settings->block == choice->block ? 0 : status;
@@ -67,7 +67,7 @@ SELDOM int32_t motecam_measure(motecam_parts parts, const motecam_settings *sett
     if (budget && (status == 0 || status == MOTECAM_BUDGET_TOO_SMALL)) {
         return NODE_OF(&trial.head)->smallest_budget;
     }
-    return status != 0 ? status : head_size(parts) + NODE_OF(&trial.head)->workspace_used;
+    return status != 0 ? status : head_size(parts) + NODE_OF(&trial.head)->workspace.used;
 }
 
 /* An encoder that init refused has no coding, and the error where its format would be. */
@@ -99,7 +99,7 @@ SELDOM int32_t motecam_set_up(motecam_parts parts, motecam *encoder, size_t size
     }
     encoder->parts = parts;
     status = status != 0 ? status : prepare(encoder, parts, settings, reader_of(encoder), 0);
-    if (status == 0 && size - (size_t)head_size(parts) < (size_t)node->workspace_used) {
+    if (status == 0 && size - (size_t)head_size(parts) < (size_t)node->workspace.used) {
         status = MOTECAM_STATE_TOO_SMALL;
     }
     if (status != 0) {
@@ -107,7 +107,7 @@ SELDOM int32_t motecam_set_up(motecam_parts parts, motecam *encoder, size_t size
         encoder->refused.status = status;
         return status;
     }
-    prepare(encoder, parts, settings, reader_of(encoder), node->workspace_used);
+    prepare(encoder, parts, settings, reader_of(encoder), node->workspace.used);
     node->sink.handler = handler;
     node->sink.context = context;
     return 0;
@@ -136,7 +136,7 @@ int32_t motecam_status(const motecam *encoder)
 
 int32_t motecam_ran_out(const motecam *encoder)
 {
-    return refusal_of(encoder) != 0 ? 0 : node_in(encoder)->ran_out;
+    return refusal_of(encoder) != 0 ? 0 : node_in(encoder)->writer.ran_out;
 }
 
 int32_t motecam_strip_rows(const motecam *encoder)
@@ -147,13 +147,13 @@ int32_t motecam_strip_rows(const motecam *encoder)
 static int32_t check_idle(const motecam *encoder)
 {
     int32_t status = refusal_of(encoder);
-    return status == 0 && node_in(encoder)->row >= 0 ? MOTECAM_BUSY : status;
+    return status == 0 && node_in(encoder)->feed.row >= 0 ? MOTECAM_BUSY : status;
 }
 
 static int32_t fail(Node *node, int32_t status)
 {
     node->status = status;
-    node->row = MOTECAM_DONE;
+    node->feed.row = MOTECAM_DONE;
     return MOTECAM_DONE;
 }
 
@@ -164,7 +164,7 @@ int32_t motecam_begin(motecam *encoder, uint32_t picture_id)
     }
     Node *node = NODE_OF(encoder);
     node->status = 0;
-    node->picture_id = (int32_t)(picture_id & 0x7FFFFFFF);
+    node->shot.picture_id = (int32_t)(picture_id & 0x7FFFFFFF);
     int32_t row = encoder->parts.coding->begin(node);
     if (encoder->parts.format->begin != NULL) {
         encoder->parts.format->begin(reader_of(encoder));
@@ -182,14 +182,14 @@ int32_t motecam_feed(motecam *encoder, const uint8_t *rows, int32_t stride)
     if (encoder->parts.format->feed != NULL) {
         return encoder->parts.format->feed(encoder, rows, stride);
     }
-    if (is_format(&node->settings, PLANAR) && node->planes > 1) {
+    if (is_format(&node->settings, PLANAR) && node->coded.planes > 1) {
         /* Chroma is sought beyond the strip, so it must follow the last, whose rows are in `cb`. */
-        uintptr_t step = (uintptr_t)rows - (uintptr_t)node->cb;
+        uintptr_t step = (uintptr_t)rows - (uintptr_t)node->feed.cb;
         if (rows_done(node) != 0 && step != (uintptr_t)((intptr_t)stride * node->settings.block)) {
             return fail(node, MOTECAM_NEEDS_PLANES);
         }
-        node->cb = rows;
-        node->chroma_stride = 0;
+        node->feed.cb = rows;
+        node->feed.chroma_stride = 0;
     }
     return encoder->parts.coding->feed(node, rows, stride);
 }
@@ -204,9 +204,9 @@ int32_t motecam_feed_planes(motecam *encoder, const uint8_t *luma, int32_t strid
     if (!is_format(&node->settings, PLANAR) || is_jpeg(&node->settings) || chroma_stride == 0) {
         return fail(node, MOTECAM_BAD_PIXEL_FORMAT);
     }
-    node->cb = cb;
-    node->cr = cr;
-    node->chroma_stride = chroma_stride;
+    node->feed.cb = cb;
+    node->feed.cr = cr;
+    node->feed.chroma_stride = chroma_stride;
     return encoder->parts.coding->feed(node, luma, stride);
 }
 
@@ -214,7 +214,7 @@ int32_t motecam_end_clip_in(motecam *encoder, int32_t frames)
 {
     int32_t status = check_idle(encoder);
     if (status == 0) {
-        NODE_OF(encoder)->closing = frames > 0 ? frames : 0;
+        NODE_OF(encoder)->shot.closing = frames > 0 ? frames : 0;
     }
     return status;
 }

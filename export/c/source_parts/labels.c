@@ -51,16 +51,16 @@ int32_t motecam_set_texts(motecam *encoder, const char *source, const char *note
         return status;
     }
     Node *node = NODE_OF(encoder);
-    int32_t source_length = node->source_length, note_length = node->note_length;
-    node->source_length = text_length(source);
-    node->note_length = text_length(note);
+    int32_t source_length = node->shot.source_length, note_length = node->shot.note_length;
+    node->shot.source_length = text_length(source);
+    node->shot.note_length = text_length(note);
     status = check_shot(node);
     if (status == 0) {
-        node->source = (const uint8_t *)source;
-        node->note = (const uint8_t *)note;
+        node->shot.source = (const uint8_t *)source;
+        node->shot.note = (const uint8_t *)note;
     } else {
-        node->source_length = source_length;
-        node->note_length = note_length;
+        node->shot.source_length = source_length;
+        node->shot.note_length = note_length;
     }
     return status;
 }
@@ -72,14 +72,14 @@ int32_t motecam_set_focus(motecam *encoder, const int32_t *boxes, int32_t count)
         return status;
     }
     Node *node = NODE_OF(encoder);
-    const int32_t *boxes_before = node->focus;
-    int32_t count_before = node->focus_count;
-    node->focus = boxes;
-    node->focus_count = boxes != NULL ? count : 0;
+    const int32_t *boxes_before = node->shot.focus;
+    int32_t count_before = node->shot.focus_count;
+    node->shot.focus = boxes;
+    node->shot.focus_count = boxes != NULL ? count : 0;
     status = check_shot(node);
     if (status != 0) {
-        node->focus = boxes_before;
-        node->focus_count = count_before;
+        node->shot.focus = boxes_before;
+        node->shot.focus_count = count_before;
     }
     return status;
 }

@@ -94,7 +94,7 @@ void motecam_feedback(motecam *encoder, uint8_t *message, int32_t length)
 
 int32_t motecam_key(const motecam *encoder)
 {
-    return refusal_of(encoder) != 0 ? refusal_of(encoder) : node_in(encoder)->key;
+    return refusal_of(encoder) != 0 ? refusal_of(encoder) : node_in(encoder)->heads.key;
 }
 
 int32_t motecam_read_request(const motecam_link *link, const uint8_t *message, size_t length,

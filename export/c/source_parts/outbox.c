@@ -76,11 +76,11 @@ int32_t motecam_fill_outbox(motecam *encoder, uint32_t picture_id, motecam_feede
     }
     node->sink = sink;
     node->settings.bare = bare;
-    if (filling.status != 0 || node->row >= 0) {
+    if (filling.status != 0 || node->feed.row >= 0) {
         fail(node, filling.status != 0 ? filling.status : MOTECAM_FRAME_TOO_SMALL);
     }
     if (node->status >= 0) {
-        filling.picture[KEY] = node->key;
+        filling.picture[KEY] = node->heads.key;
         save_outboxes(&filling.sender);
     }
     return node->status;

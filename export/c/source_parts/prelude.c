@@ -100,7 +100,7 @@ static INLINE void add_three(uint8_t *place, int32_t first, int32_t second, int3
 }
 
 typedef motecam_settings Settings;
-typedef motecam_request Request;
+typedef motecam_request RequestFields;
 
 typedef struct {
     motecam_packet_handler *handler;

@@ -76,7 +76,7 @@ class _Surveyor(Runner):
         return self._feed_and_watch
 
     def _feed_and_watch(self, *arguments: int) -> int:
-        scale, is_trial = self.node.scale, self.state.stage == TRYING
+        scale, is_trial = self.node.coded.scale, self.state.stage == TRYING
         row = super()._feeder()(*arguments)
         if is_trial:  # the last of a pass is the one that stays
             self._trials[scale] = integers_at(self.state.trials, INPUTS)

@@ -159,7 +159,7 @@ def test_noise_is_skipped_and_a_slow_drift_is_not():
     for number in range(260):
         scene[32:64, 32:64] += 0.2 * (number >= 60)
         streams.append(encoder.encode(noisy(scene, 3, random)))
-        changed += sum(map(bool, ctypes.string_at(encoder.state.news, 16))) * (number > 9)
+        changed += sum(map(bool, ctypes.string_at(encoder.state.seen.news, 16))) * (number > 9)
     assert abs(np.mean((shown(streams)[-1] - scene)[32:64, 32:64])) < 2
     assert changed < 0.05 * 250 * 16
 
@@ -233,7 +233,7 @@ def test_nonsense_feedback_does_no_harm(scheme):
     encoder, streams = encoder_for(frames[0], scheme, bpp=1), []
     for frame in frames:
         streams.append(encoder.encode(frame))
-        name = encoder.node.picture_id.to_bytes(3)
+        name = encoder.node.shot.picture_id.to_bytes(3)
         for first in 0, 47, 48, 2**24 - 1:
             encoder.take_feedback(name + first.to_bytes(3) + random.bytes(int(random.integers(99))))
         encoder.take_feedback(name[: int(random.integers(4))])

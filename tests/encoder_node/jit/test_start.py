@@ -17,7 +17,7 @@ from encoder_node.coding.schemes import SCHEMES
 from encoder_node.jit import cache, loading
 from encoder_node.jit.fingerprint import fingerprint
 from encoder_node.kernels.blocks.quantizer import sampling
-from encoder_node.kernels.blocks.transform import dct as transform
+from encoder_node.kernels.blocks.transform import partitioning
 from encoder_node.kernels.core import arithmetic, state
 from encoder_node.kernels.format.blocks import rows as ordered
 from tests.support.tools import GOLDEN
@@ -142,9 +142,9 @@ def test_if_the_fast_route_breaks_the_usual_one_gives_the_same(folder, monkeypat
     monkeypatch.setattr(loading, "_machine_code", loading._machine_code.__wrapped__)
     assert np.array_equal(decode(stream, "linear"), expected)
     row, plain = np.arange(16, dtype=np.int32) ** 3, list(np.arange(16) ** 3)
-    (compiled,) = loading.machine_code("row", transform.transform_row).values()
-    compiled(row.ctypes.data)
-    transform.transform_row(plain)
+    (compiled,) = loading.machine_code("row", partitioning.transform_line).values()
+    compiled(row.ctypes.data, 2, 4)
+    partitioning.transform_line(plain, 2, 4)
     assert row.tolist() == plain and "numba has moved this" in caplog.text
 
 

@@ -12,7 +12,7 @@ from scipy import fft, stats
 from decoder_server.sensing.operators import gaussian_sensing
 from decoder_server.sensing.partitions import basis_of
 from encoder_node.kernels.blocks.transform import dct as transform
-from encoder_node.kernels.blocks.transform import packed_columns, packed_rows
+from encoder_node.kernels.blocks.transform import packed_columns, packed_rows, partitioning
 from encoder_node.kernels.core import arithmetic
 from encoder_node.kernels.format.blocks.partitions import (
     HALVINGS_ACROSS,
@@ -76,9 +76,8 @@ def test_the_transform_is_a_dct_even_on_the_blocks_that_drive_it_hardest():
         block = (255 * (np.outer(basis[vertical], basis[horizontal]) > 0)).astype(np.uint8)
         out = memoryview(array("i", [0] * 256))
         load(transform.transform_columns)(block.ravel().data, 16, out, 16)
-        for start in range(0, 256, 16):
-            load(transform.transform_row)(out[start:])
-        measured = np.array(out) * transform.GAINS.values / 65536
+        load(partitioning.transform_rows)(out, 0, out)
+        measured = np.array(out) * partitioning.ALL_GAINS.values[:256] / 65536
         assert np.abs(measured - fft.dctn(block - 128.0, norm="ortho").ravel()).max() < 2.5
 
 

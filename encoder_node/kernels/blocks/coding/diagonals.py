@@ -3,15 +3,18 @@
 from encoder_node.kernels.blocks.coding.neighbours import SIZE_BITS
 from encoder_node.kernels.blocks.coding.rows import (
     ROUNDING,
+    cut_short,
+    outgrows_packet,
     put_count,
     put_mode,
     put_value,
+    round_mean,
     size_of,
     table_at,
 )
-from encoder_node.kernels.blocks.state import BlockCoder, is_thorough
+from encoder_node.kernels.blocks.state import Block, BlockCoder, is_thorough
 from encoder_node.kernels.core.arithmetic import divide_up
-from encoder_node.kernels.core.state import Lane
+from encoder_node.kernels.core.state import Geometry, Lane, Writer
 from encoder_node.kernels.core.subset import (
     ConstI32,
     Table,
@@ -31,6 +34,7 @@ from encoder_node.kernels.format.blocks.diagonals import (
     LEVEL_CLASSES,
     NEXT_STATE,
     STATES,
+    Contexts,
     close_diagonal,
     end_row_of,
     first_row_of,
@@ -67,7 +71,7 @@ from encoder_node.kernels.format.blocks.partitions import SIMPLE_PARTITIONS
 from encoder_node.kernels.format.blocks.rows import NEW_STEP, NO_EDGE
 from encoder_node.kernels.format.blocks.steps import BUSY_ZERO, SIDE, mean_step_q8
 from encoder_node.kernels.format.symbols import TABLE_LENGTH
-from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
+from encoder_node.kernels.stream.packets import STUCK, keep_unit, open_unit, set_limit
 from encoder_node.kernels.stream.range_coder import (
     after_nonzero,
     after_zero,
@@ -86,7 +90,6 @@ DEAD_ZONES = Table(
         for level_class in (*range(LEVEL_CLASSES), *[LEVEL_CLASSES] * LEVEL_CLASSES)
     ),
 )
-MEAN_ROUNDING = 7  # sixteenths of a step; less saves bits, and makes steps between flat blocks
 
 
 @inline
@@ -154,18 +157,13 @@ def put_diagonal(coder: BlockCoder, lane: Lane, diagonal: int) -> None:
         put_simple_diagonal(coder, lane, diagonal)
     close_diagonal(coder.contexts)
     if diagonal < LAST_DIAGONAL:
-        put_count(
-            coder,
-            lane,
-            move_to_diagonal(coder, diagonal + 1),
-            1 if diagonal < coder.block.end else 0,
-        )
+        table = move_to_diagonal(coder, diagonal + 1)
+        put_count(coder, lane, table, 1 if diagonal < coder.block.end else 0)
 
 
 @inline
-def floor_count(coder: BlockCoder) -> int:
-    node = coder.node
-    return node.columns + 2 * divide_up(node.columns, 2) if node.lane_count == 1 else 0
+def floor_count(coded: Geometry, writer: Writer) -> int:
+    return coded.columns + 2 * divide_up(coded.columns, 2) if writer.lane_count == 1 else 0
 
 
 @inline
@@ -173,7 +171,7 @@ def first_tilt(coder: BlockCoder, row: int, column: int) -> int:
     """From the grid, which has the magnitude as the decoder will see it."""
     size_q8 = coder.contexts.grid[GRID_START + row * GRID_STRIDE + column] * coder.block.unit_q8
     is_negative = coder.block.end > 0 and coder.block.quantized[row * SIDE + column] < 0
-    return tilt_of(-size_q8 if is_negative else size_q8, coder.node.lane_count)
+    return tilt_of(-size_q8 if is_negative else size_q8, coder.node.writer.lane_count)
 
 
 @kernel
@@ -182,35 +180,31 @@ def put_predicted_mean(coder: BlockCoder, lane: Lane, past: Past, column: int) -
     node = coder.node
     step_q8 = mean_step_q8(coder.block.step_q8)
     above_q4 = NO_EDGE
-    if node.lane_count == 1:
-        above_q4 = coder.floors[floor_of(past.plane, column, node.columns)]
+    if node.writer.lane_count == 1:
+        above_q4 = coder.floors[floor_of(past.plane, column, node.coded.columns)]
     left_q4 = past.edges[past.plane] if column != 0 or above_q4 == NO_EDGE else NO_EDGE
     left_q4 = guess_q4(left_q4, first_tilt(coder, 0, 1))
     above_q4 = guess_q4(above_q4, first_tilt(coder, 1, 0))
     predicted = blend_guesses(left_q4, above_q4)
-    error_q4 = coder.block.true_mean_q4 - predicted
-    magnitude = (16 * abs(error_q4) + (step_q8 * MEAN_ROUNDING >> 4)) // step_q8
-    level = magnitude if error_q4 >= 0 else -magnitude
+    level = round_mean(coder.block, predicted)
     grid = coder.contexts.grid[GRID_START:]
     activity = 1 + grid[1] + grid[GRID_STRIDE] if coder.block.end > 0 else 0
     put_value(coder, lane, mean_table(past, left_q4, above_q4, step_q8, activity), level)
-    coder.block.sent_mean_q4 = predicted + (level * step_q8 >> 4)
     return level
 
 
 @kernel
 def put_first_unit(coder: BlockCoder, lane: Lane, past: Past, column: int) -> int:
     """It leaves `past` alone, since the unit may be taken back. Gives the mean's level."""
+    block = coder.block
     if lane.fresh == 0 and past.step_index != coder.step_index:
         put_count(coder, lane, head_table(past), NEW_STEP)
         put_value(coder, lane, STEP_TABLE, coder.step_index - past.step_index)
-    put_count(
-        coder, lane, head_table(past), 1 + coder.block.partition if coder.block.end > 0 else FLAT
-    )
+    put_count(coder, lane, head_table(past), 1 + block.partition if block.end > 0 else FLAT)
     if is_thorough(coder) and past.plane != 0 and coder.has_modes == 0:
-        put_value(coder, lane, slope_table(past), coder.block.slope - past.slope)
-    start_block(coder.contexts, past, coder.block.partition, coder.node.lane_count)
-    if coder.block.end > 0:
+        put_value(coder, lane, slope_table(past), block.slope - past.slope)
+    start_block(coder.contexts, past, block.partition, coder.node.writer.lane_count)
+    if block.end > 0:
         move_to_diagonal(coder, 1)
         put_diagonal(coder, lane, 1)
     return put_predicted_mean(coder, lane, past, column)
@@ -222,18 +216,19 @@ def remember_head(coder: BlockCoder, past: Past, column: int, mean_level: int) -
     past.slope = coder.block.slope
     past.miss = abs(mean_level)
     past.edges[past.plane] = coder.block.sent_mean_q4 - first_tilt(coder, 0, 1)
-    if node.lane_count == 1:
+    if node.writer.lane_count == 1:
         floor_q4 = coder.block.sent_mean_q4 - first_tilt(coder, 1, 0)
-        coder.floors[floor_of(past.plane, column, node.columns)] = floor_q4
+        coder.floors[floor_of(past.plane, column, node.coded.columns)] = floor_q4
 
 
 @seldom
 def start_packet(coder: BlockCoder, lane: Lane, past: Past, diagonal: int) -> None:
     """What a packet says first: its step and, inside a block, what it cannot know of that block."""
     contexts = coder.contexts
+    node = coder.node
     put_magnitude(lane, table_at(coder, UNIT_TABLE), diagonal - 1)
     put_value(coder, lane, STEP_TABLE, coder.step_index - coder.first_step_index)
-    start_past(past, coder.node.strip.plane, coder.floors, floor_count(coder))
+    start_past(past, node.strip.plane, coder.floors, floor_count(node.coded, node.writer))
     if diagonal == 1:
         return
     hint = 0
@@ -243,7 +238,7 @@ def start_packet(coder: BlockCoder, lane: Lane, past: Past, diagonal: int) -> No
     put_count(coder, lane, PARTITION_TABLE, coder.block.partition)
     put_count(coder, lane, HINT_TABLE, hint)
     put_uniform(lane, trellis_state, STATES if is_thorough(coder) else 1)
-    start_block(contexts, past, coder.block.partition, coder.node.lane_count)
+    start_block(contexts, past, coder.block.partition, node.writer.lane_count)
     resume_block(contexts, diagonal, hint, trellis_state)
     move_to_diagonal(coder, diagonal)
 
@@ -251,34 +246,26 @@ def start_packet(coder: BlockCoder, lane: Lane, past: Past, diagonal: int) -> No
 @seldom
 def shorten_diagonal(coder: BlockCoder, lane: Lane, diagonal: int) -> bool:
     """After one that could not be kept. False if there is nothing shorter to try."""
-    node = coder.node
-    is_too_long = lane.fresh != STUCK and bytes_left(node) - node.held > lane.capacity
+    is_too_long = outgrows_packet(coder.node.writer, lane)
     for row in range(first_row_of(diagonal), end_row_of(diagonal) if coder.block.end > 0 else 0):
         place = row * SIDE + diagonal - row
         if coder.block.quantized[place] != 0:
             coder.block.quantized[place] = 0
-            if is_too_long:  # for even an empty packet
+            if is_too_long:
                 return True
-    if coder.was_cut != 0:
-        node.ran_out = 1
+    if not cut_short(coder, lane):
         return False
-    # The budget runs short. The block ends here, out of what was held back.
-    coder.was_cut = 1
-    node.held = 0
     coder.block.end = diagonal if diagonal > 1 else 0
     coder.block.slope = 0 if diagonal == 1 else coder.block.slope
-    if lane.fresh == STUCK:
-        lane.fresh = 0
-        set_limit(node, lane)
     return True
 
 
 @kernel
-def clear_unsent(coder: BlockCoder, diagonal: int) -> None:
+def clear_unsent(block: Block, contexts: Contexts, diagonal: int) -> None:
     """At effort 1 only the grid says what was sent as zero, and a new packet overwrites that."""
     for row in range(first_row_of(diagonal), end_row_of(diagonal)):
-        if coder.contexts.grid[grid_place(row, diagonal - row)] == 0:
-            coder.block.quantized[row * SIDE + diagonal - row] = 0
+        if contexts.grid[grid_place(row, diagonal - row)] == 0:
+            block.quantized[row * SIDE + diagonal - row] = 0
 
 
 @inline
@@ -293,12 +280,12 @@ def past_of_lane(coder: BlockCoder, lane_index: int) -> Past:
 def put_diagonals(coder: BlockCoder, lane_index: int, column: int) -> None:
     node = coder.node
     contexts = coder.contexts
-    lane = node.lanes[lane_index]
+    lane = node.writer.lanes[lane_index]
     past = past_of_lane(coder, lane_index)
     if lane.fresh == STUCK:  # it ends inside an earlier block
-        node.ran_out = 1
+        node.writer.ran_out = 1
         return
-    set_limit(node, lane)
+    set_limit(node.writer, lane)
     coder.was_cut = 0
     diagonal = 1
     while diagonal == 1 or diagonal <= coder.block.end:
@@ -319,7 +306,7 @@ def put_diagonals(coder: BlockCoder, lane_index: int, column: int) -> None:
             if diagonal == 1:
                 remember_head(coder, past, column, mean_level)
             if coder.has_modes != 0 and not is_thorough(coder) and coder.block.end > 0:
-                clear_unsent(coder, diagonal)
+                clear_unsent(coder.block, contexts, diagonal)
             past.step_index = coder.step_index
             diagonal += 1
         else:

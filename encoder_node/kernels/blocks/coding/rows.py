@@ -9,8 +9,9 @@ from encoder_node.kernels.blocks.coding.neighbours import (
     tell_below,
     tell_right,
 )
-from encoder_node.kernels.blocks.state import BlockCoder, Track
-from encoder_node.kernels.core.state import Lane
+from encoder_node.kernels.blocks.state import Block, BlockCoder, Track, is_thorough
+from encoder_node.kernels.core.arithmetic import clamp
+from encoder_node.kernels.core.state import Lane, Writer
 from encoder_node.kernels.core.subset import (
     U8,
     ConstI16,
@@ -23,6 +24,7 @@ from encoder_node.kernels.core.subset import (
     seldom,
     unrolled,
 )
+from encoder_node.kernels.format.blocks.diagonals import UNIT_EIGHTHS
 from encoder_node.kernels.format.blocks.rows import (
     END_TABLES,
     FRESH_MEAN,
@@ -46,7 +48,7 @@ from encoder_node.kernels.format.blocks.rows import (
     rows_table,
     tilt_q4,
 )
-from encoder_node.kernels.format.blocks.steps import SIDE, mean_step_q8
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, mean_step_q8, step_q8_of
 from encoder_node.kernels.format.symbols import DIRECT_SYMBOLS, TABLE_LENGTH
 from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
 from encoder_node.kernels.stream.range_coder import (
@@ -58,14 +60,18 @@ from encoder_node.kernels.stream.range_coder import (
 
 RECIPROCAL_ONE = 1 << (SIZE_BITS + 5)
 ROUNDING = 27 << (SIZE_BITS - 6)  # level n starts at n - 27/64 steps
+MEAN_ROUNDING = 7  # sixteenths of a step; less saves bits, and makes steps between flat blocks
 EACH_BYTE = 0x01010101
 ALL_ON_BORDER = ON_BORDER * EACH_BYTE - (1 << 32)
 
 
 @inline
-def use_step(coder: BlockCoder, step_q8: int) -> None:
+def use_step(coder: BlockCoder, offset: int) -> None:
+    """For the next block, whose plane and size move the coder's step index by `offset`."""
+    step_q8 = step_q8_of(clamp(coder.step_index + offset, 0, MAX_STEP_INDEX))
     coder.block.step_q8 = step_q8
     coder.block.reciprocal = RECIPROCAL_ONE // step_q8
+    coder.block.unit_q8 = step_q8 * UNIT_EIGHTHS >> 3 if is_thorough(coder) else step_q8
 
 
 @inline
@@ -90,12 +96,12 @@ def put_mode(coder: BlockCoder, lane: Lane) -> None:
 
 
 @inline
-def start_line(coder: BlockCoder, row: int, pattern: int) -> None:
+def start_line(block: Block, row: int, pattern: int) -> None:
     """Fill a line of the grid of neighbours, four equal bytes at a time."""
-    line = as_i32(coder.block.neighbours[row * GRID_STRIDE :])
+    line = as_i32(block.neighbours[row * GRID_STRIDE :])
     for word in unrolled(GRID_STRIDE // 4):
         line[word] = pattern
-    coder.block.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
+    block.neighbours[row * GRID_STRIDE] = pattern & 255 | ON_BORDER
 
 
 @inline
@@ -105,14 +111,14 @@ def size_of(value: int) -> int:
 
 
 @inline
-def magnitude_of(coder: BlockCoder, value_q3: int) -> int:
+def magnitude_of(block: Block, value_q3: int) -> int:
     """If it is not sent as zero."""
-    return max(size_of(value_q3 * coder.block.reciprocal) + ROUNDING >> SIZE_BITS, 1)
+    return max(size_of(value_q3 * block.reciprocal) + ROUNDING >> SIZE_BITS, 1)
 
 
 @inline
-def is_zero(coder: BlockCoder, value_q3: int, neighbours: int) -> bool:
-    return size_of(value_q3 * coder.block.reciprocal) < RULE_OF_SUM[neighbours]
+def is_zero(block: Block, value_q3: int, neighbours: int) -> bool:
+    return size_of(value_q3 * block.reciprocal) < RULE_OF_SUM[neighbours]
 
 
 @inline
@@ -158,9 +164,9 @@ def put_first_row(coder: BlockCoder, lane: Lane) -> int:
     """Returns the level of measurement (0, 1)."""
     length = coder.block.lengths[0]
     put_count(coder, lane, first_length_table(coder.block.rows), length)
-    start_line(coder, 0, ALL_ON_BORDER)
-    start_line(coder, 1, 0)
-    start_line(coder, 2, 0)
+    start_line(coder.block, 0, ALL_ON_BORDER)
+    start_line(coder.block, 1, 0)
+    start_line(coder.block, 2, 0)
     hint = corner_hint(coder.block.rows, length)
     tell_right(coder.block.neighbours, hint)
     tell_below(coder.block.neighbours, hint)
@@ -168,26 +174,33 @@ def put_first_row(coder: BlockCoder, lane: Lane) -> int:
         return 0
     put_row(coder, lane, 0, 1, length)
     value_q3 = as_i16(coder.block.values)[1]
-    if length > 2 and is_zero(coder, value_q3, coder.block.neighbours[1]):
+    if length > 2 and is_zero(coder.block, value_q3, coder.block.neighbours[1]):
         return 0
-    return magnitude_of(coder, value_q3) * (1 if value_q3 >= 0 else -1)
+    return magnitude_of(coder.block, value_q3) * (1 if value_q3 >= 0 else -1)
+
+
+@inline
+def round_mean(block: Block, predicted_q4: int) -> int:
+    """Gives the level of its difference, and notes what the decoder will make of that."""
+    step_q8 = mean_step_q8(block.step_q8)
+    error_q4 = block.true_mean_q4 - predicted_q4
+    magnitude = (16 * abs(error_q4) + (step_q8 * MEAN_ROUNDING >> 4)) // step_q8
+    level = magnitude if error_q4 >= 0 else -magnitude
+    block.sent_mean_q4 = predicted_q4 + (level * step_q8 >> 4)
+    return level
 
 
 @kernel
 def put_mean(coder: BlockCoder, lane: Lane, track: Track, slope: int) -> None:
     """DPCM from the lane's previous block, allowing for the slope of both."""
     plane = coder.node.strip.plane
-    step_q8 = mean_step_q8(coder.block.step_q8)
-    tilt = tilt_q4(slope, coder.block.step_q8, coder.node.lane_count)
+    tilt = tilt_q4(slope, coder.block.step_q8, coder.node.writer.lane_count)
     predicted = predicted_mean_q4(track.edges[plane], tilt)
-    error_q4 = coder.block.true_mean_q4 - predicted
-    magnitude = (16 * abs(error_q4) + (step_q8 * 7 >> 4)) // step_q8
-    level = magnitude if error_q4 >= 0 else -magnitude
+    level = round_mean(coder.block, predicted)
     mean_class = FRESH_MEAN if track.edges[plane] == NO_EDGE else track.mean_class
     put_value(coder, lane, mean_table(plane, coder.block.rows, mean_class), level)
-    coder.block.sent_mean_q4 = predicted + (level * step_q8 >> 4)
     track.edges[plane] = coder.block.sent_mean_q4 - tilt
-    track.mean_class = class_of_mean(magnitude)
+    track.mean_class = class_of_mean(abs(level))
 
 
 @kernel
@@ -216,46 +229,59 @@ def restart_track(coder: BlockCoder, lane: Lane, track: Track, row: int) -> None
         put_count(coder, lane, REST_TABLE, rows_left)
         put_count(coder, lane, first_length_table(rows_left), coder.block.lengths[row])
         hint = restart_hint(rows_left, coder.block.lengths[row])
-        start_line(coder, row, TWO_ROWS_WEIGHT * hint * EACH_BYTE)
-        start_line(coder, row + 1, hint * EACH_BYTE)
+        start_line(coder.block, row, TWO_ROWS_WEIGHT * hint * EACH_BYTE)
+        start_line(coder.block, row + 1, hint * EACH_BYTE)
         track.rows_class = LENGTH_CLASS[coder.block.rows]
+
+
+@inline
+def outgrows_packet(writer: Writer, lane: Lane) -> bool:
+    """After a unit that could not be kept: not even an empty packet holds it."""
+    return lane.fresh != STUCK and bytes_left(writer) - writer.held > lane.capacity
+
+
+@inline
+def cut_short(coder: BlockCoder, lane: Lane) -> bool:
+    """The budget runs short, so the block must end out of what was held back. False if it was
+    cut already."""
+    writer = coder.node.writer
+    if coder.was_cut != 0:
+        writer.ran_out = 1
+        return False
+    coder.was_cut = 1
+    writer.held = 0
+    if lane.fresh == STUCK:
+        lane.fresh = 0
+        set_limit(writer, lane)
+    return True
 
 
 @seldom
 def shorten_block(coder: BlockCoder, lane: Lane, row: int) -> bool:
     """After a row that could not be kept. False if there is nothing shorter to try."""
-    node = coder.node
     lengths = coder.block.lengths
-    if lane.fresh != STUCK and lengths[row] > 2 and bytes_left(node) - node.held > lane.capacity:
-        lengths[row] -= 1  # not even an empty packet holds this row
+    if lengths[row] > 2 and outgrows_packet(coder.node.writer, lane):
+        lengths[row] -= 1
         return True
-    if coder.was_cut != 0:
-        node.ran_out = 1
+    if not cut_short(coder, lane):
         return False
-    # The budget runs short. The rest of the block is sent as zeros, out of what was held back.
-    coder.was_cut = 1
-    node.held = 0
     if row == 0:
         coder.block.rows = 0
     for below in range(row, coder.block.rows):
         lengths[below] = 0
-    if lane.fresh == STUCK:
-        lane.fresh = 0
-        set_limit(node, lane)
     return True
 
 
 @inline
-def put_units(coder: BlockCoder, lane_index: int, with_mode: bool) -> bool:
-    """False if the budget did not hold the whole block."""
+def put_units(coder: BlockCoder, lane_index: int, with_mode: bool) -> None:
     node = coder.node
-    lane = node.lanes[lane_index]
+    lane = node.writer.lanes[lane_index]
     track = coder.tracks[lane_index]
     lengths = coder.block.lengths
     if lane.fresh == STUCK:  # it ends inside an earlier block
-        node.ran_out = 1
-        return False
-    set_limit(node, lane)
+        node.writer.ran_out = 1
+        return
+    set_limit(node.writer, lane)
     coder.was_cut = 0
     # Row 0 changes these, and may have to be written again in the same packet.
     step_index = track.step_index
@@ -278,7 +304,7 @@ def put_units(coder: BlockCoder, lane_index: int, with_mode: bool) -> bool:
             if lane.fresh == 0:
                 table = length_table(coder.block.rows - 1 - row, above, two_above)
                 put_symbol(lane, table_at(coder, table), length)
-            start_line(coder, row + 2, 0)
+            start_line(coder.block, row + 2, 0)
             if length > 0:
                 put_row(coder, lane, row, 0, length)
         older = above if row > 0 and lane.fresh == 0 else 0
@@ -293,8 +319,7 @@ def put_units(coder: BlockCoder, lane_index: int, with_mode: bool) -> bool:
                 track.mean_class = mean_class
                 track.edges[node.strip.plane] = edge
             if not shorten_block(coder, lane, row):
-                return False
-    return True
+                return
 
 
 @only_at(0)

@@ -5,7 +5,7 @@ from encoder_node.kernels.blocks.quantizer.sampling import (
     sample_cells,
     sample_pixel_rows,
 )
-from encoder_node.kernels.blocks.state import BlockCoder
+from encoder_node.kernels.blocks.state import Block, BlockCoder
 from encoder_node.kernels.blocks.transform.dct import HALF
 from encoder_node.kernels.blocks.transform.packed_columns import (
     ROW_WORDS,
@@ -65,8 +65,8 @@ def unevenness(first: int, second: int, floor: int) -> int:
 
 
 @kernel
-def choose_partition(coder: BlockCoder, pixels: ConstU8, stride: int) -> int:
-    floor = 1 + ((coder.block.step_q8 >> 8) * (coder.block.step_q8 >> 8) * ENERGY_FLOOR_Q4 >> 4)
+def choose_partition(block: Block, pixels: ConstU8, stride: int) -> int:
+    floor = 1 + ((block.step_q8 >> 8) * (block.step_q8 >> 8) * ENERGY_FLOOR_Q4 >> 4)
     top_left = quarter_energy(pixels, stride)
     top_right = quarter_energy(pixels[HALF:], stride)
     bottom_left = quarter_energy(pixels[HALF * stride :], stride)
@@ -84,34 +84,34 @@ def mix_means(means: I16, apart: int) -> None:
 
 
 @kernel
-def transform_two_means(coder: BlockCoder) -> None:
+def transform_two_means(block: Block) -> None:
     """Or four. The block's mean was taken out before its time, and is again."""
-    values = as_i16(coder.block.values)
-    down = HALVINGS_DOWN[coder.block.partition]
-    across = HALVINGS_ACROSS[coder.block.partition]
-    values[0] = coder.block.true_mean_q4 >> 1
+    values = as_i16(block.values)
+    down = HALVINGS_DOWN[block.partition]
+    across = HALVINGS_ACROSS[block.partition]
+    values[0] = block.true_mean_q4 >> 1
     for row in range((1 + down) * across):
         mix_means(values[row * SIDE :], 1)
     for column in range((1 + across) * down):
         mix_means(values[column:], SIDE)
     for line in range(1 + down):
-        coder.block.lengths[line] = max(coder.block.lengths[line], 2)
-    coder.block.rows = max(coder.block.rows, 1 + down)
-    coder.block.true_mean_q4 = 2 * values[0]
+        block.lengths[line] = max(block.lengths[line], 2)
+    block.rows = max(block.rows, 1 + down)
+    block.true_mean_q4 = 2 * values[0]
     values[0] = 0
 
 
 @kernel
-def choose_end(coder: BlockCoder) -> int:
+def choose_end(block: Block) -> int:
     """The diagonal up to which the levels are worth most, once the zeros among them are paid."""
-    worths = coder.block.coefficients
-    break_even_q3 = BREAK_EVEN_Q8 * coder.block.step_q8 >> 13
+    worths = block.coefficients
+    break_even_q3 = BREAK_EVEN_Q8 * block.step_q8 >> 13
     reach = 0
     clear_words(worths, SIDE)
     clear_words(worths[SIDE:], SIDE)
-    for row in range(coder.block.rows):
-        values = as_i16(coder.block.values[2 * row * SIDE :])
-        length = coder.block.lengths[row]
+    for row in range(block.rows):
+        values = as_i16(block.values[2 * row * SIDE :])
+        length = block.lengths[row]
         reach = max(reach, row + length if length != 0 else 0)
         for column in range(length):
             worths[row + column] += max(abs(values[column]) - break_even_q3, 0)
@@ -119,7 +119,7 @@ def choose_end(coder: BlockCoder) -> int:
     end = 0
     for diagonal in range(1, reach):
         price_q8 = DIAGONAL_PRICE + PLACE_PRICE * min(diagonal, SIDE)
-        total += worths[diagonal] - (price_q8 * coder.block.step_q8 >> 13)
+        total += worths[diagonal] - (price_q8 * block.step_q8 >> 13)
         if total > 0:
             total = 0
             end = diagonal
@@ -129,20 +129,20 @@ def choose_end(coder: BlockCoder) -> int:
 @only_at(1)
 @kernel
 def round_block(coder: BlockCoder, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
-    words = as_i32(coder.block.values)
+    block = coder.block
+    words = as_i32(block.values)
     rows = min(coder.zone, HALF)
-    coder.block.partition = WHOLE
+    block.partition = WHOLE
     if not is_smooth or not sample_cells(coder, pixels, stride):
         rows = coder.zone
-        coder.block.partition = choose_partition(coder, pixels, stride) if rows == SIDE else WHOLE
-        if HALVINGS_DOWN[coder.block.partition] == 0:
+        block.partition = choose_partition(block, pixels, stride) if rows == SIDE else WHOLE
+        if HALVINGS_DOWN[block.partition] == 0:
             transform_pairs(pixels, stride, words, ROW_WORDS)
         else:
             transform_halved_pairs(pixels, stride, words, ROW_WORDS)
-        sample_pixel_rows(coder, HALVINGS_DOWN[coder.block.partition])
-        if coder.block.partition != WHOLE:
-            transform_two_means(coder)
-    coder.block.end = choose_end(coder)
-    coder.block.unit_q8 = coder.block.step_q8
-    for row in range(rows, min(coder.block.end + 1, SIDE)):
+        sample_pixel_rows(coder, HALVINGS_DOWN[block.partition])
+        if block.partition != WHOLE:
+            transform_two_means(block)
+    block.end = choose_end(block)
+    for row in range(rows, min(block.end + 1, SIDE)):
         clear_words(words[row * ROW_WORDS :], ROW_WORDS)

@@ -1,6 +1,6 @@
 """Efforts 0 and 1: takes a block's measurements, and finds how many of each row are worth bits."""
 
-from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals
+from encoder_node.kernels.blocks.state import Block, BlockCoder, has_diagonals
 from encoder_node.kernels.blocks.transform.dct import HALF
 from encoder_node.kernels.blocks.transform.packed_columns import (
     CELLS,
@@ -67,16 +67,15 @@ HALF_REACH = 6  # half resolution is not enough for a block that reaches beyond 
 
 @seldom
 def set_needs(coder: BlockCoder) -> None:
-    coder.block.needs_step_q8 = coder.block.step_q8
-    coder.block.needs[NEEDS - 1] = SECOND_OF_PAIR * coder.block.step_q8 >> 13
+    block = coder.block
+    block.needs_step_q8 = block.step_q8
+    block.needs[NEEDS - 1] = SECOND_OF_PAIR * block.step_q8 >> 13
     for index in range(NEEDS - 1):
         beyond = index - ROW_WORDS if index < 2 * ROW_WORDS else index - 2 * ROW_WORDS
         need = THRESHOLD + PER_PAIR_BEYOND * clamp(beyond, 0, MOST_PAIRS_BEYOND)
         need += UNDER_EMPTY_ROW if index >= 2 * ROW_WORDS else 0
-        need = min(
-            (need - (EASING if has_diagonals(coder) else 0)) * coder.block.step_q8 >> 13, 32767
-        )
-        coder.block.needs[index] = -need * need
+        need = min((need - (EASING if has_diagonals(coder) else 0)) * block.step_q8 >> 13, 32767)
+        block.needs[index] = -need * need
 
 
 @inline
@@ -99,42 +98,43 @@ def worthy_in_narrow_row(words: ConstI32, needs: ConstI32) -> int:
 
 
 @inline
-def needs_under(coder: BlockCoder, above: int) -> ConstI32:
-    return coder.block.needs[FIRST_NEED[above] :]
+def needs_under(block: Block, above: int) -> ConstI32:
+    return block.needs[FIRST_NEED[above] :]
 
 
 @inline
-def row_length(coder: BlockCoder, row: U8, marks: int) -> int:
+def row_length(block: Block, row: U8, marks: int) -> int:
     if marks == 0:
         return 0
     last = LAST_OF_MARKS[marks]
-    return last + (1 if abs(as_i16(row)[last]) >= coder.block.needs[NEEDS - 1] else 0)
+    return last + (1 if abs(as_i16(row)[last]) >= block.needs[NEEDS - 1] else 0)
 
 
 @kernel
 def length_in_zone(coder: BlockCoder, row: U8, above: int) -> int:
+    block = coder.block
     values = as_i16(row)
     for column in range(coder.zone, SIDE):
         values[column] = 0
-    return row_length(coder, row, worthy_in_wide_row(as_i32(row), needs_under(coder, above)))
+    return row_length(block, row, worthy_in_wide_row(as_i32(row), needs_under(block, above)))
 
 
 @inline
-def keep_row(coder: BlockCoder, row: int, length: int) -> int:
+def keep_row(block: Block, row: int, length: int) -> int:
     """Row 0 always holds the mean, but a block with nothing else counts as having no rows."""
     if row == 0:
         length = max(length, 1)
-        coder.block.rows = min(length - 1, 1)
+        block.rows = min(length - 1, 1)
     elif length > 0:
-        coder.block.rows = row + 1
-    coder.block.lengths[row] = length
+        block.rows = row + 1
+    block.lengths[row] = length
     return length
 
 
 @inline
-def take_mean(coder: BlockCoder) -> None:
-    values = as_i16(coder.block.values)
-    coder.block.true_mean_q4 = 2 * values[0]
+def take_mean(block: Block) -> None:
+    values = as_i16(block.values)
+    block.true_mean_q4 = 2 * values[0]
     values[0] = 0
 
 
@@ -160,13 +160,12 @@ def quiet_energy(quiet_q4: int, kind: int, row: int) -> int:
 @inline
 def sample_rows(coder: BlockCoder, kind: int) -> bool:
     """The second pass. Quiet rows skip it, or take half of it. False if cells are too coarse."""
-    if coder.block.needs_step_q8 != coder.block.step_q8:
+    block = coder.block
+    if block.needs_step_q8 != block.step_q8:
         set_needs(coder)
-    quiet_q4 = (
-        coder.block.step_q8 * (EFFORT_1_QUIET_ROW if has_diagonals(coder) else QUIET_ROW) >> 12
-    )
+    quiet_q4 = block.step_q8 * (EFFORT_1_QUIET_ROW if has_diagonals(coder) else QUIET_ROW) >> 12
     quiet_q4 = min(quiet_q4, LOUDEST_QUIET_Q4)
-    is_halved = has_diagonals(coder) and HALVINGS_ACROSS[coder.block.partition] != 0
+    is_halved = has_diagonals(coder) and HALVINGS_ACROSS[block.partition] != 0
     is_exact = coder.node.settings.subrate_q16 != 0 or is_halved
     narrow_row = 0 if is_exact or kind == CELLS else NARROW_ROW
     zone = coder.zone
@@ -175,12 +174,12 @@ def sample_rows(coder: BlockCoder, kind: int) -> bool:
     length = FIRST_ROW_REACH
     row = 0
     while row < rows:
-        line = coder.block.values[2 * row * SIDE :]
+        line = block.values[2 * row * SIDE :]
         is_narrow = kind == CELLS or zone <= HALF
         if length <= narrow_row and row > 0:
             loudness = loudness_of(as_i32(line), count)
             while length == 0 and loudness <= quiet_energy(quiet_q4, kind, row):
-                coder.block.lengths[row] = 0
+                block.lengths[row] = 0
                 if has_diagonals(coder):
                     clear_words(as_i32(line), ROW_WORDS)
                 row += 1
@@ -201,19 +200,19 @@ def sample_rows(coder: BlockCoder, kind: int) -> bool:
         else:
             transform_wide_row(words, gain)
         if row == 0:
-            take_mean(coder)
+            take_mean(block)
         above = length
         if is_narrow:
-            marks = worthy_in_narrow_row(words, needs_under(coder, above))
+            marks = worthy_in_narrow_row(words, needs_under(block, above))
             if has_diagonals(coder):
                 clear_words(words[ROW_WORDS // 2 :], ROW_WORDS // 2)
         else:
-            marks = worthy_in_wide_row(words, needs_under(coder, above))
-        length = row_length(coder, line, marks)
+            marks = worthy_in_wide_row(words, needs_under(block, above))
+        length = row_length(block, line, marks)
         if length > zone or (has_diagonals(coder) and zone < SIDE):
             length = length_in_zone(coder, line, above)
-        length = keep_row(coder, row, length)
-        if kind == CELLS and max(length, coder.block.rows) > HALF_REACH:
+        length = keep_row(block, row, length)
+        if kind == CELLS and max(length, block.rows) > HALF_REACH:
             return False
         row += 1
     return True

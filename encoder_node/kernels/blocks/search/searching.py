@@ -1,7 +1,7 @@
 """Effort 2: estimates what each partition would cost, and searches the likeliest for its levels."""
 
 from encoder_node.kernels.blocks.search.trellis import UNREACHED, search_levels
-from encoder_node.kernels.blocks.state import BlockCoder
+from encoder_node.kernels.blocks.state import BlockCoder, Search
 from encoder_node.kernels.blocks.transform.dct import transform_columns
 from encoder_node.kernels.blocks.transform.partitioning import (
     ALL_GAINS,
@@ -61,8 +61,8 @@ def measure_sizes(
 
 
 @kernel
-def take_columns(coder: BlockCoder, pixels: ConstU8, stride: int, halvings: int) -> None:
-    columns = coder.search.columns[halvings * AREA :]
+def take_columns(search: Search, pixels: ConstU8, stride: int, halvings: int) -> None:
+    columns = search.columns[halvings * AREA :]
     if halvings == 0:
         transform_columns(pixels, stride, columns, SIDE)
     elif halvings == 1:
@@ -122,15 +122,15 @@ def search_block(
 ) -> int:
     """Searches the partition that was `decided`, or else at `most` so many. Gives the cost."""
     if decided != UNDECIDED:
-        take_columns(coder, pixels, stride, HALVINGS_DOWN[decided])
+        take_columns(coder.search, pixels, stride, HALVINGS_DOWN[decided])
         return try_partition(coder, past, decided, UNREACHED)
     estimates = coder.search.estimates
-    take_columns(coder, pixels, stride, 0)
+    take_columns(coder.search, pixels, stride, 0)
     estimates[WHOLE] = take_partition(coder, WHOLE)
     if estimates[WHOLE] < FAINT_BITS_Q8 or coder.zone < SIDE:
         return try_partition(coder, past, WHOLE, UNREACHED)
-    take_columns(coder, pixels, stride, 1)
-    take_columns(coder, pixels, stride, 2)
+    take_columns(coder.search, pixels, stride, 1)
+    take_columns(coder.search, pixels, stride, 2)
     head_q8 = coder.search.bits_q8[head_table(past) * SYMBOLS + 1 :]
     estimates[WHOLE] += head_q8[WHOLE]
     for partition in range(1, PARTITIONS):

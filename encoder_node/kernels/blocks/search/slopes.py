@@ -6,8 +6,9 @@ chroma, and are charged for; but a lost packet of luma does not stop chroma from
 
 from encoder_node.kernels.blocks.search.searching import take_columns, take_partition
 from encoder_node.kernels.blocks.search.trellis import level_bits_q8
-from encoder_node.kernels.blocks.state import BlockCoder
+from encoder_node.kernels.blocks.state import BlockCoder, Search
 from encoder_node.kernels.core.arithmetic import clamp, divide_nearest
+from encoder_node.kernels.core.state import Strip
 from encoder_node.kernels.core.subset import U8, ConstU8, kernel, mul_shift, only_at, vector
 from encoder_node.kernels.format.blocks.heads import SLOPE_BITS, STEEPEST_SLOPE, Past, slope_table
 from encoder_node.kernels.format.blocks.partitions import WHOLE
@@ -23,7 +24,7 @@ LEAK_Q8 = 128  # the share of luma's cost that is error; higher makes slopes gen
 def keep_guide(coder: BlockCoder) -> None:
     """Halves a strip of luma. Two fill a strip of chroma."""
     strip = coder.node.strip
-    width = chroma_width(coder.node)
+    width = chroma_width(coder.node.coded)
     for y in range((strip.height + 1) >> 1):
         upper = strip.pixels[2 * y * strip.stride :]
         lower = strip.pixels[min(2 * y + 1, strip.height - 1) * strip.stride :]
@@ -34,12 +35,11 @@ def keep_guide(coder: BlockCoder) -> None:
 
 
 @kernel
-def gather_guide(coder: BlockCoder, left: int, luma: U8) -> int:
+def gather_guide(strip: Strip, search: Search, left: int, luma: U8) -> int:
     """Gives its mean."""
-    strip = coder.node.strip
     total = 0
     for y in range(SIDE):
-        row = coder.search.guide[min(y, strip.height - 1) * strip.width :]
+        row = search.guide[min(y, strip.height - 1) * strip.width :]
         for x in range(SIDE):
             luma[y * SIDE + x] = row[min(left + x, strip.width - 1)]
             total += luma[y * SIDE + x]
@@ -75,7 +75,7 @@ def take_away(pixels: ConstU8, stride: int, luma: ConstU8, mean: int, slope: int
 
 @kernel
 def estimate_whole(coder: BlockCoder, block: ConstU8) -> int:
-    take_columns(coder, block, SIDE, 0)
+    take_columns(coder.search, block, SIDE, 0)
     return take_partition(coder, WHOLE)
 
 
@@ -87,7 +87,7 @@ def predict_chroma(
     """Sets `slope` to the best of the last one, the fitted one and none. Gives what is left."""
     luma = coder.search.guided
     rest = luma[AREA:]
-    mean = gather_guide(coder, left, luma)
+    mean = gather_guide(coder.node.strip, coder.search, left, luma)
     fitted = fit_slope(pixels, stride, luma, mean)
     coder.block.slope = past.slope
     if fitted != past.slope:

@@ -5,7 +5,7 @@ A level's table depends on the levels before it, which the search has not settle
 to be those of the best path up to the last diagonal, and within this one rounds them.
 """
 
-from encoder_node.kernels.blocks.state import BlockCoder
+from encoder_node.kernels.blocks.state import BlockCoder, Search
 from encoder_node.kernels.core.arithmetic import log2_q8
 from encoder_node.kernels.core.subset import (
     I16,
@@ -25,6 +25,7 @@ from encoder_node.kernels.format.blocks.diagonals import (
     NEXT_STATE,
     RICH_UNITS,
     STATES,
+    Contexts,
     close_diagonal,
     end_row_of,
     first_row_of,
@@ -73,10 +74,8 @@ def count_bits(coder: BlockCoder) -> None:
     for table in range(RICH_TABLES):
         cumulative = coder.node.model.entropy[table * TABLE_LENGTH :]
         for symbol in range(SYMBOLS):
-            frequency = cumulative[symbol + 1] - cumulative[symbol]
-            coder.search.bits_q8[table * SYMBOLS + symbol] = (PROBABILITY_BITS << 8) - log2_q8(
-                frequency
-            )
+            log_q8 = log2_q8(cumulative[symbol + 1] - cumulative[symbol])
+            coder.search.bits_q8[table * SYMBOLS + symbol] = (PROBABILITY_BITS << 8) - log_q8
 
 
 @inline
@@ -129,11 +128,11 @@ def advance_paths(before: ConstI32, choices: ConstI32, after: I32) -> int:
 
 
 @inline
-def step_back(coder: BlockCoder, place: int, target: int) -> int:
+def step_back(search: Search, place: int, target: int) -> int:
     """Gives the level that leads to that state, times STATES, plus the state before it."""
-    parity = coder.search.turns[place] >> target & 1
+    parity = search.turns[place] >> target & 1
     earlier = EARLIER_STATE[2 * target + parity]
-    return coder.search.options[OPTIONS * place + 2 * (earlier & 1) + parity] * STATES + earlier
+    return search.options[OPTIONS * place + 2 * (earlier & 1) + parity] * STATES + earlier
 
 
 @kernel
@@ -146,7 +145,7 @@ def last_worth_trying(sizes: ConstI32) -> int:
 
 
 @kernel
-def trace_back(coder: BlockCoder, signs: ConstI32, end: int, target: int, levels: I16) -> int:
+def trace_back(search: Search, signs: ConstI32, end: int, target: int, levels: I16) -> int:
     """Gives the last diagonal that is not empty."""
     last = 0
     for back in range(end):
@@ -155,7 +154,7 @@ def trace_back(coder: BlockCoder, signs: ConstI32, end: int, target: int, levels
         for up in range(end_row_of(diagonal) - first):
             row = end_row_of(diagonal) - 1 - up
             place = row * SIDE + diagonal - row
-            found = step_back(coder, place, target)
+            found = step_back(search, place, target)
             target = found & (STATES - 1)
             levels[place] = found >> STATE_BITS if signs[place] >= 0 else -(found >> STATE_BITS)
             last = max(last, diagonal if found >= STATES else 0)
@@ -163,29 +162,26 @@ def trace_back(coder: BlockCoder, signs: ConstI32, end: int, target: int, levels
 
 
 @kernel
-def classify_diagonal(coder: BlockCoder, diagonal: int) -> None:
+def classify_diagonal(contexts: Contexts, search: Search, diagonal: int) -> None:
     """No class here waits for another, so a processor can work on several at once."""
-    contexts = coder.contexts
     for row in range(first_row_of(diagonal), end_row_of(diagonal)):
-        size_q8 = coder.search.sizes[row * SIDE + diagonal - row]
-        coder.search.classes[row] = rich_class(contexts, row, diagonal - row)
-        note_magnitude(
-            contexts, row, diagonal - row, (size_q8 + 128) >> 8 if size_q8 > LIKELY_Q8 else 0
-        )
+        size_q8 = search.sizes[row * SIDE + diagonal - row]
+        search.classes[row] = rich_class(contexts, row, diagonal - row)
+        expected = (size_q8 + 128) >> 8 if size_q8 > LIKELY_Q8 else 0
+        note_magnitude(contexts, row, diagonal - row, expected)
 
 
 @kernel
-def settle_diagonal(coder: BlockCoder, diagonal: int, costs: ConstI32) -> int:
+def settle_diagonal(contexts: Contexts, search: Search, diagonal: int, costs: ConstI32) -> int:
     """Gives the state with the best path, whose levels it notes."""
     leader = 0
     for other in unrolled(1, STATES):
         leader = other if costs[other] < costs[leader] else leader
-    contexts = coder.contexts
     contexts.total = 0
     target = leader
     for up in range(end_row_of(diagonal) - first_row_of(diagonal)):
         row = end_row_of(diagonal) - 1 - up
-        found = step_back(coder, row * SIDE + diagonal - row, target)
+        found = step_back(search, row * SIDE + diagonal - row, target)
         target = found & (STATES - 1)
         note_magnitude(contexts, row, diagonal - row, units_of(found >> STATE_BITS, found))
     close_diagonal(contexts)
@@ -196,10 +192,11 @@ def settle_diagonal(coder: BlockCoder, diagonal: int, costs: ConstI32) -> int:
 def search_levels(coder: BlockCoder, past: Past, partition: int, levels: I16) -> int:
     """From `sizes`, which are in units. Gives the cost, and leaves the last diagonal in `end`."""
     contexts = coder.contexts
-    sizes = coder.search.sizes
-    price = coder.search.price
-    bits_q8 = coder.search.bits_q8
-    before = coder.search.paths
+    search = coder.search
+    sizes = search.sizes
+    price = search.price
+    bits_q8 = search.bits_q8
+    before = search.paths
     after = before[STATES:]
     choices = after[STATES:]
     for path in range(STATES):
@@ -212,27 +209,25 @@ def search_levels(coder: BlockCoder, past: Past, partition: int, levels: I16) ->
     best_end = 0
     best_state = 0
     flags_q8 = head_q8[1 + partition]
-    start_block(contexts, past, partition, coder.node.lane_count)
+    start_block(contexts, past, partition, coder.node.writer.lane_count)
     open_diagonal(contexts, 1, 2)
     for diagonal in range(1, last_worth_trying(sizes) + 1):
-        classify_diagonal(coder, diagonal)
+        classify_diagonal(contexts, search, diagonal)
         for row in range(first_row_of(diagonal), end_row_of(diagonal)):
             place = row * SIDE + diagonal - row
             size_q8 = sizes[place]
             dropped -= dropped_cost(size_q8)
-            is_lonely = (
-                sizes[place + coder.search.right] + sizes[place + coder.search.below] < LONELY_Q8
-            )
+            is_lonely = sizes[place + search.right] + sizes[place + search.below] < LONELY_Q8
             extra_q8 = LONELY_BITS_Q8 if is_lonely else 0
-            table_q8 = bits_q8[rich_table(coder.search.classes[row], 0) * SYMBOLS :]
-            options = coder.search.options[OPTIONS * place :]
+            table_q8 = bits_q8[rich_table(search.classes[row], 0) * SYMBOLS :]
+            options = search.options[OPTIONS * place :]
             weigh_levels(size_q8, 0, table_q8, price, extra_q8, choices, options)
             weigh_levels(size_q8, 1, table_q8[SYMBOLS:], price, extra_q8, choices[2:], options[2:])
-            coder.search.turns[place] = advance_paths(before, choices, after)
+            search.turns[place] = advance_paths(before, choices, after)
             spare = before
             before = after
             after = spare
-        leader = settle_diagonal(coder, diagonal, before)
+        leader = settle_diagonal(contexts, search, diagonal, before)
         stop_q8 = 0
         go_on_q8 = 0
         if diagonal < LAST_DIAGONAL:
@@ -244,5 +239,5 @@ def search_levels(coder: BlockCoder, past: Past, partition: int, levels: I16) ->
             best_end = diagonal
             best_state = leader
         flags_q8 += go_on_q8
-    coder.block.end = trace_back(coder, coder.block.coefficients, best_end, best_state, levels)
+    coder.block.end = trace_back(search, coder.block.coefficients, best_end, best_state, levels)
     return best_cost

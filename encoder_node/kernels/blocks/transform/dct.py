@@ -6,17 +6,8 @@ factor of 2 cos(k pi / 32). The same factor turns the odd half into a DCT-III of
 
 import math
 
-from encoder_node.kernels.core.subset import (
-    I32,
-    ConstU8,
-    ConstU16,
-    Source,
-    Table,
-    inline,
-    kernel,
-    vector,
-)
-from encoder_node.kernels.format.blocks.steps import AREA, SIDE
+from encoder_node.kernels.core.subset import I32, ConstU8, Source, inline, vector
+from encoder_node.kernels.format.blocks.steps import SIDE
 
 HALF = SIDE // 2
 COSINE_BITS = 12
@@ -24,16 +15,9 @@ C1, C2, C3, C4, C5, C6, C7 = 4017, 3784, 3406, 2896, 2276, 1567, 799  # cos(k pi
 PIXEL_GAIN = 4  # leaves room for fractions
 
 
-def scale_of(k: int) -> float:
-    """Output k over the orthonormal coefficient."""
-    return 4 if k == 0 else math.sqrt(32) * math.cos(k * math.pi / 32)
-
-
-# A coefficient times its gain is the orthonormal measurement, with 16 fraction bits.
-GAINS = Table(
-    ConstU16,
-    (round(65536 / PIXEL_GAIN / scale_of(i // SIDE) / scale_of(i % SIDE)) for i in range(AREA)),
-)
+def scale_of(length: int, k: int) -> float:
+    """Output k of a transform of that length, over the orthonormal coefficient."""
+    return math.sqrt(2 * length) * math.cos(k * math.pi / 2 / length) if k else math.sqrt(length)
 
 
 @inline
@@ -141,8 +125,3 @@ def transform_columns(pixels: ConstU8, stride: int, columns: I32, count: int) ->
     for x in range(count):
         transform_16(pixels[x:], stride, PIXEL_GAIN, columns[x:], SIDE)
         columns[x] -= 128 * SIDE * PIXEL_GAIN
-
-
-@kernel
-def transform_row(row: I32) -> None:
-    transform_16(row, 1, 1, row, 1)

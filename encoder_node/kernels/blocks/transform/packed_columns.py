@@ -41,10 +41,10 @@ WHOLE_COLUMNS, HALVED_COLUMNS, CELLS = range(3)  # kinds of first pass
 def _scale(kind: int, row: int) -> float:
     """Of a row's values, over those of an orthonormal first pass."""
     if kind == WHOLE_COLUMNS:
-        return GAIN * scale_of(row)
+        return GAIN * scale_of(SIDE, row)
     if kind == HALVED_COLUMNS:
-        return GAIN * scale_of(row & ~1) / math.sqrt(2)
-    return CELL_GAIN * scale_of(2 * row % SIDE) * math.cos(row % HALF * math.pi / 32)
+        return GAIN * scale_of(SIDE, row & ~1) / math.sqrt(2)
+    return CELL_GAIN * scale_of(SIDE, 2 * row % SIDE) * math.cos(row % HALF * math.pi / 32)
 
 
 _ROWS = [(kind, row) for kind in range(3) for row in range(SIDE)]
@@ -56,28 +56,16 @@ ROW_NORMS_Q8 = Table(
 
 
 @inline
-def pairs_8(
-    s0: int,
-    s1: int,
-    s2: int,
-    s3: int,
-    s4: int,
-    s5: int,
-    s6: int,
-    s7: int,
-    out: I32,
-    step: int,
-    gain: int,
-) -> None:
-    """`gain` is that of a grey level in each sample."""
-    outer = s0 + s7
-    s0 -= s7
-    s7 = s3 + s4
-    s3 -= s4
-    inner = s1 + s6
-    s1 -= s6
-    s6 = s2 + s5
-    s2 -= s5
+def pairs_8(out: I32, step: int, gain: int) -> None:
+    """In place, on words that are `step` apart. `gain` is that of a grey level in each sample."""
+    outer = out[0] + out[7 * step]
+    s0 = out[0] - out[7 * step]
+    s7 = out[3 * step] + out[4 * step]
+    s3 = out[3 * step] - out[4 * step]
+    inner = out[step] + out[6 * step]
+    s1 = out[step] - out[6 * step]
+    s6 = out[2 * step] + out[5 * step]
+    s2 = out[2 * step] - out[5 * step]
     s4 = outer + s7
     s5 = inner + s6
     out[0] = s4 + s5 - 128 * HALF * ONES * gain
@@ -142,23 +130,6 @@ def pair_at(row: ConstU8, word: int) -> int:
     return pair_from(row, COLUMNS[2 * word], COLUMNS[2 * word + 1])
 
 
-@inline
-def transform_every_other(rows: I32, gain: int) -> None:
-    pairs_8(
-        rows[0],
-        rows[16],
-        rows[32],
-        rows[48],
-        rows[64],
-        rows[80],
-        rows[96],
-        rows[112],
-        rows,
-        SIDE,
-        gain,
-    )
-
-
 @vector
 def transform_pairs(pixels: ConstU8, stride: int, words: I32, count: int) -> None:
     """`count` is always 8. Given as a constant, LLVM would unroll the loops, not vectorise them."""
@@ -178,7 +149,7 @@ def transform_pairs(pixels: ConstU8, stride: int, words: I32, count: int) -> Non
     for column in range(count):
         out = words[column:]
         pairs_odd(out[8], out[24], out[40], out[56], out[72], out[88], out[104], out[120], out, 8)
-        transform_every_other(out, 2 * GAIN)
+        pairs_8(out, SIDE, 2 * GAIN)
 
 
 @only_at(1)
@@ -190,7 +161,7 @@ def transform_halved_pairs(pixels: ConstU8, stride: int, words: I32, count: int)
         for x in unrolled(ROW_WORDS):
             words[y * ROW_WORDS + x] = pair_at(row, x) * GAIN
     for column in range(2 * count):
-        transform_every_other(words[column:], GAIN)
+        pairs_8(words[column:], SIDE, GAIN)
 
 
 @vector
@@ -203,17 +174,4 @@ def transform_cells(pixels: ConstU8, stride: int, words: I32, count: int) -> Non
             cells += pair_at(rows[stride:], 2 * x) + pair_at(rows[stride:], 2 * x + 1)
             words[y * ROW_WORDS + x] = cells * CELL_GAIN
     for column in range(count >> 1):
-        out = words[column:]
-        pairs_8(
-            out[0],
-            out[8],
-            out[16],
-            out[24],
-            out[32],
-            out[40],
-            out[48],
-            out[56],
-            out,
-            ROW_WORDS,
-            4 * CELL_GAIN,
-        )
+        pairs_8(words[column:], ROW_WORDS, 4 * CELL_GAIN)

@@ -1,12 +1,11 @@
 """The transforms of a block's parts, with scaled outputs as in `transform`."""
 
-import math
-
 from encoder_node.kernels.blocks.transform.dct import (
     C4,
     COSINE_BITS,
     HALF,
     PIXEL_GAIN,
+    scale_of,
     transform_8,
     transform_16,
 )
@@ -22,26 +21,17 @@ from encoder_node.kernels.core.subset import (
     unrolled,
     vector,
 )
-from encoder_node.kernels.format.blocks.partitions import (
-    HALVINGS_ACROSS,
-    HALVINGS_DOWN,
-    PARTITIONS,
-)
+from encoder_node.kernels.format.blocks.partitions import HALVINGS_ACROSS, HALVINGS_DOWN, PARTITIONS
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
-
-
-def _scale(length: int, k: int) -> float:
-    """Output k of a transform of that length, over the orthonormal coefficient."""
-    return math.sqrt(2 * length) * math.cos(k * math.pi / 2 / length) if k else math.sqrt(length)
 
 
 def _gains(partition: int) -> list[int]:
     down, across = 1 << HALVINGS_DOWN[partition], 1 << HALVINGS_ACROSS[partition]
     gains = []
     for row, column in (divmod(place, SIDE) for place in range(AREA)):
-        scale = _scale(SIDE // down, row // down) * _scale(SIDE // across, column // across)
+        scale = scale_of(SIDE // down, row // down) * scale_of(SIDE // across, column // across)
         if row < down and column < across:
-            scale *= _scale(down, row) * _scale(across, column)
+            scale *= scale_of(down, row) * scale_of(across, column)
         gains.append(round(65536 / PIXEL_GAIN / scale))
     return gains
 

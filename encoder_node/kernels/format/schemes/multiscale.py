@@ -31,14 +31,8 @@ def _rows_in_order() -> list[tuple[int, int, int]]:
         ]
         count = 4 * len(cells)
         for index in range(count):
-            ranked.append(
-                (
-                    16**level * (index + 0.5) / count,
-                    level,
-                    cells[index % len(cells)],
-                    index // len(cells),
-                )
-            )
+            rank = 16**level * (index + 0.5) / count
+            ranked.append((rank, level, cells[index % len(cells)], index // len(cells)))
     return [row[1:] for row in sorted(ranked, key=lambda row: row[0])]
 
 

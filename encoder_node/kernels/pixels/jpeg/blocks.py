@@ -14,7 +14,7 @@ from encoder_node.kernels.pixels.jpeg.codes import (
     quick_entry,
     value_before,
 )
-from encoder_node.kernels.pixels.jpeg.state import Component, Jpeg
+from encoder_node.kernels.pixels.jpeg.state import Component, JpegState
 
 LARGEST = 2047  # no block of 8-bit pixels has a larger coefficient, and the sums rely on it
 LOST = 1 << 20  # a place in the buffer that is past any end
@@ -22,18 +22,12 @@ LOST = 1 << 20  # a place in the buffer that is past any end
 
 def _basis(side: int) -> list[int]:
     cell = 8 // side
-    return [
-        round(
-            2048
-            / cell
-            / (1 if frequency else math.sqrt(2))
-            * sum(
-                math.cos((2 * x + 1) * frequency * math.pi / 16) for x in range(left, left + cell)
-            )
-        )
-        for frequency in range(side)
-        for left in range(0, 8, cell)
-    ]
+    basis = []
+    for frequency in range(side):
+        wave = [math.cos((2 * x + 1) * frequency * math.pi / 16) for x in range(8)]
+        gain = 2048 / cell / (1 if frequency else math.sqrt(2))
+        basis += [round(gain * sum(wave[left : left + cell])) for left in range(0, 8, cell)]
+    return basis
 
 
 _ZIGZAG = sorted(range(64), key=lambda p: (p // 8 + p % 8, p * (1 if (p // 8 + p % 8) % 2 else -1)))
@@ -49,7 +43,7 @@ TWIST_Q12 = round(_basis(2)[2] ** 2 / 4096)
 
 
 @inline
-def decode_block(jpeg: Jpeg, component: Component) -> None:
+def decode_block(jpeg: JpegState, component: Component) -> None:
     """Leaves the wanted coefficients in `values`, in zigzag order and before their steps."""
     buffer = jpeg.buffer
     values = jpeg.values
@@ -80,7 +74,7 @@ def decode_block(jpeg: Jpeg, component: Component) -> None:
 
 
 @inline
-def take_value(jpeg: Jpeg, component: Component, place: int) -> int:
+def take_value(jpeg: JpegState, component: Component, place: int) -> int:
     """It leaves a zero for the next block."""
     value = jpeg.values[place] * component.steps[place]
     jpeg.values[place] = 0
@@ -93,7 +87,7 @@ def pixel_of(value_q12: int) -> int:
 
 
 @inline
-def put_small(jpeg: Jpeg, component: Component, target: U8) -> None:
+def put_small(jpeg: JpegState, component: Component, target: U8) -> None:
     """Two pixels across, and one or two down."""
     mean = 512 * take_value(jpeg, component, 0) + (257 << 11)
     across = SLOPE_Q12 * take_value(jpeg, component, 1)
@@ -116,7 +110,7 @@ def basis_of(side: int) -> ConstI16:
 
 
 @kernel
-def put_pixels(jpeg: Jpeg, component: Component, target: U8, shared: int) -> None:
+def put_pixels(jpeg: JpegState, component: Component, target: U8, shared: int) -> None:
     """Of any size. A block of less than a pixel is the `shared`th in a running mean."""
     width = (component.wide + 1) >> 1
     height = (component.high + 1) >> 1
@@ -142,7 +136,6 @@ def put_pixels(jpeg: Jpeg, component: Component, target: U8, shared: int) -> Non
                 total += sums[frequency * width + x] * down[frequency * height + y]
             pixel = pixel_of(total >> 3)
             if shared > 1:
-                pixel = (
-                    (shared - 1) * target[y * component.stride + x] + pixel + (shared >> 1)
-                ) // shared
+                earlier = (shared - 1) * target[y * component.stride + x]
+                pixel = (earlier + pixel + (shared >> 1)) // shared
             target[y * component.stride + x] = pixel

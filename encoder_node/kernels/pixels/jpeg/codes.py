@@ -11,7 +11,7 @@ END_OF_BLOCK = 63
 LONG = END_OF_BLOCK << MOVE_PLACE  # it ends a loop over a block, which then needs no other test
 LARGEST_SIZE = 11  # no valid code has more bits after it, and the sums rely on that
 
-# T.81, Annex K.3, in the order of `Jpeg.codes`. Motion JPEG leaves them out.
+# T.81, Annex K.3, in the order of `JpegState.codes`. Motion JPEG leaves them out.
 _USUAL = [
     bytes.fromhex(text)
     for text in (

@@ -1,7 +1,7 @@
 """The segments before the scan; T.81, Annex B. Each is gathered a table at a time."""
 
 from encoder_node.kernels.core.arithmetic import divide_up
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Node, Settings
 from encoder_node.kernels.core.statuses import (
     BAD_JPEG,
     JPEG_OF_OTHER_SIZE,
@@ -31,19 +31,11 @@ from encoder_node.kernels.pixels.jpeg.state import (
     SOI,
     STEP_TABLES,
     Component,
-    Jpeg,
+    JpegState,
 )
 
-BASELINE, EXTENDED, PROGRESSIVE, DHT, SOS, DQT, DRI, ADOBE = (
-    0xC0,
-    0xC1,
-    0xC2,
-    0xC4,
-    0xDA,
-    0xDB,
-    0xDD,
-    0xEE,
-)
+BASELINE, EXTENDED, PROGRESSIVE = 0xC0, 0xC1, 0xC2  # the markers of frames
+DHT, SOS, DQT, DRI, ADOBE = 0xC4, 0xDA, 0xDB, 0xDD, 0xEE
 ADOBE_BYTES = 12
 NAMED_RED = 0x52
 WANTS_MORE = 1  # beside a status: the part needs more bytes
@@ -55,13 +47,13 @@ def number_at(data: ConstU8, place: int) -> int:
 
 
 @inline
-def needs(jpeg: Jpeg, length: int) -> bool:
+def needs(jpeg: JpegState, length: int) -> bool:
     jpeg.needed = length
     return jpeg.filled < length
 
 
 @seldom
-def take_steps(jpeg: Jpeg) -> int:
+def take_steps(jpeg: JpegState) -> int:
     data = jpeg.buffer
     is_wide = data[0] >> 4 != 0
     table = data[0] & 15
@@ -79,7 +71,7 @@ def take_steps(jpeg: Jpeg) -> int:
 
 
 @seldom
-def take_code(jpeg: Jpeg) -> int:
+def take_code(jpeg: JpegState) -> int:
     data = jpeg.buffer
     if needs(jpeg, max(1 + LONGEST_CODE, jpeg.needed)):
         return WANTS_MORE
@@ -93,7 +85,7 @@ def take_code(jpeg: Jpeg) -> int:
 
 
 @seldom
-def take_frame(jpeg: Jpeg, node: Node) -> int:
+def take_frame(jpeg: JpegState, settings: Settings) -> int:
     data = jpeg.buffer
     if needs(jpeg, max(6, jpeg.needed)):
         return WANTS_MORE
@@ -102,7 +94,7 @@ def take_frame(jpeg: Jpeg, node: Node) -> int:
         return UNUSUAL_JPEG
     if needs(jpeg, 6 + 3 * count):
         return WANTS_MORE
-    if number_at(data, 1) != node.settings.height or number_at(data, 3) != node.settings.width:
+    if number_at(data, 1) != settings.height or number_at(data, 3) != settings.width:
         return JPEG_OF_OTHER_SIZE
     luma = jpeg.components[0]
     for index in range(count):
@@ -122,7 +114,7 @@ def take_frame(jpeg: Jpeg, node: Node) -> int:
 
 
 @seldom
-def lay_out(jpeg: Jpeg, node: Node, component: Component, plane: int) -> None:
+def lay_out(jpeg: JpegState, node: Node, component: Component, plane: int) -> None:
     """Chroma goes straight to half of the luma's size, however it was sampled."""
     luma = jpeg.components[0]
     halved = min(plane, 1)
@@ -130,13 +122,13 @@ def lay_out(jpeg: Jpeg, node: Node, component: Component, plane: int) -> None:
     component.wide = side * luma.across // component.across
     component.high = side * luma.down // component.down
     component.last_wanted = LAST_WANTED[max(component.wide, component.high) >> 2]
-    component.last_wanted = component.last_wanted if plane < node.planes else -1
+    component.last_wanted = component.last_wanted if plane < node.coded.planes else -1
     component.left = given(node.settings, node.settings.crop_left) >> halved
     component.previous = 0
 
 
 @seldom
-def take_scan(jpeg: Jpeg, node: Node) -> int:
+def take_scan(jpeg: JpegState, node: Node) -> int:
     data = jpeg.buffer
     count = jpeg.component_count
     if count == 0 or jpeg.steps_needed & ~jpeg.steps_given != 0:
@@ -159,7 +151,7 @@ def take_scan(jpeg: Jpeg, node: Node) -> int:
     for index in range(CODES):
         if jpeg.codes[index].is_given == 0:
             build_code(jpeg.codes[index], USUAL_CODES[USUAL_STARTS[index] :])
-    for grey in range(count, node.planes):
+    for grey in range(count, node.coded.planes):
         for place in range(jpeg.components[grey].stride * node.settings.block >> 1):
             jpeg.components[grey].target[place] = 128
     luma = jpeg.components[0]
@@ -169,7 +161,7 @@ def take_scan(jpeg: Jpeg, node: Node) -> int:
 
 
 @seldom
-def take_part(jpeg: Jpeg, node: Node) -> int:
+def take_part(jpeg: JpegState, node: Node) -> int:
     if jpeg.marker == DQT:
         return take_steps(jpeg)
     if jpeg.marker == DHT:
@@ -187,34 +179,24 @@ def take_part(jpeg: Jpeg, node: Node) -> int:
         is_adobe = number_at(jpeg.buffer, 0) == 0x4164  # "Ad"
         jpeg.is_rgb = 1 if is_adobe and jpeg.buffer[ADOBE_BYTES - 1] == 0 else 0
         return OK
-    return take_frame(jpeg, node)
+    return take_frame(jpeg, node.settings)
 
 
 @inline
 def is_read(marker: int, length: int) -> bool:
     if marker == ADOBE:
         return length == ADOBE_BYTES
-    return (
-        marker == BASELINE
-        or marker == EXTENDED
-        or marker == DHT
-        or marker == DQT
-        or marker == DRI
-        or marker == SOS
-    )
+    is_frame = marker == BASELINE or marker == EXTENDED
+    return is_frame or marker == DHT or marker == DQT or marker == DRI or marker == SOS
 
 
 @seldom
-def take_marker(jpeg: Jpeg, marker: int) -> int:
+def take_marker(jpeg: JpegState, marker: int) -> int:
     """What comes before the start is padding."""
     jpeg.stage = AT_MARKER if marker == 0xFF else SEEKING
     jpeg.has_start |= 1 if marker == SOI else 0
-    if (
-        jpeg.has_start == 0
-        or marker < BASELINE
-        or marker == 0xFF
-        or (marker >= RST0 and marker <= SOI)
-    ):
+    has_no_segment = marker < BASELINE or marker == 0xFF or (marker >= RST0 and marker <= SOI)
+    if jpeg.has_start == 0 or has_no_segment:
         return OK
     if marker == EOI:
         return BAD_JPEG
@@ -231,7 +213,7 @@ def take_marker(jpeg: Jpeg, marker: int) -> int:
 
 
 @seldom
-def take_segment_byte(jpeg: Jpeg, node: Node, byte: int) -> int:
+def take_segment_byte(jpeg: JpegState, node: Node, byte: int) -> int:
     jpeg.buffer[jpeg.filled] = byte
     jpeg.filled += 1
     has_length = jpeg.segment_left >= 0
@@ -253,7 +235,7 @@ def take_segment_byte(jpeg: Jpeg, node: Node, byte: int) -> int:
 
 
 @seldom
-def start_scan(jpeg: Jpeg) -> None:
+def start_scan(jpeg: JpegState) -> None:
     for place in range(2 + BUFFER_BYTES):  # bytes are looked at beyond those that count
         jpeg.earlier[place] = 0
     jpeg.marker = 0
@@ -268,7 +250,7 @@ def start_scan(jpeg: Jpeg) -> None:
 
 
 @seldom
-def read_header(jpeg: Jpeg, node: Node) -> int:
+def read_header(jpeg: JpegState, node: Node) -> int:
     """Until the scan starts, or the piece ends."""
     status = OK
     while status == OK and jpeg.stage != IN_SCAN and jpeg.taken < jpeg.piece_length:

@@ -20,7 +20,7 @@ from encoder_node.kernels.pixels.jpeg.state import (
     RST0,
     SEEKING,
     Component,
-    Jpeg,
+    JpegState,
 )
 
 MOST_LOST = 3  # restart markers; one that seems further ahead is taken to be damaged
@@ -28,7 +28,7 @@ LONGEST_FILE = 1 << 30
 
 
 @seldom
-def start_jpeg(jpeg: Jpeg) -> None:
+def start_jpeg(jpeg: JpegState) -> None:
     """Before each pass."""
     jpeg.offset = 0
     jpeg.stage = SEEKING
@@ -46,7 +46,7 @@ def start_jpeg(jpeg: Jpeg) -> None:
 
 
 @kernel
-def give_piece(jpeg: Jpeg, piece: ConstU8, length: int) -> None:
+def give_piece(jpeg: JpegState, piece: ConstU8, length: int) -> None:
     jpeg.piece = piece
     jpeg.piece_length = max(min(length, LONGEST_FILE - jpeg.offset), 0)
     jpeg.taken = 0
@@ -64,7 +64,7 @@ def copy_plain(source: ConstU8, target: U8, most: int) -> int:
 
 
 @kernel
-def refill(jpeg: Jpeg) -> bool:
+def refill(jpeg: JpegState) -> bool:
     """True if the buffer holds any next block, or all that comes before a marker."""
     buffer = jpeg.buffer
     start = jpeg.bit >> 3
@@ -98,7 +98,7 @@ def refill(jpeg: Jpeg) -> bool:
 
 
 @kernel
-def restart(jpeg: Jpeg, node: Node) -> bool:
+def restart(jpeg: JpegState, node: Node) -> bool:
     """False if more bytes are needed. An interval whose marker was lost stays grey."""
     while jpeg.marker == 0 or (jpeg.marker & 0xF8 != RST0 and jpeg.marker != EOI):
         if jpeg.marker != 0 or jpeg.bit + 16 <= 8 * jpeg.filled:
@@ -123,13 +123,13 @@ def restart(jpeg: Jpeg, node: Node) -> bool:
 
 
 @seldom
-def forget_block(jpeg: Jpeg, component: Component) -> None:
+def forget_block(jpeg: JpegState, component: Component) -> None:
     for place in range(component.last_wanted + 1):
         jpeg.values[place] = 0
 
 
 @inline
-def place_block(jpeg: Jpeg, component: Component, top: int, block: int) -> None:
+def place_block(jpeg: JpegState, component: Component, top: int, block: int) -> None:
     """`top` is that of the strip, in the component's plane."""
     x = jpeg.column * component.across + (block & component.across - 1)
     y = jpeg.row * component.down + (block >> component.across - 1)
@@ -147,7 +147,7 @@ def place_block(jpeg: Jpeg, component: Component, top: int, block: int) -> None:
 
 
 @kernel
-def read_blocks(jpeg: Jpeg, node: Node, component: Component, top: int) -> bool:
+def read_blocks(jpeg: JpegState, node: Node, component: Component, top: int) -> bool:
     """Those of one component in a unit. False if more bytes are needed."""
     for block in range(jpeg.block, component.across * component.down):
         if (jpeg.bit >> 3) + LONGEST_BLOCK > jpeg.filled and not refill(jpeg):
@@ -164,14 +164,14 @@ def read_blocks(jpeg: Jpeg, node: Node, component: Component, top: int) -> bool:
 
 
 @kernel
-def read_units(jpeg: Jpeg, node: Node) -> bool:
+def read_units(jpeg: JpegState, node: Node) -> bool:
     """Until the strip is whole, or else more bytes are needed."""
-    end = node.row + rows_now(node)
+    end = node.feed.row + rows_now(node)
     while jpeg.row * jpeg.unit_rows < end:
         if jpeg.until_restart == 0 and jpeg.interval != 0 and not restart(jpeg, node):
             return False
         for plane in range(jpeg.component, jpeg.component_count):
-            if not read_blocks(jpeg, node, jpeg.components[plane], node.row >> min(plane, 1)):
+            if not read_blocks(jpeg, node, jpeg.components[plane], node.feed.row >> min(plane, 1)):
                 jpeg.component = plane
                 return False
         jpeg.component = 0
@@ -184,19 +184,19 @@ def read_units(jpeg: Jpeg, node: Node) -> bool:
 
 
 @kernel
-def next_jpeg_strip(jpeg: Jpeg, node: Node) -> bool:
+def next_jpeg_strip(jpeg: JpegState, node: Node) -> bool:
     """An error ends the picture."""
-    if node.row <= jpeg.row_given or node.row < 0:
+    if node.feed.row <= jpeg.row_given or node.feed.row < 0:
         start_jpeg(jpeg)
         return False
     if jpeg.stage != IN_SCAN:
         status = read_header(jpeg, node)
         if status != OK:
             node.status = status
-            node.row = -1
+            node.feed.row = -1
             return False
     if jpeg.stage == IN_SCAN and read_units(jpeg, node):
-        jpeg.row_given = node.row
+        jpeg.row_given = node.feed.row
         return True
     jpeg.offset += jpeg.piece_length
     return False

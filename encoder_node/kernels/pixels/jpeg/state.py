@@ -1,18 +1,7 @@
 """The state of the JPEG reader, which lies beside a scheme's."""
 
-from encoder_node.kernels.core.state import Node, carve
-from encoder_node.kernels.core.subset import (
-    I16,
-    I32,
-    U8,
-    ConstI16,
-    ConstU8,
-    Four,
-    Struct,
-    as_i16,
-    as_i32,
-    seldom,
-)
+from encoder_node.kernels.core.state import Node, carve, carve_i16, carve_i32
+from encoder_node.kernels.core.subset import I16, I32, U8, ConstI16, ConstU8, Four, Struct, seldom
 from encoder_node.kernels.pixels.geometry import JPEG_CELL, given_width
 
 SEEKING, AT_MARKER, IN_SEGMENT, IN_SCAN = range(4)  # the stages of a pass
@@ -53,7 +42,7 @@ class Component(Struct):
     left: int  # of the crop, in its plane
 
 
-class Jpeg(Struct):
+class JpegState(Struct):
     piece: ConstU8  # the caller's
     piece_length: int
     taken: int  # of the piece
@@ -95,25 +84,26 @@ class Jpeg(Struct):
 
 
 @seldom
-def prepare_jpeg(jpeg: Jpeg, node: Node) -> None:
+def prepare_jpeg(jpeg: JpegState, node: Node) -> None:
     """After the scheme's own `prepare`."""
     for index in range(CODES):
         code = jpeg.codes[index]
         code.is_ac = index >> 1
-        code.quick = as_i16(carve(node, 2 << QUICK_BITS))
-        code.lengths = carve(node, LONGEST_CODE + 256)
-    jpeg.steps = carve(node, 64 * STEP_TABLES)
-    jpeg.earlier = carve(node, 2 + BUFFER_BYTES)
+        code.quick = carve_i16(node.workspace, 1 << QUICK_BITS)
+        code.lengths = carve(node.workspace, LONGEST_CODE + 256)
+    jpeg.steps = carve(node.workspace, 64 * STEP_TABLES)
+    jpeg.earlier = carve(node.workspace, 2 + BUFFER_BYTES)
     jpeg.buffer = jpeg.earlier[2:]
-    jpeg.values = as_i32(carve(node, 4 * 64))
-    jpeg.sums = as_i32(carve(node, 4 * 64))
-    jpeg.stride = (given_width(node) + JPEG_CELL - 1) & -JPEG_CELL
-    jpeg.luma = carve(node, jpeg.stride * node.settings.block)
+    jpeg.values = carve_i32(node.workspace, 64)
+    jpeg.sums = carve_i32(node.workspace, 64)
+    jpeg.stride = (given_width(node.settings) + JPEG_CELL - 1) & -JPEG_CELL
+    jpeg.luma = carve(node.workspace, jpeg.stride * node.settings.block)
     for plane in range(3):
         component = jpeg.components[plane]
         component.stride = jpeg.stride >> min(plane, 1)
         size = component.stride * node.settings.block >> 1
-        component.target = carve(node, size) if 0 < plane and plane < node.planes else jpeg.luma
-    node.cb = jpeg.components[1].target
-    node.cr = jpeg.components[2].target
-    node.chroma_stride = jpeg.stride >> 1
+        has_own = 0 < plane and plane < node.coded.planes
+        component.target = carve(node.workspace, size) if has_own else jpeg.luma
+    node.feed.cb = jpeg.components[1].target
+    node.feed.cr = jpeg.components[2].target
+    node.feed.chroma_stride = jpeg.stride >> 1

@@ -31,7 +31,8 @@ SALIENCY_BITS = 2  # fraction bits, so that a saliency fits a byte
 @kernel
 def all_blocks(state: Abcs, shape: int) -> int:
     node = state.node
-    return blocks_in(node, 0, shape) + (node.planes - 1) * blocks_in(node, 1, shape)
+    coded = node.coded
+    return blocks_in(coded, 0, shape) + (coded.planes - 1) * blocks_in(coded, 1, shape)
 
 
 @kernel
@@ -41,8 +42,8 @@ def mean_entropy_q8(state: Abcs, shape: int) -> int:
     histogram = state.histogram
     for level in range(LEVELS):
         histogram[level] = 0
-    start_mean(state.average, blocks_in(state.node, 0, SQUARE))
-    for block in range(blocks_in(state.node, 0, shape)):
+    start_mean(state.average, blocks_in(state.node.coded, 0, SQUARE))
+    for block in range(blocks_in(state.node.coded, 0, shape)):
         gather_shaped(state.node.strip, shape, block, pixels)
         for place in range(AREA):
             histogram[pixels[place]] += 1
@@ -66,7 +67,7 @@ def choose_shape(state: Abcs) -> None:
             if entropy_q8 < state.entropy_q8:
                 state.shape = shape
                 state.entropy_q8 = entropy_q8
-    state.node.blocks = all_blocks(state, state.shape)
+    state.node.coded.blocks = all_blocks(state, state.shape)
 
 
 @kernel
@@ -121,19 +122,18 @@ def saliency(pixels: ConstU8, shape: int) -> int:
                 contrast += abs(row[clamp(place % width + across - 1, 0, width - 1)] - pixel)
         weber_q8 += (contrast << (8 - AREA_BITS)) // (pixel + DARKEST)
     variance = (squares - (total * total >> AREA_BITS)) >> AREA_BITS
-    return max(2 * log2_q8(variance + 1) + log2_q8(weber_q8 + 1) - 8 * 256, 0) >> (
-        8 - SALIENCY_BITS
-    )
+    saliency_q8 = max(2 * log2_q8(variance + 1) + log2_q8(weber_q8 + 1) - 8 * 256, 0)
+    return saliency_q8 >> (8 - SALIENCY_BITS)
 
 
 @kernel
 def find_saliencies(state: Abcs) -> None:
     node = state.node
-    start_mean(state.average, node.blocks)
+    start_mean(state.average, node.coded.blocks)
     index = 0
-    for plane in range(node.planes):
+    for plane in range(node.coded.planes):
         select_plane(state, plane)
-        for block in range(blocks_in(node, plane, state.shape)):
+        for block in range(blocks_in(node.coded, plane, state.shape)):
             gather_shaped(node.strip, state.shape, block, state.pixels)
             state.saliencies[index] = saliency(state.pixels, state.shape)
             add_to_mean(state.average, state.saliencies[index] << 4)
@@ -144,7 +144,7 @@ def find_saliencies(state: Abcs) -> None:
 @kernel
 def allocate(state: Abcs) -> None:
     """Eq. 12's m, rounded to a count that can be sent."""
-    for block in range(state.node.blocks):
+    for block in range(state.node.coded.blocks):
         count_q6 = state.saliencies[block] * state.subrate_q16 // state.mean_saliency_q4
         index = 0
         while index < COUNT_CLASSES - 1 and count_q6 > (COUNTS[index] + COUNTS[index + 1]) << 5:

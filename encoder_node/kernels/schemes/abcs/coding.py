@@ -68,7 +68,7 @@ def quantize_block(state: Abcs, block: int, rows: int, step_q8: int) -> int:
 @kernel
 def put_block(state: Abcs, block: int) -> None:
     node = state.node
-    lane = node.lanes[0]
+    lane = node.writer.lanes[0]
     entropy = node.model.entropy
     residuals = state.histogram
     count_class = state.classes[block]
@@ -103,11 +103,11 @@ def put_block(state: Abcs, block: int) -> None:
 @kernel
 def put_abcs(state: Abcs) -> None:
     node = state.node
-    parameters = node.description[COMMON_BYTES:]
+    parameters = node.heads.description[COMMON_BYTES:]
     parameters[0] = state.shape << 4 | state.scan
     parameters[1] = min(state.subrate_q16 >> 8, 255)
     put_integer(parameters[2:], state.correction.rate, 2)
     start_packets(node, state.correction.cap)
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         put_block(state, block)
     finish_packets(node)

@@ -18,7 +18,8 @@ LEAST_SUBRATE_Q16, WHOLE = 1 << 9, 1 << 16
 def relative_rate_q8(state: Abcs) -> int:
     """Bits per sample, over xi."""
     node = state.node
-    bits_q8 = ratio(max(node.budget - overhead_in(node, node.budget), 1), node.blocks, 5)
+    writer = node.writer
+    bits_q8 = ratio(max(writer.budget - overhead_in(node, writer.budget), 1), node.coded.blocks, 5)
     return min(bits_q8, 1 << 16) * USUAL_ENTROPY_Q8 // max(state.entropy_q8, 256)
 
 

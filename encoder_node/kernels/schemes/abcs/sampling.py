@@ -21,9 +21,9 @@ def measure_blocks(state: Abcs) -> None:
     places = state.places
     fill_scan(state.shape, state.scan, places)
     index = 0
-    for plane in range(node.planes):
+    for plane in range(node.coded.planes):
         select_plane(state, plane)
-        for block in range(blocks_in(node, plane, state.shape)):
+        for block in range(blocks_in(node.coded, plane, state.shape)):
             gather_shaped(node.strip, state.shape, block, pixels)
             for row in range(COUNTS[state.classes[index]]):
                 total = 1 << (TOEPLITZ_BITS - MEASUREMENT_BITS - 1)

@@ -1,7 +1,7 @@
 """The state of scheme `abcs`, and how its blocks lie in a plane."""
 
 from encoder_node.kernels.core.arithmetic import Mean, divide_up
-from encoder_node.kernels.core.state import Node, Strip
+from encoder_node.kernels.core.state import Geometry, Node, Strip
 from encoder_node.kernels.core.subset import I16, I32, U8, Struct, inline, kernel
 from encoder_node.kernels.format.schemes.abcs import AREA
 from encoder_node.kernels.planning.correction import Correction
@@ -41,18 +41,15 @@ def plane_side(length: int, plane: int) -> int:
 
 
 @kernel
-def plane_start(node: Node, plane: int) -> int:
-    width = node.width
-    height = node.height
-    return min(plane, 1) * (
-        width * height + (plane - 1) * plane_side(width, 1) * plane_side(height, 1)
-    )
+def plane_start(coded: Geometry, plane: int) -> int:
+    chroma = plane_side(coded.width, 1) * plane_side(coded.height, 1)
+    return coded.width * coded.height + (plane - 1) * chroma if plane != 0 else 0
 
 
 @kernel
-def blocks_in(node: Node, plane: int, shape: int) -> int:
-    across = divide_up(plane_side(node.width, plane), AREA >> shape)
-    return across * divide_up(plane_side(node.height, plane), 1 << shape)
+def blocks_in(coded: Geometry, plane: int, shape: int) -> int:
+    across = divide_up(plane_side(coded.width, plane), AREA >> shape)
+    return across * divide_up(plane_side(coded.height, plane), 1 << shape)
 
 
 @kernel
@@ -60,10 +57,10 @@ def select_plane(state: Abcs, plane: int) -> None:
     """Make the node's strip a whole plane."""
     node = state.node
     node.strip.plane = plane
-    node.strip.width = plane_side(node.width, plane)
-    node.strip.height = plane_side(node.height, plane)
+    node.strip.width = plane_side(node.coded.width, plane)
+    node.strip.height = plane_side(node.coded.height, plane)
     node.strip.stride = node.strip.width
-    node.strip.pixels = state.planes[plane_start(node, plane) :]
+    node.strip.pixels = state.planes[plane_start(node.coded, plane) :]
 
 
 @kernel

@@ -10,7 +10,8 @@ from encoder_node.kernels.schemes.compressive.state import Compressive
 def put_inputs(state: Compressive, bit_depth: int) -> None:
     """The scheme has left the arithmetic and geometric means of its blocks' activity."""
     node = state.node
-    state.signals[0] = log2_q8(node.budget) - log2_q8(node.luma_blocks + node.blocks)
+    coded = node.coded
+    state.signals[0] = log2_q8(node.writer.budget) - log2_q8(coded.luma_blocks + coded.blocks)
     state.signals[1] = bit_depth << 8
     state.signals[2] = state.log_average.value
     state.signals[3] = log2_q8(max(state.average.value, 1)) - state.log_average.value

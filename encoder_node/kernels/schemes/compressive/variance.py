@@ -11,10 +11,10 @@ QUIET_VARIANCE = 48  # a block that changes less costs no fewer bits, at the usu
 @kernel
 def find_variance(state: Compressive) -> None:
     """The variance of what will be coded: measurements, or for DPCM their differences."""
-    start_mean(state.average, state.node.luma_blocks * state.probe_rows)
-    start_mean(state.log_average, state.node.luma_blocks)
+    start_mean(state.average, state.node.coded.luma_blocks * state.probe_rows)
+    start_mean(state.log_average, state.node.coded.luma_blocks)
     before = state.measurements
-    for block in range(state.node.blocks):
+    for block in range(state.node.coded.blocks):
         if state.plane_of_block[block] == 0:
             probe = state.measurements[block * state.most_rows :]
             total = 0

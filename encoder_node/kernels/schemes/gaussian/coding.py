@@ -37,7 +37,7 @@ def fit_quantizer(state: Compressive) -> None:
 
 @kernel
 def put_parameters(state: Compressive) -> None:
-    target = state.node.description[COMMON_BYTES:]
+    target = state.node.heads.description[COMMON_BYTES:]
     target[0] = MATRIX_SEED
     put_integer(target[1:], state.bit_depth << 20 | state.correction.rate, 3)
     put_integer(target[4:], state.lowest, 2)
@@ -49,12 +49,13 @@ def put_parameters(state: Compressive) -> None:
 @kernel
 def put_measurements(state: Compressive) -> None:
     node = state.node
-    lane = node.lanes[0]
+    model = node.model
+    lane = node.writer.lanes[0]
     fit_quantizer(state)
     put_parameters(state)
     start_packets(node, state.correction.cap)
     prior_q4 = 0
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         values = state.measurements[block * state.most_rows :]
         previous = state.previous[state.plane_of_block[block] * state.most_rows :]
         rows = rows_of(state, block)
@@ -64,19 +65,17 @@ def put_measurements(state: Compressive) -> None:
         while row < rows:
             open_unit(node, lane, block, row, rows)
             if lane.fresh != 0:
-                for slot in range(node.planes * state.most_rows):
+                for slot in range(node.coded.planes * state.most_rows):
                     state.previous[slot] = UNKNOWN
                 prior_q4 = state.scale_q4 >> 2
                 total = 0
                 count = 0
             index = quantize(state, values[row])
             if previous[row] == UNKNOWN:
-                put_residual(lane, node.model.entropy, index - state.centre, state.scale_q4)
+                put_residual(lane, model.entropy, index - state.centre, state.scale_q4)
             else:
                 residual = index - previous[row]
-                put_residual(
-                    lane, node.model.entropy, residual, running_scale(prior_q4, total, count)
-                )
+                put_residual(lane, model.entropy, residual, running_scale(prior_q4, total, count))
                 total += abs(residual)
                 count += 1
             if state.predictive != 0:

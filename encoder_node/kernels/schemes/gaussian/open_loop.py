@@ -24,7 +24,7 @@ def is_left_to_the_step(state: Compressive) -> bool:
 def stretch_range(state: Compressive, count: int) -> None:
     """Moves the step by up to an octave, so that `count` indices should fill the budget."""
     node = state.node
-    payload = max(node.budget - overhead_in(node, node.budget), 0)
+    payload = max(node.writer.budget - overhead_in(node, node.writer.budget), 0)
     length_q8 = min(ratio(payload, count, 11), LONGEST_Q8)
     wanted_q8 = length_q8 - SHAPE_Q8 - (ROUNDING_Q8 << 8) // exp2_q8(length_q8 + (8 << 8))
     excess_q8 = log2_q8(max(state.scale_q4, 1)) - (4 << 8) - wanted_q8

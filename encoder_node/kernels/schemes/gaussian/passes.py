@@ -1,9 +1,9 @@
 """The compressive passes, with Chen's planner and a uniform quantizer at their end."""
 
 from encoder_node.kernels.core.arithmetic import divide_up
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve_i16
 from encoder_node.kernels.core.statuses import OK
-from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i16, kernel
+from encoder_node.kernels.core.subset import ConstI16, ConstU8, kernel
 from encoder_node.kernels.format.schemes.gaussian import PARAMETER_BYTES
 from encoder_node.kernels.planning.settings import check_budget
 from encoder_node.kernels.schemes.compressive.depths import FIRST_DEPTH
@@ -25,9 +25,9 @@ def prepare_gaussian(state: Compressive, predictive: int) -> int:
     if status != OK:
         return status
     state.predictive = predictive
-    state.previous = as_i16(carve(node, 2 * node.planes * state.most_rows))
+    state.previous = carve_i16(node.workspace, node.coded.planes * state.most_rows)
     least_bits = max(state.probe_rows * FIRST_DEPTH, max(node.settings.bit_depth + 2, 6))
-    return check_budget(node, divide_up(node.blocks * least_bits, 8))
+    return check_budget(node, divide_up(node.coded.blocks * least_bits, 8))
 
 
 @kernel
@@ -48,7 +48,7 @@ def encode_measured(state: Compressive, values: ConstI16, rows: int) -> None:
 def feed_gaussian(state: Compressive, rows: ConstU8, stride: int) -> int:
     if sample_rows(state, rows, stride):
         end_gaussian_pass(state)
-    return state.node.row
+    return state.node.feed.row
 
 
 @kernel

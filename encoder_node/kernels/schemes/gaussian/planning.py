@@ -37,8 +37,8 @@ def find_mean_and_extent(state: Compressive) -> None:
     rows = state.probe_rows
     lowest = POSITIVE
     highest = -POSITIVE
-    start_mean(state.average, state.node.luma_blocks * rows)
-    for block in range(state.node.blocks):
+    start_mean(state.average, state.node.coded.luma_blocks * rows)
+    for block in range(state.node.coded.blocks):
         if state.plane_of_block[block] == 0:
             probe = state.measurements[block * state.most_rows :]
             total = POSITIVE * rows + probe[0]  # the probe has an odd number of rows
@@ -64,8 +64,8 @@ def find_features(state: Compressive) -> None:
 def spendable_bits_q12(state: Compressive) -> int:
     """Eq. 25's numerator, for one block."""
     node = state.node
-    payload = max(node.budget - overhead_in(node, node.budget), 0)
-    half_blocks = node.luma_blocks + node.blocks  # a chroma block counts half
+    payload = max(node.writer.budget - overhead_in(node, node.writer.budget), 0)
+    half_blocks = node.coded.luma_blocks + node.coded.blocks  # a chroma block counts half
     bits_q12 = ratio(payload, half_blocks, LENGTH_BITS + 4)
     return max(bits_q12 - node.model.rate[PER_SUBRATE] * state.area, 0)
 

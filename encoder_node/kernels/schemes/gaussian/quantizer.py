@@ -19,7 +19,7 @@ def find_range(state: Compressive) -> int:
     lowest = state.measurements[0]
     highest = lowest
     count = 0
-    for block in range(state.node.blocks):
+    for block in range(state.node.coded.blocks):
         values = state.measurements[block * state.most_rows :]
         rows = rows_of(state, block)
         count += rows
@@ -34,7 +34,7 @@ def find_range(state: Compressive) -> int:
 @kernel
 def find_centre_and_scale(state: Compressive, count: int) -> None:
     """Those of the indices, for the entropy coder."""
-    blocks = state.node.blocks
+    blocks = state.node.coded.blocks
     lowest = state.lowest
     start_mean(state.average, count)
     for block in range(blocks):

@@ -21,12 +21,12 @@ from encoder_node.kernels.stream.range_coder import put_bits
 def put_learned(state: Learned) -> None:
     common = state.compressive
     node = common.node
-    lane = node.lanes[0]
-    node.description[COMMON_BYTES] = MATRIX_SEED
+    lane = node.writer.lanes[0]
+    node.heads.description[COMMON_BYTES] = MATRIX_SEED
     plan = common.bit_depth << 20 | common.correction.rate
-    put_integer(node.description[COMMON_BYTES + 1 :], plan, 3)
+    put_integer(node.heads.description[COMMON_BYTES + 1 :], plan, 3)
     start_packets(node, common.correction.cap)
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         window = window_of(state, block)
         rows = rows_of(common, block)
         row = 0

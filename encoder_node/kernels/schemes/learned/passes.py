@@ -1,9 +1,9 @@
 """The compressive passes, with the learned quantizer at their end."""
 
 from encoder_node.kernels.core.arithmetic import divide_up
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve, carve_i32
 from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
-from encoder_node.kernels.core.subset import ConstI16, ConstU8, as_i32, kernel
+from encoder_node.kernels.core.subset import ConstI16, ConstU8, kernel
 from encoder_node.kernels.format.schemes.learned import (
     FIRST_DEPTH,
     LAST_DEPTH,
@@ -38,9 +38,9 @@ def prepare_learned(state: Learned) -> int:
     if bit_depth != 0 and (bit_depth < FIRST_DEPTH or bit_depth > LAST_DEPTH):
         return BAD_BIT_DEPTH
     common.predictive = 1  # the planner looks at the differences between blocks
-    state.row_sums = as_i32(carve(node, 4 * common.most_rows))
-    state.sides = carve(node, node.blocks)
-    return check_budget(node, divide_up(node.blocks * (SIDE_BITS + LAST_DEPTH), 8))
+    state.row_sums = carve_i32(node.workspace, common.most_rows)
+    state.sides = carve(node.workspace, node.coded.blocks)
+    return check_budget(node, divide_up(node.coded.blocks * (SIDE_BITS + LAST_DEPTH), 8))
 
 
 @kernel
@@ -76,4 +76,4 @@ def feed_learned(state: Learned, rows: ConstU8, stride: int) -> int:
     first = state.compressive.sampled_rows
     if sample_rows(state.compressive, rows, stride):
         end_learned_pass(state, first)
-    return state.compressive.node.row
+    return state.compressive.node.feed.row

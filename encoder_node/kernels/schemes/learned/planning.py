@@ -13,10 +13,12 @@ from encoder_node.kernels.stream.packets import overhead_in
 @kernel
 def plan_learned(state: Compressive) -> None:
     node = state.node
+    coded = node.coded
+    writer = node.writer
     find_variance(state)
     choose_depth(state, FIRST_DEPTH)
-    payload = node.budget - overhead_in(node, node.budget) - (SIDE_BITS * node.blocks >> 3)
-    half_blocks = node.luma_blocks + node.blocks  # a chroma block counts half
+    payload = writer.budget - overhead_in(node, writer.budget) - (SIDE_BITS * coded.blocks >> 3)
+    half_blocks = coded.luma_blocks + coded.blocks  # a chroma block counts half
     bits_q8 = ratio(max(payload, 0), half_blocks, 12)
     highest = state.most_rows * ONE_ROW
     while bits_q8 // state.bit_depth > highest and state.bit_depth < LAST_DEPTH:

@@ -53,7 +53,7 @@ def find_sides(state: Learned) -> None:
     common = state.compressive
     signals = common.signals
     state.quantizer = common.node.model.quantizer[start_of_depth(common.bit_depth) :]
-    for block in range(common.node.blocks):
+    for block in range(common.node.coded.blocks):
         for row in range(SIDE_ROWS):
             signals[row] = normalised(state, block, row)
         location = estimate(state.quantizer[LOCATION_ESTIMATOR:], signals)
@@ -62,15 +62,14 @@ def find_sides(state: Learned) -> None:
             signals[row] = mul_shift(distance, distance, SIGNAL_BITS)
         scale = estimate(state.quantizer[SCALE_ESTIMATOR:], signals)
         low = 1 if location >= state.quantizer[LOCATION_ESTIMATOR + CROSSING] else 0
-        state.sides[block] = low | (
-            2 if scale >= state.quantizer[SCALE_ESTIMATOR + CROSSING] else 0
-        )
+        high = 2 if scale >= state.quantizer[SCALE_ESTIMATOR + CROSSING] else 0
+        state.sides[block] = low | high
 
 
 @kernel
 def window_of(state: Learned, block: int) -> int:
     """The side bits of the blocks before, at and after this one, the first highest."""
-    after = state.sides[min(block + 1, state.compressive.node.blocks - 1)]
+    after = state.sides[min(block + 1, state.compressive.node.coded.blocks - 1)]
     return state.sides[max(block - 1, 0)] << 4 | state.sides[block] << 2 | after
 
 

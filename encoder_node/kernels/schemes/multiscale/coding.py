@@ -24,11 +24,12 @@ RANGE = 2560  # the usual spread; the step is the spread over 2^bit_depth
 @kernel
 def put_multiscale(state: Compressive) -> None:
     node = state.node
-    lane = node.lanes[0]
-    put_integer(node.description[COMMON_BYTES:], state.bit_depth << 20 | state.correction.rate, 3)
-    put_integer(node.description[COMMON_BYTES + 3 :], state.spread, 2)
+    heads = node.heads
+    lane = node.writer.lanes[0]
+    put_integer(heads.description[COMMON_BYTES:], state.bit_depth << 20 | state.correction.rate, 3)
+    put_integer(heads.description[COMMON_BYTES + 3 :], state.spread, 2)
     start_packets(node, state.correction.cap)
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         values = state.measurements[block * state.most_rows :]
         plane = state.plane_of_block[block]
         scales = state.signals[plane * KINDS :]
@@ -37,7 +38,7 @@ def put_multiscale(state: Compressive) -> None:
         while row < rows:
             open_unit(node, lane, block, row, rows)
             if lane.fresh != 0:
-                for slot in range(node.planes * KINDS):
+                for slot in range(node.coded.planes * KINDS):
                     state.signals[slot] = first_scale_q4(slot % KINDS, state.bit_depth)
                     state.previous[slot // KINDS] = 0
             index = divide_nearest(values[row] * (1 << state.bit_depth), 4 * state.spread)

@@ -1,19 +1,9 @@
 """One pass keeps the picture. Then come the wavelet, every measurement, and the plan."""
 
 from encoder_node.kernels.core.arithmetic import divide_up
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve, carve_i16, carve_i32
 from encoder_node.kernels.core.statuses import OK
-from encoder_node.kernels.core.subset import (
-    I16,
-    I32,
-    ConstI16,
-    ConstU8,
-    Struct,
-    as_i16,
-    as_i32,
-    inline,
-    kernel,
-)
+from encoder_node.kernels.core.subset import I16, I32, ConstI16, ConstU8, Struct, inline, kernel
 from encoder_node.kernels.format.schemes.gaussian import MEASUREMENT_BITS
 from encoder_node.kernels.format.schemes.multiscale import (
     BASEBAND_ROWS,
@@ -26,7 +16,7 @@ from encoder_node.kernels.format.schemes.multiscale import (
     SIDE,
 )
 from encoder_node.kernels.pixels.rows import advance, next_strip, start_pass, take_rows
-from encoder_node.kernels.planning.network import SIGNAL_BYTES
+from encoder_node.kernels.planning.network import SIGNALS
 from encoder_node.kernels.planning.settings import check_budget, configure
 from encoder_node.kernels.schemes.compressive.passes import begin_plan, is_ready_to_write
 from encoder_node.kernels.schemes.compressive.state import Compressive
@@ -54,13 +44,8 @@ def padded(length: int, plane: int) -> int:
 @inline
 def plane_start(state: Multiscale, plane: int) -> int:
     node = state.compressive.node
-    return AREA * (
-        0
-        if plane == 0
-        else node.luma_blocks
-        if plane == 1
-        else (node.luma_blocks + node.blocks) >> 1
-    )
+    chroma_blocks = (node.coded.blocks - node.coded.luma_blocks) >> 1
+    return AREA * (node.coded.luma_blocks + (plane - 1) * chroma_blocks if plane != 0 else 0)
 
 
 @kernel
@@ -73,35 +58,33 @@ def prepare_multiscale(state: Multiscale) -> int:
     common.area = AREA
     common.probe_rows = PROBE_ROWS
     common.most_rows = AREA
-    common.measurements = as_i16(carve(node, 2 * AREA * node.blocks))
-    common.plane_of_block = carve(node, node.blocks)
-    common.previous = as_i16(carve(node, 2 * node.planes))
-    common.signals = as_i32(carve(node, SIGNAL_BYTES))
-    state.planes = as_i16(carve(node, 2 * AREA * node.blocks))
-    state.corners = as_i32(carve(node, 4 * node.blocks))
+    common.measurements = carve_i16(node.workspace, AREA * node.coded.blocks)
+    common.plane_of_block = carve(node.workspace, node.coded.blocks)
+    common.previous = carve_i16(node.workspace, node.coded.planes)
+    common.signals = carve_i32(node.workspace, SIGNALS)
+    state.planes = carve_i16(node.workspace, AREA * node.coded.blocks)
+    state.corners = carve_i32(node.workspace, node.coded.blocks)
     least_bits = max(2 * PROBE_ROWS, node.settings.bit_depth + 2)
-    return check_budget(node, divide_up(node.blocks * least_bits, 8))
+    return check_budget(node, divide_up(node.coded.blocks * least_bits, 8))
 
 
 @kernel
 def begin_multiscale(state: Multiscale) -> int:
     begin_plan(state.compressive)
-    start_pass(state.compressive.node)
-    return state.compressive.node.row
+    return start_pass(state.compressive.node)
 
 
 @kernel
 def keep_strip(state: Multiscale) -> None:
     node = state.compressive.node
     strip = node.strip
-    width = padded(node.width, strip.plane)
+    width = padded(node.coded.width, strip.plane)
     start = plane_start(state, strip.plane) + strip.index * SIDE * width
     for y in range(SIDE):
         source = strip.pixels[min(y, strip.height - 1) * strip.stride :]
         for x in range(width):
-            state.planes[start + y * width + x] = (source[min(x, strip.width - 1)] - 128) * (
-                1 << MEASUREMENT_BITS
-            )
+            level = source[min(x, strip.width - 1)] - 128
+            state.planes[start + y * width + x] = level * (1 << MEASUREMENT_BITS)
     for left in range(0, width, SIDE):
         state.compressive.plane_of_block[node.block_index] = strip.plane
         state.corners[node.block_index] = start + left
@@ -126,21 +109,17 @@ def measure_tree(tree: ConstI16, width: int, values: I16) -> None:
 def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
     common = state.compressive
     node = common.node
-    take_rows(node, rows, stride)
-    if node.strips_waiting != 0:
+    if take_rows(node, rows, stride):
         identify_picture(node)
     while next_strip(node):
         keep_strip(state)
     if advance(node):
-        return node.row
-    for plane in range(node.planes):
-        transform_plane(
-            state.planes[plane_start(state, plane) :],
-            padded(node.width, plane),
-            padded(node.height, plane),
-        )
-    for block in range(node.blocks):
-        width = padded(node.width, common.plane_of_block[block])
+        return node.feed.row
+    for plane in range(node.coded.planes):
+        pixels = state.planes[plane_start(state, plane) :]
+        transform_plane(pixels, padded(node.coded.width, plane), padded(node.coded.height, plane))
+    for block in range(node.coded.blocks):
+        width = padded(node.coded.width, common.plane_of_block[block])
         measure_tree(
             state.planes[state.corners[block] :], width, common.measurements[block * AREA :]
         )
@@ -151,4 +130,4 @@ def feed_multiscale(state: Multiscale, rows: ConstU8, stride: int) -> int:
     while is_ready_to_write(common):
         put_multiscale(common)
         refine_if_underfilled(common)
-    return node.row
+    return node.feed.row

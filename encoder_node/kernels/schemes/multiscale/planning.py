@@ -26,9 +26,9 @@ FINER_Q8 = 215  # a quarter of an octave
 def find_features(state: Compressive) -> None:
     """The arithmetic and geometric means, over the luma blocks, of their details' magnitudes."""
     node = state.node
-    start_mean(state.average, node.luma_blocks)
-    start_mean(state.log_average, node.luma_blocks)
-    for block in range(node.blocks):
+    start_mean(state.average, node.coded.luma_blocks)
+    start_mean(state.log_average, node.coded.luma_blocks)
+    for block in range(node.coded.blocks):
         if state.plane_of_block[block] == 0:
             values = state.measurements[block * state.area :]
             total = QUIET_SIZE * state.area
@@ -58,7 +58,7 @@ def refine_if_underfilled(state: Compressive) -> None:
     """When every measurement fits with room to spare, the step gets finer."""
     node = state.node
     full_rate = state.area * ONE_ROW
-    room = node.spent < node.budget - (node.budget >> 6)
+    room = node.writer.spent < node.writer.budget - (node.writer.budget >> 6)
     if state.correction.stage != REHEARSED or state.correction.rate < full_rate or not room:
         return
     bit_depth = state.bit_depth

@@ -39,7 +39,7 @@ def see_strips(state: Ordered, seen: U8, forget_q8: int) -> int:
     node = state.coder.node
     total = 1
     for level_bin in range(BINS):
-        share = 255 * state.histogram[level_bin] // blocks_ready(node)
+        share = 255 * state.histogram[level_bin] // blocks_ready(node.coded, node.feed)
         seen[level_bin] += ((share - seen[level_bin]) * forget_q8 + 128) >> 8
         total += seen[level_bin]
     return total
@@ -49,14 +49,15 @@ def see_strips(state: Ordered, seen: U8, forget_q8: int) -> int:
 def forecast_levels(state: Ordered, blocks: int, forget_q8: int) -> None:
     """The histogram holds the strips that were just probed, and gains `blocks` more."""
     node = state.coder.node
+    coded = node.coded
     seen = state.rehearsed.costs
     seen_total = see_strips(state, seen, forget_q8)
-    banner = min(node.columns * BANNER_Q8 >> 8, blocks)
+    banner = min(coded.columns * BANNER_Q8 >> 8, blocks)
     state.histogram[BANNER_BIN] += banner
     blocks -= banner
-    left_q8 = ratio(blocks, node.blocks, 8)
+    left_q8 = ratio(blocks, coded.blocks, 8)
     trust_q8 = LAST_TRUST_Q8 + ((FIRST_TRUST_Q8 - LAST_TRUST_Q8) * left_q8 >> 8)
-    luma_q8 = ratio(node.luma_blocks, node.blocks, 8)
+    luma_q8 = ratio(coded.luma_blocks, coded.blocks, 8)
     share_q24 = 0
     given = 0
     for level_bin in range(BINS):
@@ -75,12 +76,12 @@ def renew_levels(state: Ordered, first: int) -> bool:
     """Probe the strips in place of the previous picture's. False if they are of another scene."""
     node = state.coder.node
     before = predict_bits(state, state.coder.step_index)
-    recount_levels(state, first, blocks_ready(node), -1)
+    recount_levels(state, first, blocks_ready(node.coded, node.feed), -1)
     below = predict_bits(state, state.coder.step_index)
     probe_strips(state)
-    recount_levels(state, first, blocks_ready(node), 1)
+    recount_levels(state, first, blocks_ready(node.coded, node.feed), 1)
     after = predict_bits(state, state.coder.step_index)
-    allowed = SCENE_CHANGE * (min(before, after) - below) + node.budget // SCENE_CHANGE_SHARE
+    allowed = SCENE_CHANGE * (min(before, after) - below) + node.writer.budget // SCENE_CHANGE_SHARE
     return max(before, after) - below <= allowed
 
 
@@ -99,10 +100,10 @@ def look_ahead(state: Ordered) -> None:
     if state.has_history == 0:
         for level_bin in range(BINS):
             state.histogram[level_bin] = 0
-        recount_levels(state, first, blocks_ready(node), 1)
-        forecast_levels(state, node.blocks - node.block_index, forget_q8)
+        recount_levels(state, first, blocks_ready(node.coded, node.feed), 1)
+        forecast_levels(state, node.coded.blocks - node.block_index, forget_q8)
     node.block_index = first
     state.steering.predicted_at_look = NO_CAP  # so that the next block steers
-    if is_first_strip(node):
+    if is_first_strip(node.feed):
         plan_ordered(state)
     state.steering.predicted_left = predict_bits(state, state.coder.step_index)

@@ -3,8 +3,8 @@
 The bytes are a check of all that follows it, a few fields, and each block's level.
 """
 
-from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import clamp, divide_up, log2_q8
+from encoder_node.kernels.core.state import Geometry
 from encoder_node.kernels.core.statuses import BAD_HISTORY, BUFFER_TOO_SMALL, OK
 from encoder_node.kernels.core.subset import U8, ConstU8, seldom
 from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE
@@ -24,20 +24,21 @@ LEVELS_PER_OCTAVE = 3  # of scale: a block that covers less of the scene is calm
 def save_history(state: Ordered, target: U8, room: int) -> int:
     """Gives the length."""
     node = state.coder.node
-    length = LEVELS_AT + node.blocks
+    coded = node.coded
+    length = LEVELS_AT + coded.blocks
     if state.has_history == 0:
         return BAD_HISTORY
     if room < length:
         return BUFFER_TOO_SMALL
     target[VERSION_AT] = HISTORY_VERSION
-    target[PLANES_AT] = node.planes
-    target[SCALE_AT] = node.scale
+    target[PLANES_AT] = coded.planes
+    target[SCALE_AT] = coded.scale
     target[STEP_AT] = state.coder.step_index
     target[ZONE_AT] = state.zone_index
-    put_integer(target[COLUMNS_AT:], node.columns, 2)
-    put_integer(target[ROWS_AT:], divide_up(node.height, SIDE), 2)
+    put_integer(target[COLUMNS_AT:], coded.columns, 2)
+    put_integer(target[ROWS_AT:], divide_up(coded.height, SIDE), 2)
     put_integer(target[MISFIT_AT:], state.misfit_q8 + NO_MISFIT, 2)
-    for block in range(node.blocks):
+    for block in range(coded.blocks):
         target[LEVELS_AT + block] = state.levels[block]
     put_integer(target, checksum(target[CHECK_BYTES:], length - CHECK_BYTES), CHECK_BYTES)
     return length
@@ -53,17 +54,17 @@ def strip_start(columns: int, rows: int, planes: int, plane: int, row: int) -> i
 
 
 @seldom
-def busiest_covered(coder: BlockCoder, source: ConstU8, plane: int, row: int, column: int) -> int:
+def busiest_covered(coded: Geometry, source: ConstU8, plane: int, row: int, column: int) -> int:
     """The highest level of the saved blocks that a block covers. Too low a guess would let the
     strips above spend its bytes."""
     halved = min(plane, 1)
-    new = coder.node.scale
+    new = coded.scale
     old = source[SCALE_AT]
     rows = integer_at(source[ROWS_AT:], 2)
     columns = integer_at(source[COLUMNS_AT:], 2)
     level = 0
     for y in range(row * new // old, divide_up((row + 1) * new, old)):
-        start = strip_start(columns, rows, coder.node.planes, plane, min(y, (rows - 1) >> halved))
+        start = strip_start(columns, rows, coded.planes, plane, min(y, (rows - 1) >> halved))
         for x in range(column * new // old, divide_up((column + 1) * new, old)):
             level = max(level, source[LEVELS_AT + start + min(x, (columns - 1) >> halved)])
     return level
@@ -72,13 +73,14 @@ def busiest_covered(coder: BlockCoder, source: ConstU8, plane: int, row: int, co
 @seldom
 def take_levels(state: Ordered, source: ConstU8, plane: int) -> None:
     node = state.coder.node
+    coded = node.coded
     halved = min(plane, 1)
-    rows = divide_up(node.height, SIDE)
-    fall = LEVELS_PER_OCTAVE * max(log2_q8(source[SCALE_AT]) - log2_q8(node.scale), 0) + 128 >> 8
+    rows = divide_up(coded.height, SIDE)
+    fall = LEVELS_PER_OCTAVE * max(log2_q8(source[SCALE_AT]) - log2_q8(coded.scale), 0) + 128 >> 8
     for row in range((rows + halved) >> halved):
-        levels = state.levels[strip_start(node.columns, rows, node.planes, plane, row) :]
-        for column in range((node.columns + halved) >> halved):
-            level = busiest_covered(state.coder, source, plane, row, column)
+        levels = state.levels[strip_start(coded.columns, rows, coded.planes, plane, row) :]
+        for column in range((coded.columns + halved) >> halved):
+            level = busiest_covered(coded, source, plane, row, column)
             levels[column] = clamp(level - fall, 0, MAX_LEVEL)
 
 
@@ -90,15 +92,16 @@ def restore_history(state: Ordered, source: ConstU8, length: int) -> int:
         return BAD_HISTORY
     columns = integer_at(source[COLUMNS_AT:], 2)
     rows = integer_at(source[ROWS_AT:], 2)
-    if min(columns, rows) == 0 or max(columns, rows) >> 13 != 0 or source[PLANES_AT] != node.planes:
+    is_sized = min(columns, rows) != 0 and max(columns, rows) >> 13 == 0
+    if not is_sized or source[PLANES_AT] != node.coded.planes:
         return BAD_HISTORY
-    chroma = (node.planes - 1) * ((columns + 1) >> 1) * ((rows + 1) >> 1)
+    chroma = (node.coded.planes - 1) * ((columns + 1) >> 1) * ((rows + 1) >> 1)
     covered = LEVELS_AT - CHECK_BYTES + columns * rows + chroma
     if covered > length - CHECK_BYTES:
         return BAD_HISTORY
     if integer_at(source, CHECK_BYTES) != checksum(source[CHECK_BYTES:], covered):
         return BAD_HISTORY
-    for plane in range(node.planes):
+    for plane in range(node.coded.planes):
         take_levels(state, source, plane)
     state.coder.step_index = min(source[STEP_AT], MAX_STEP_INDEX)
     state.zone_index = min(source[ZONE_AT], ZONE_COUNT - 1)

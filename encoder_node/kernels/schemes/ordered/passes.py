@@ -7,9 +7,9 @@ and the strips below are taken to be like the previous picture's.
 from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_coder, start_diagonals
 from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.features import BUILT_ONE_PASS, BUILT_SCALE
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve, carve_i32
 from encoder_node.kernels.core.statuses import OK
-from encoder_node.kernels.core.subset import ConstU8, as_i32, inline, kernel, seldom
+from encoder_node.kernels.core.subset import ConstU8, inline, kernel, seldom
 from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NEUTRAL
 from encoder_node.kernels.format.blocks.rows import PARAMETER_BYTES
 from encoder_node.kernels.format.description import COMMON_BYTES
@@ -71,9 +71,8 @@ def rehearses_all(coder: BlockCoder) -> bool:
     """The rate model fits a shrunken picture's few bits badly, and effort 2 fits exactly. But each
     pass over a JPEG must read all of it again."""
     settings = coder.node.settings
-    return (BUILT_SCALE != 0 and settings.scale != 1 and not is_jpeg(settings)) or is_thorough(
-        coder
-    )
+    is_shrunken = BUILT_SCALE != 0 and settings.scale != 1 and not is_jpeg(settings)
+    return is_shrunken or is_thorough(coder)
 
 
 @seldom
@@ -82,18 +81,16 @@ def prepare_ordered(state: Ordered) -> int:
     status = configure_stream(node, PARAMETER_BYTES, 4)
     if status != OK:
         return status
-    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state.coder) or is_clip(node))
+    keeps_its_size = BUILT_SCALE != 0 and (is_one_pass(state.coder) or is_clip(node.settings))
     least = reserve_size(node, node.model.sizing[USUAL_BITS] if keeps_its_size else SURVEY)
-    state.levels = carve(node, node.blocks)
-    state.histogram = as_i32(carve(node, 4 * BINS))
-    last_blocks = node.columns + (node.planes - 1) * ((node.columns + 1) >> 1)
-    state.rehearsed.costs = carve(
-        node, max(node.blocks if rehearses_all(state.coder) else last_blocks, BINS)
-    )
-    state.trials = as_i32(carve(node, 4 * TRIAL_PLACES if chooses_each_size(node) else 0))
+    state.levels = carve(node.workspace, node.coded.blocks)
+    state.histogram = carve_i32(node.workspace, BINS)
+    last_blocks = node.coded.columns + (node.coded.planes - 1) * ((node.coded.columns + 1) >> 1)
+    rehearsed = node.coded.blocks if rehearses_all(state.coder) else last_blocks
+    state.rehearsed.costs = carve(node.workspace, max(rehearsed, BINS))
+    places = TRIAL_PLACES if chooses_each_size(node.settings) else 0
+    state.trials = carve_i32(node.workspace, places)
     reserve_coder(state.coder)
-    state.has_history = 0
-    state.misfit_q8 = 0
     state.zone_index = ZONE_COUNT - 1
     return check_budget(node, least)
 
@@ -101,48 +98,49 @@ def prepare_ordered(state: Ordered) -> int:
 @seldom
 def begin_ordered(state: Ordered) -> int:
     node = state.coder.node
-    node.planes = planes_of(node.settings)
-    set_scale(node, node.least_scale)
+    node.coded.planes = planes_of(node.settings)
+    set_scale(node.coded, node.settings, node.coded.least_scale)
     if has_diagonals(state.coder):
         state.colourfulness = 0
         begin_diagonals(state.coder)
-    state.stage = SURVEYING if chooses_each_size(node) else PROBING
+    state.stage = SURVEYING if chooses_each_size(node.settings) else PROBING
     state.rehearsed.first = NO_CAP
     state.rehearsed.real_q2 = 0
     state.rehearsed.model = 0
-    node.rehearsal = 0
+    node.writer.rehearsal = 0
     if is_one_pass(state.coder):
         state.stage = SENDING
         if state.has_history != 0:
             count_levels(state)
     else:
         state.misfit_q8 = 0
-    start_pass(node)
-    return node.row
+    return start_pass(node)
 
 
 @seldom
 def start_coding(state: Ordered) -> None:
     node = state.coder.node
+    coded = node.coded
     state.coder.first_step_index = state.coder.step_index
     state.coder.was_cut = 0
-    node.description[COMMON_BYTES] = state.coder.step_index
-    node.description[COMMON_BYTES + 1] = state.coder.zone
+    node.heads.description[COMMON_BYTES] = state.coder.step_index
+    node.heads.description[COMMON_BYTES + 1] = state.coder.zone
     if has_diagonals(state.coder):
-        neutral = NEUTRAL if node.planes != planes_of(node.settings) else 0
-        node.description[COMMON_BYTES + 1] |= node.settings.effort << EFFORT_SHIFT | neutral
+        neutral = NEUTRAL if coded.planes != planes_of(node.settings) else 0
+        node.heads.description[COMMON_BYTES + 1] |= node.settings.effort << EFFORT_SHIFT | neutral
         start_diagonals(state.coder)
-    if node.rehearsal != 0:
+    if node.writer.rehearsal != 0:
         state.rehearsed.first = node.block_index
         state.rehearsed.step_index = state.coder.step_index
         state.rehearsed.real_q2 = 0
         state.rehearsed.model = 0
     else:
         start_steering(state)
-        if not is_clip(node) and (state.has_history != 0 or not is_one_pass(state.coder)):
-            node.picture_id ^= checksum(state.levels, node.blocks)  # they cover the picture
+        if not is_clip(node.settings) and (state.has_history != 0 or not is_one_pass(state.coder)):
+            node.shot.picture_id ^= checksum(state.levels, coded.blocks)  # they cover the picture
         identify_picture(node)
-    start_packets(node, node.budget if is_capped(node) and node.rehearsal == 0 else NO_CAP)
+    has_cap = is_capped(node.settings) and node.writer.rehearsal == 0
+    start_packets(node, node.writer.budget if has_cap else NO_CAP)
 
 
 @seldom
@@ -152,11 +150,11 @@ def end_probe(state: Ordered) -> None:
     node = state.coder.node
     count_levels(state)
     plan_ordered(state)
-    state.stage = REHEARSING if is_capped(node) else SENDING
-    is_whole = rehearses_all(state.coder) and node.budget <= LARGEST_REHEARSED
+    state.stage = REHEARSING if is_capped(node.settings) else SENDING
+    is_whole = rehearses_all(state.coder) and node.writer.budget <= LARGEST_REHEARSED
     if state.stage == REHEARSING and not is_whole:
-        node.rehearsal = 1
-        node.block_index -= blocks_ready(node)
+        node.writer.rehearsal = 1
+        node.block_index -= blocks_ready(node.coded, node.feed)
         start_coding(state)
         code_strips(state)
         refit_step(state, (state.rehearsed.real_q2 >> 2) - state.rehearsed.model, 0)
@@ -173,35 +171,35 @@ def stage_after_rehearsal(state: Ordered) -> int:
 def is_grey_after_all(state: Ordered) -> bool:
     """A clip keeps its planes, since its frames must be alike."""
     is_grey = has_diagonals(state.coder) and state.colourfulness <= NEARLY_GREY
-    return is_grey and state.coder.node.planes > 1 and not is_clip(state.coder.node)
+    return is_grey and state.coder.node.coded.planes > 1 and not is_clip(state.coder.node.settings)
 
 
 @seldom
 def end_pass(state: Ordered) -> None:
     node = state.coder.node
     if state.stage == SENDING:
-        if is_capped(node):
+        if is_capped(node.settings):
             finish_steering(state)
         state.has_history = 1
         finish_packets(node)
         return
     if state.stage <= PROBING and is_grey_after_all(state):
-        node.planes = 1  # and the probe starts again
-        set_scale(node, node.scale)
+        node.coded.planes = 1  # and the probe starts again
+        set_scale(node.coded, node.settings, node.coded.scale)
     elif state.stage == PROBING or (BUILT_SCALE == 0 and not is_thorough(state.coder)):
         end_probe(state)
     elif BUILT_SCALE != 0 and state.stage == SURVEYING:
         start_trials(state)
         state.stage = TRYING
     elif BUILT_SCALE != 0 and state.stage == TRYING:
-        tried = node.scale
+        tried = node.coded.scale
         if not end_trial(state):
-            state.stage = SETTLING if node.scale != tried else stage_after_rehearsal(state)
+            state.stage = SETTLING if node.coded.scale != tried else stage_after_rehearsal(state)
     else:
         count_levels(state)
-        refit_step(state, 0, rehearsed_misfit_q8(state))
+        refit_step(state, 0, rehearsed_misfit_q8(state.rehearsed))
         state.stage = stage_after_rehearsal(state)
-    node.rehearsal = 1 if state.stage != SENDING else 0
+    node.writer.rehearsal = 1 if state.stage != SENDING else 0
     start_pass(node)
 
 
@@ -211,15 +209,15 @@ def feed_ordered(state: Ordered, rows: ConstU8, stride: int) -> int:
     take_rows(node, rows, stride)
     if state.stage <= PROBING:
         probe_strips(state)
-    elif node.strips_waiting != 0:
+    elif node.feed.strips_waiting != 0:
         if is_one_pass(state.coder):
             look_ahead(state)
         elif BUILT_SCALE != 0 and state.stage < REHEARSING:
             probe_strips(state)
-            node.block_index -= blocks_ready(node)
-        if is_first_strip(node):
+            node.block_index -= blocks_ready(node.coded, node.feed)
+        if is_first_strip(node.feed):
             start_coding(state)
         code_strips(state)
     if not advance(node):
         end_pass(state)
-    return node.row
+    return node.feed.row

@@ -39,19 +39,20 @@ def recount_levels(state: Ordered, first: int, blocks: int, change: int) -> None
 def count_levels(state: Ordered) -> None:
     for level_bin in range(BINS):
         state.histogram[level_bin] = 0
-    recount_levels(state, 0, state.coder.node.blocks, 1)
+    recount_levels(state, 0, state.coder.node.coded.blocks, 1)
 
 
 @seldom
 def find_features(state: Ordered) -> None:
     """The mean and the variance of the blocks' levels, in bins."""
+    coder = state.coder
     total = 0
     squares = 0
     for level_bin in range(BINS):
         total += state.histogram[level_bin] * level_bin
         squares += state.histogram[level_bin] * level_bin * level_bin
-    state.mean_q4 = ratio(total, state.coder.node.blocks, 4)
-    state.variance_q8 = ratio(squares, state.coder.node.blocks, 8) - state.mean_q4 * state.mean_q4
+    state.mean_q4 = ratio(total, coder.node.coded.blocks, 4)
+    state.variance_q8 = ratio(squares, coder.node.coded.blocks, 8) - state.mean_q4 * state.mean_q4
 
 
 @kernel
@@ -98,7 +99,7 @@ def plan_zone(state: Ordered) -> None:
         elif step_index <= max(lowest, 0):
             break
         signals[0] = ZONES[index]
-        signals[1] = bits_q8 - log2_q8(state.coder.node.blocks * AREA)
+        signals[1] = bits_q8 - log2_q8(state.coder.node.coded.blocks * AREA)
         signals[2] = state.variance_q8
         signals[3] = state.mean_q4
         score = predict_quality(state.coder.node.model.network, signals) - WORK_PRICE * ZONES[index]
@@ -117,7 +118,7 @@ def plan_fixed(state: Ordered) -> None:
     while ZONES[state.zone_index] < state.coder.zone:
         state.zone_index += 1
     state.coder.step_index = state.coder.finest_step_index
-    if is_capped(state.coder.node):
+    if is_capped(state.coder.node.settings):
         state.coder.step_index = finest_step_within(state, spendable_q8(state), 0, MAX_STEP_INDEX)
 
 
@@ -131,7 +132,7 @@ def plan_ordered(state: Ordered) -> None:
     is_forecast = node.settings.one_pass != 0 and state.has_history == 0
     if node.settings.subrate_q16 != 0:
         plan_fixed(state)
-    elif has_diagonals(state.coder) or has_focus(node) or is_forecast:
+    elif has_diagonals(state.coder) or has_focus(node.shot) or is_forecast:
         state.zone_index = ZONE_COUNT - 1
         state.coder.zone = ZONES[state.zone_index]
         refit_step(state, 0, 0)

@@ -11,7 +11,7 @@ from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
 from encoder_node.kernels.schemes.ordered.planning import finest_step_within
 from encoder_node.kernels.schemes.ordered.rate_model import KNOT_BITS, block_bits_q4, predict_bits
-from encoder_node.kernels.schemes.ordered.state import Ordered
+from encoder_node.kernels.schemes.ordered.state import Ordered, Rehearsed
 from encoder_node.kernels.stream.packets import payload_left, payload_so_far
 
 # Blocks between looks, unless they take an eighth of the bits that are left. Fewer follow the
@@ -58,10 +58,8 @@ def model_bits(state: Ordered, block: int, step_index: int) -> int:
 
 
 @kernel
-def cost_q2_of(state: Ordered, block: int) -> int:
-    return exp2_q8(
-        (2 * state.rehearsed.costs[block - state.rehearsed.first] + 1) << (7 - COST_BITS)
-    )
+def cost_q2_of(rehearsed: Rehearsed, block: int) -> int:
+    return exp2_q8((2 * rehearsed.costs[block - rehearsed.first] + 1) << (7 - COST_BITS))
 
 
 @seldom
@@ -70,13 +68,13 @@ def note_cost(state: Ordered, cost_q2: int) -> None:
     block = state.coder.node.block_index
     logarithm = log2_q8(max(cost_q2, 1)) >> (8 - COST_BITS)
     state.rehearsed.costs[block - state.rehearsed.first] = min(logarithm, 255)
-    state.rehearsed.real_q2 += cost_q2_of(state, block)
+    state.rehearsed.real_q2 += cost_q2_of(state.rehearsed, block)
     state.rehearsed.model += model_bits(state, block, state.rehearsed.step_index)
 
 
 @inline
-def rehearsed_misfit_q8(state: Ordered) -> int:
-    return log2_q8(state.rehearsed.real_q2 + 4) - log2_q8(4 * state.rehearsed.model + 4)
+def rehearsed_misfit_q8(rehearsed: Rehearsed) -> int:
+    return log2_q8(rehearsed.real_q2 + 4) - log2_q8(4 * rehearsed.model + 4)
 
 
 @seldom
@@ -93,6 +91,7 @@ def start_steering(state: Ordered) -> None:
 def account_for_block(state: Ordered) -> None:
     """Before it is coded. It must leave enough for a coarse version of all that follow."""
     node = state.coder.node
+    writer = node.writer
     block = node.block_index
     bits = model_bits(state, block, state.coder.step_index)
     state.histogram[state.levels[block] >> KNOT_BITS] -= 1
@@ -101,90 +100,80 @@ def account_for_block(state: Ordered) -> None:
     state.steering.recent_predicted += bits
     expected = state.steering.predicted_left
     if block >= state.rehearsed.first:
-        state.rehearsed.real_q2 -= cost_q2_of(state, block)
+        state.rehearsed.real_q2 -= cost_q2_of(state.rehearsed, block)
         state.rehearsed.model -= model_bits(state, block, state.rehearsed.step_index)
         expected = state.rehearsed.real_q2 >> 2
-    later = node.blocks - 1 - block
+    later = node.coded.blocks - 1 - block
     coarse = COARSE_BLOCK_BITS * later + NEXT_BLOCK_BITS * min(later, NEXT_BLOCKS)
     if node.settings.one_pass == 0:
         coarse = min(coarse, expected + (expected >> 2))
-    coarse += COARSER_STEP_BITS * min(later, node.lane_count + (1 if node.packets_sent > 3 else 0))
-    node.held = CUT_BYTES + (max(max(coarse, state.steering.predicted_left >> 3), 0) >> 3)
+    coarse += COARSER_STEP_BITS * min(later, writer.lane_count + (1 if writer.sent > 3 else 0))
+    writer.held = CUT_BYTES + (max(max(coarse, state.steering.predicted_left >> 3), 0) >> 3)
 
 
 @kernel
 def learn_misfit(state: Ordered) -> int:
     """log2 of real over predicted bits, of late."""
-    spent = max(payload_so_far(state.coder.node), state.steering.bytes_before)
-    state.steering.recent_real += 8 * (spent - state.steering.bytes_before)
-    state.steering.bytes_before = spent
+    steering = state.steering
+    spent = max(payload_so_far(state.coder.node.writer), steering.bytes_before)
+    steering.recent_real += 8 * (spent - steering.bytes_before)
+    steering.bytes_before = spent
     if state.coder.was_cut != 0:  # a block that was cut looks cheap
-        state.steering.recent_real = max(
-            state.steering.recent_real, state.steering.recent_predicted
-        )
-    if state.steering.recent_predicted > max(state.steering.predicted_left >> 1, SHORTEST_MEMORY):
-        state.steering.recent_predicted -= state.steering.recent_predicted >> 2
-        state.steering.recent_real -= state.steering.recent_real >> 2
-    return log2_q8(state.steering.recent_real) - log2_q8(state.steering.recent_predicted)
+        steering.recent_real = max(steering.recent_real, steering.recent_predicted)
+    if steering.recent_predicted > max(steering.predicted_left >> 1, SHORTEST_MEMORY):
+        steering.recent_predicted -= steering.recent_predicted >> 2
+        steering.recent_real -= steering.recent_real >> 2
+    return log2_q8(steering.recent_real) - log2_q8(steering.recent_predicted)
 
 
 @kernel
 def steer(state: Ordered) -> None:
     node = state.coder.node
+    coder = state.coder
+    rehearsed = state.rehearsed
     left = max(payload_left(node), 0)
-    margin = min(left // MARGIN_SHARE_OF_LEFT, node.budget // MARGIN_SHARE_OF_BUDGET)
-    margin += CUT_BYTES + MARGIN_BYTES * (1 + node.lane_count)
-    is_exact = is_thorough(state.coder) and node.block_index >= state.rehearsed.first
+    margin = min(left // MARGIN_SHARE_OF_LEFT, node.writer.budget // MARGIN_SHARE_OF_BUDGET)
+    margin += CUT_BYTES + MARGIN_BYTES * (1 + node.writer.lane_count)
+    is_exact = is_thorough(coder) and node.block_index >= rehearsed.first
     if is_exact:
-        margin = EXACT_MARGIN + min(
-            left // EXACT_SHARE_OF_LEFT, node.budget // EXACT_SHARE_OF_BUDGET
-        )
-    bits = 8 * (
-        left - margin - min(node.packets_sent >> (0 if is_exact else 2), MARGIN_FOR_PACKETS)
-    )
+        share = min(left // EXACT_SHARE_OF_LEFT, node.writer.budget // EXACT_SHARE_OF_BUDGET)
+        margin = EXACT_MARGIN + share
+    bits = 8 * (left - margin - min(node.writer.sent >> (0 if is_exact else 2), MARGIN_FOR_PACKETS))
     misfit_q8 = learn_misfit(state)
-    if node.block_index >= state.rehearsed.first:
-        misfit_q8 = rehearsed_misfit_q8(state)
-        state.steering.predicted_left = predict_bits(state, state.coder.step_index)
-    elif state.rehearsed.model != 0:
-        surplus = (state.rehearsed.real_q2 >> 2) - times_q8(state.rehearsed.model, misfit_q8)
-        bits -= times_q8(
-            surplus, (state.rehearsed.step_index - state.coder.step_index) * BITS_PER_INDEX_Q8
-        )
+    if node.block_index >= rehearsed.first:
+        misfit_q8 = rehearsed_misfit_q8(rehearsed)
+        state.steering.predicted_left = predict_bits(state, coder.step_index)
+    elif rehearsed.model != 0:
+        surplus = (rehearsed.real_q2 >> 2) - times_q8(rehearsed.model, misfit_q8)
+        bits -= times_q8(surplus, (rehearsed.step_index - coder.step_index) * BITS_PER_INDEX_Q8)
     bits_q8 = log2_q8(max(bits, 1)) - misfit_q8
     excess_q8 = log2_q8(max(state.steering.predicted_left, 1)) - bits_q8
     error = abs(times_q8(state.steering.predicted_left, misfit_q8) - bits)
-    if (
-        abs(excess_q8) > (PRICED_Q8 if is_exact else TOLERANCE_Q8)
-        and error > NEW_STEP_BITS * node.lane_count
-    ):
+    is_astray = abs(excess_q8) > (PRICED_Q8 if is_exact else TOLERANCE_Q8)
+    if is_astray and error > NEW_STEP_BITS * node.writer.lane_count:
         # Bits fall about as fast as the step rises, so the answer lies within twice that.
-        now = state.coder.step_index
+        now = coder.step_index
         reach = now + max(excess_q8 >> 4, -FASTEST_FALL)
-        if is_exact and left < node.budget // LAST_SHARE:
-            reach = max(reach, state.coder.first_step_index)
-        state.coder.step_index = finest_step_within(
-            state, bits_q8, min(reach, now), max(reach, now)
-        )
-        state.steering.predicted_left = predict_bits(state, state.coder.step_index)
+        if is_exact and left < node.writer.budget // LAST_SHARE:
+            reach = max(reach, coder.first_step_index)
+        coder.step_index = finest_step_within(state, bits_q8, min(reach, now), max(reach, now))
+        state.steering.predicted_left = predict_bits(state, coder.step_index)
     if is_exact:
         excess_q8 = log2_q8(max(state.steering.predicted_left, 1)) - bits_q8
-        state.coder.search.price = times_q8(
-            PRICE, clamp(PRICE_GAIN * excess_q8, -FARTHEST_Q8, FARTHEST_Q8)
-        )
+        change_q8 = clamp(PRICE_GAIN * excess_q8, -FARTHEST_Q8, FARTHEST_Q8)
+        coder.search.price = times_q8(PRICE, change_q8)
     state.steering.predicted_at_look = state.steering.predicted_left
 
 
 @inline
 def is_time_to_steer(state: Ordered) -> bool:
     is_due = state.coder.node.block_index % INTERVAL == 0 or state.coder.was_cut != 0
-    return is_due or state.steering.predicted_left < state.steering.predicted_at_look - (
-        state.steering.predicted_at_look >> 3
-    )
+    at_look = state.steering.predicted_at_look
+    return is_due or state.steering.predicted_left < at_look - (at_look >> 3)
 
 
 @seldom
 def finish_steering(state: Ordered) -> None:
     """Keep log2 of real over predicted bits, for the next picture's plan."""
-    real = 8 * max(payload_so_far(state.coder.node), 0)
+    real = 8 * max(payload_so_far(state.coder.node.writer), 0)
     state.misfit_q8 = log2_q8(real + 1) - log2_q8(state.steering.predicted_done + 1)

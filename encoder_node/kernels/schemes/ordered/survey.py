@@ -8,7 +8,7 @@ from encoder_node.kernels.blocks.distortion import FOUND_Q12, energy_sent
 from encoder_node.kernels.blocks.focus import has_focus
 from encoder_node.kernels.blocks.state import BlockCoder
 from encoder_node.kernels.core.arithmetic import log2_q8, ratio
-from encoder_node.kernels.core.state import Node
+from encoder_node.kernels.core.state import Geometry, Node
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
 from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, step_q8_of
 from encoder_node.kernels.pixels.geometry import set_scale, shrink_factor, shrink_further
@@ -46,18 +46,18 @@ FIRST_LOSS, FIRST_PRICE, BEST_SCALE, BEST_SCORE, BEST_STEP, TRIAL_PLACES = range
 
 
 @inline
-def block_rate_q8(coder: BlockCoder) -> int:
-    return log2_q8(spendable_bits(coder.node)) - log2_q8(coder.node.luma_blocks)
+def block_rate_q8(node: Node) -> int:
+    return log2_q8(spendable_bits(node)) - log2_q8(node.coded.luma_blocks)
 
 
 @seldom
 def next_size(coder: BlockCoder) -> bool:
     """With a guess at its step."""
     node = coder.node
-    scale = node.scale
-    if not shrink_further(node):
+    scale = node.coded.scale
+    if not shrink_further(node.coded, node.settings):
         return False
-    finer = STEPS_PER_OCTAVE * (log2_q8(node.scale) - log2_q8(scale)) + 128 >> 8
+    finer = STEPS_PER_OCTAVE * (log2_q8(node.coded.scale) - log2_q8(scale)) + 128 >> 8
     coder.step_index = max(coder.step_index - finer, 0)
     return True
 
@@ -68,13 +68,14 @@ def start_trials(state: Ordered) -> None:
 
     In the mean over bits, that says whether they go to the fine detail that shrinking would lose.
     """
+    coder = state.coder
     count_levels(state)
     find_features(state)
     state.zone_index = ZONE_COUNT - 1
-    state.coder.zone = SIDE
-    state.coder.finest_step_index = 0
+    coder.zone = SIDE
+    coder.finest_step_index = 0
     refit_step(state, 0, 0)
-    step = state.coder.step_index
+    step = coder.step_index
     total = predict_bits(state, step) + 1
     level_q8 = 0
     for level_bin in range(BINS):
@@ -86,16 +87,14 @@ def start_trials(state: Ordered) -> None:
     trials[BEST_SCALE] = 0
     trials[ERROR] = 0
     trials[ERROR + 1] = 0
-    while not affords(
-        state.coder.node, FEWEST_BITS
-    ):  # labels may take more than the size allowed for
-        if not next_size(state.coder):
+    while not affords(coder.node, FEWEST_BITS):  # labels may take more than the size allowed for
+        if not next_size(coder):
             return
 
 
 @inline
-def error_divisor(node: Node) -> int:
-    return max(node.width * node.height >> 4, 1)
+def error_divisor(coded: Geometry) -> int:
+    return max(coded.width * coded.height >> 4, 1)
 
 
 @kernel
@@ -105,7 +104,7 @@ def note_error(state: Ordered, energy: int, inside: int) -> None:
     factor = shrink_factor(node)
     error = energy - energy_sent(state.coder, FOUND_Q12 - FOUND_Q12 // (factor * factor))
     amount = mul_shift(error, inside, 4 if node.strip.plane == 0 else 2)
-    add_share(state.trials[ERROR:], amount, error_divisor(node))
+    add_share(state.trials[ERROR:], amount, error_divisor(node.coded))
 
 
 @seldom
@@ -115,11 +114,12 @@ def score_trial(state: Ordered) -> int:
     trials = state.trials
     bits = spendable_bits(node)
     step_q8 = step_q8_of(min(state.rehearsed.step_index, MAX_STEP_INDEX - 16))
-    rate_q8 = min(ratio(bits, node.width * node.height, 8), 4 << 8)
+    rate_q8 = min(ratio(bits, node.coded.width * node.coded.height, 8), 4 << 8)
     price_q8 = max(mul_shift(mul_shift(step_q8, step_q8, 16), BIT_PRICE_Q8 * rate_q8, 8), 1)
     spent_q8 = min(ratio(state.rehearsed.real_q2, bits, 6), 3 << 8)
-    add_share(trials[ERROR:], 0, error_divisor(node))
-    loss_q8 = trials[ERROR] - kept_energy(node) + mul_shift(price_q8, spent_q8 - 256, 8)
+    add_share(trials[ERROR:], 0, error_divisor(node.coded))
+    loss_q8 = trials[ERROR] - kept_energy(node.feed, node.settings)
+    loss_q8 += mul_shift(price_q8, spent_q8 - 256, 8)
     trials[ERROR] = 0
     trials[ERROR + 1] = 0
     if trials[BEST_SCALE] == 0:
@@ -128,7 +128,7 @@ def score_trial(state: Ordered) -> int:
     change_q8 = loss_q8 - trials[FIRST_LOSS]
     size = min(ratio(abs(change_q8), trials[FIRST_PRICE], 8), 1 << 10)
     trials[LOSS] = size if change_q8 > 0 else -size  # as a share of the budget
-    trials[RATE] = block_rate_q8(state.coder)
+    trials[RATE] = block_rate_q8(node)
     for index in range(INPUTS):
         state.coder.block.coefficients[index] = trials[index]
     return predict_quality(node.model.sizing, state.coder.block.coefficients)
@@ -141,14 +141,14 @@ def end_trial(state: Ordered) -> bool:
     trials = state.trials
     score = score_trial(state)
     count_levels(state)
-    refit_step(state, 0, rehearsed_misfit_q8(state))
+    refit_step(state, 0, rehearsed_misfit_q8(state.rehearsed))
     if trials[BEST_SCALE] == 0 or score > trials[BEST_SCORE]:
-        trials[BEST_SCALE] = node.scale
+        trials[BEST_SCALE] = node.coded.scale
         trials[BEST_SCORE] = score
         trials[BEST_STEP] = state.coder.step_index
     if score > trials[BEST_SCORE] - HOPELESS_Q12 and next_size(state.coder):
-        if block_rate_q8(state.coder) <= log2_q8(FOCUS_BITS if has_focus(node) else MOST_BITS):
+        if block_rate_q8(node) <= log2_q8(FOCUS_BITS if has_focus(node.shot) else MOST_BITS):
             return True
-    set_scale(node, trials[BEST_SCALE])
+    set_scale(node.coded, node.settings, trials[BEST_SCALE])
     state.coder.step_index = trials[BEST_STEP]
     return False

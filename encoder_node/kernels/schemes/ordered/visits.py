@@ -6,18 +6,12 @@ from encoder_node.kernels.blocks.efforts import send_by_diagonals
 from encoder_node.kernels.blocks.focus import focus_steps
 from encoder_node.kernels.blocks.probe import block_level
 from encoder_node.kernels.blocks.quantizer.sampling import looks_smooth, sample_block
-from encoder_node.kernels.blocks.state import has_diagonals
+from encoder_node.kernels.blocks.state import has_diagonals, is_thorough
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.features import BUILT_SCALE
 from encoder_node.kernels.core.state import Strip
 from encoder_node.kernels.core.subset import inline, kernel
-from encoder_node.kernels.format.blocks.steps import (
-    AREA,
-    MAX_STEP_INDEX,
-    SIDE,
-    step_offset,
-    step_q8_of,
-)
+from encoder_node.kernels.format.blocks.steps import AREA, SIDE, step_offset
 from encoder_node.kernels.format.packets import lane_of_block
 from encoder_node.kernels.pixels.geometry import shrink_factor
 from encoder_node.kernels.pixels.rows import (
@@ -68,9 +62,8 @@ def probe_strips(state: Ordered) -> None:
             inside = pixels_inside(strip, left)
             if inside < AREA:
                 gather_block(strip, left, SIDE, state.coder.block.neighbours)
-                level = block_level(state.coder.block.neighbours, SIDE) - (
-                    SLIVER_LEVELS if inside < SLIVER else 0
-                )
+                level = block_level(state.coder.block.neighbours, SIDE)
+                level -= SLIVER_LEVELS if inside < SLIVER else 0
             else:
                 level = block_level(strip.pixels[left:], strip.stride)
             level += focus_steps(node, left) - step_offset(strip.plane, inside)
@@ -83,29 +76,29 @@ def probe_strips(state: Ordered) -> None:
 def code_block(state: Ordered, left: int, lane: int) -> None:
     node = state.coder.node
     strip = node.strip
+    coder = state.coder
     pixels = strip.pixels[left:]
     stride = strip.stride
     inside = pixels_inside(strip, left)
     if inside < AREA:
-        gather_block(strip, left, SIDE, state.coder.block.neighbours)
-        pixels = state.coder.block.neighbours
+        gather_block(strip, left, SIDE, coder.block.neighbours)
+        pixels = coder.block.neighbours
         stride = SIDE
-    planned = state.coder.step_index
-    smooth = looks_smooth(state.coder, state.levels[node.block_index])
-    state.coder.step_index = max(planned - focus_steps(node, left), 0)
-    index = state.coder.step_index + step_offset(strip.plane, inside)
-    use_step(state.coder, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    planned = coder.step_index
+    smooth = looks_smooth(coder, state.levels[node.block_index])
+    coder.step_index = max(planned - focus_steps(node, left), 0)
+    use_step(coder, step_offset(strip.plane, inside))
     is_trial = BUILT_SCALE != 0 and state.stage == TRYING
     energy = detail_energy(pixels, stride) if is_trial else 0
-    if has_diagonals(state.coder):
-        state.coder.search.is_hasty = 1 if is_trial else 0
-        send_by_diagonals(state.coder, pixels, stride, left // SIDE, lane, smooth)
+    if has_diagonals(coder):
+        is_hasty = is_trial if is_thorough(coder) else smooth
+        send_by_diagonals(coder, pixels, stride, left // SIDE, lane, is_hasty)
     else:
-        sample_block(state.coder, pixels, stride, smooth)
-        put_block(state.coder, lane)
+        sample_block(coder, pixels, stride, smooth)
+        put_block(coder, lane)
     if is_trial:
         note_error(state, energy, inside)
-    state.coder.step_index = planned
+    coder.step_index = planned
 
 
 @kernel
@@ -116,15 +109,15 @@ def code_strips(state: Ordered) -> None:
         if BUILT_SCALE != 0 and state.stage == TRYING and shrink_factor(node) == 1:
             keep_whole_strip(node)
         for left in range(0, node.strip.width, SIDE):
-            lane = lane_of_block(node.lane_count, node.strip.index, left // SIDE)
+            lane = lane_of_block(node.writer.lane_count, node.strip.index, left // SIDE)
             before_q2 = 0
-            if node.rehearsal != 0:
-                before_q2 = position_q2(node, node.lanes[lane])
-            elif is_capped(node):
+            if node.writer.rehearsal != 0:
+                before_q2 = position_q2(node.writer, node.writer.lanes[lane])
+            elif is_capped(node.settings):
                 if is_time_to_steer(state):
                     steer(state)
                 account_for_block(state)
             code_block(state, left, lane)
-            if node.rehearsal != 0:
-                note_cost(state, position_q2(node, node.lanes[lane]) - before_q2)
+            if node.writer.rehearsal != 0:
+                note_cost(state, position_q2(node.writer, node.writer.lanes[lane]) - before_q2)
             node.block_index += 1

@@ -135,9 +135,9 @@ def probe_residual(state: OrderedVideo, block: int) -> int:
 
 @kernel
 def note_visit(state: OrderedVideo, block: int) -> None:
-    state.probes[block] = probe_residual(state, block)
-    state.left_energies[block] = residual_energy(state, block)
-    cells = state.left_cells[block * CELLS :]
+    state.seen.probes[block] = probe_residual(state, block)
+    state.seen.left_energies[block] = residual_energy(state, block)
+    cells = state.seen.left_cells[block * CELLS :]
     for cell in unrolled(CELLS):
         cells[cell] = clamp(128 + (cell_sum(state.sums, cell) + 8 >> 4), 0, 255)
 
@@ -146,33 +146,33 @@ def note_visit(state: OrderedVideo, block: int) -> None:
 def find_change(state: OrderedVideo, block: int, noise_q4: int) -> None:
     energy = residual_energy(state, block)
     sums = state.sums
-    cells = state.left_cells[block * CELLS :]
+    cells = state.seen.left_cells[block * CELLS :]
     total = 0
     coarse = 0
     for cell in unrolled(CELLS):
         moved = cell_sum(sums, cell) - 16 * (cells[cell] - 128)
         total += moved
         coarse += moved * moved >> 4
-    growth = energy - state.left_energies[block]
-    guard = (ENERGY_GUARD * noise_q4 >> 4) + (state.left_energies[block] >> 4)
+    growth = energy - state.seen.left_energies[block]
+    guard = (ENERGY_GUARD * noise_q4 >> 4) + (state.seen.left_energies[block] >> 4)
     news = growth if growth > guard else 0
     news = max(news, coarse if coarse > CELL_GUARD * noise_q4 >> 4 else 0)
-    state.errors[block] = level_of(energy)
-    state.news[block] = 0
-    state.sights[block] = 0
+    state.seen.errors[block] = level_of(energy)
+    state.seen.news[block] = 0
+    state.seen.sights[block] = 0
     if news == 0:
         return
-    state.news[block] = level_of(news)
-    state.probes[block] = probe_residual(state, block)
+    state.seen.news[block] = level_of(news)
+    state.seen.probes[block] = probe_residual(state, block)
     light = mul_shift(total, total, 8)  # a change of exposure is no sight, and no new scene
     if coarse - light > FAINTEST_SIGHT + (CELL_GUARD * noise_q4 >> 4):
-        state.sights[block] = level_of(coarse - light)
+        state.seen.sights[block] = level_of(coarse - light)
         state.sighted += 1
     if news > SCENE_NOISE and state.coder.node.strip.plane == 0:
         detail = detail_energy(state.current[block * AREA :], SIDE)
         if energy > detail:  # it would go afresh
-            state.errors[block] = level_of(detail)
-            state.probes[block] = block_level(state.current[block * AREA :], SIDE)
+            state.seen.errors[block] = level_of(detail)
+            state.seen.probes[block] = block_level(state.current[block * AREA :], SIDE)
         if energy > detail and energy - light > detail - (detail >> 3):
             state.new_blocks += 1
 
@@ -186,12 +186,12 @@ def take_block(state: OrderedVideo, pixels: ConstU8, stride: int) -> None:
     energy = change_in_block(pixels, stride, kept) if state.clip.has_begun != 0 else 0
     keep_block(pixels, stride, kept)
     if state.clip.has_begun == 0:
-        state.unrest[block] = 0
-        state.sights[block] = 0
+        state.seen.unrest[block] = 0
+        state.seen.sights[block] = 0
         return
     now = max(level_of(energy) - 24, 0)
-    before = state.unrest[block] if state.unrest[block] != 0 else now
-    state.unrest[block] = max(now, before - CALMING)
+    before = state.seen.unrest[block] if state.seen.unrest[block] != 0 else now
+    state.seen.unrest[block] = max(now, before - CALMING)
     find_change(state, block, exp2_q8((min(before, now + CALMING) + 16) << 6))
 
 
@@ -206,13 +206,12 @@ def take_strip(state: OrderedVideo) -> None:
             take_block(state, state.residual, SIDE)
         else:
             take_block(state, strip.pixels[left:], strip.stride)
-        lane = lane_of_block(node.lane_count, strip.index, left // SIDE)
+        lane = lane_of_block(node.writer.lane_count, strip.index, left // SIDE)
         offset = step_offset(strip.plane, inside)
-        state.places[node.block_index] = pack_place(
-            strip.plane, lane, offset, focus_steps(node, left)
-        )
+        focus = focus_steps(node, left)
+        state.seen.places[node.block_index] = pack_place(strip.plane, lane, offset, focus)
         if has_diagonals(state.coder):
-            state.columns[node.block_index] = left // SIDE
-        if state.sights[node.block_index] != 0:
-            state.has_news |= 1 if not has_focus(node) or focus_steps(node, left) != 0 else 0
+            state.seen.columns[node.block_index] = left // SIDE
+        if state.seen.sights[node.block_index] != 0:
+            state.has_news |= 1 if not has_focus(node.shot) or focus != 0 else 0
         node.block_index += 1

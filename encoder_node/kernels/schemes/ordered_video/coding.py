@@ -3,12 +3,12 @@
 from encoder_node.kernels.blocks.coding.diagonals import past_of_lane, put_diagonals, start_packet
 from encoder_node.kernels.blocks.coding.rows import put_mode, put_units, restart_track, use_step
 from encoder_node.kernels.blocks.efforts import start_diagonals
-from encoder_node.kernels.blocks.state import has_diagonals
+from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.subset import inline, kernel, only_at
 from encoder_node.kernels.format.blocks.heads import EFFORT_SHIFT, NO_BLOCK, enter_plane, floor_of
 from encoder_node.kernels.format.blocks.rows import AFRESH, NO_EDGE, RESIDUAL, SKIPPED
-from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, step_q8_of
+from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE
 from encoder_node.kernels.format.description import COMMON_BYTES, KEY_FRAME
 from encoder_node.kernels.format.schemes.ordered_video import (
     KEEPS_PIXELS,
@@ -56,8 +56,8 @@ def forget_neighbours(state: OrderedVideo, block: int, lane: int) -> None:
         enter_plane(past, past.plane)
     if coder.mode != AFRESH:
         past.edges[past.plane] = NO_EDGE
-        if coder.node.lane_count == 1:
-            floor = floor_of(past.plane, state.columns[block], coder.node.columns)
+        if coder.node.writer.lane_count == 1:
+            floor = floor_of(past.plane, state.seen.columns[block], coder.node.coded.columns)
             coder.floors[floor] = NO_EDGE
 
 
@@ -66,7 +66,7 @@ def forget_neighbours(state: OrderedVideo, block: int, lane: int) -> None:
 def put_diagonal_block(state: OrderedVideo, block: int, lane: int) -> None:
     coder = state.coder
     forget_neighbours(state, block, lane)
-    put_diagonals(coder, lane, state.columns[block])
+    put_diagonals(coder, lane, state.seen.columns[block])
     coder.last_mode = coder.mode
     forget_neighbours(state, block, lane)
 
@@ -88,7 +88,7 @@ def put_row_block(state: OrderedVideo, lane: int) -> None:
 @kernel
 def start_with_skip(state: OrderedVideo, lane: int) -> None:
     past = past_of_lane(state.coder, lane)
-    start_packet(state.coder, state.coder.node.lanes[lane], past, 1)
+    start_packet(state.coder, state.coder.node.writer.lanes[lane], past, 1)
     past.step_index = state.coder.step_index
 
 
@@ -96,15 +96,15 @@ def start_with_skip(state: OrderedVideo, lane: int) -> None:
 def put_skipped(state: OrderedVideo, block: int, lane_index: int) -> None:
     coder = state.coder
     node = coder.node
-    lane = node.lanes[lane_index]
+    lane = node.writer.lanes[lane_index]
     coder.mode = SKIPPED
     if has_diagonals(coder):
         forget_neighbours(state, block, lane_index)
-    if node.held != 0 or node.lane_count > 1:
-        node.held = 0
-        set_limit(node, lane)
+    if node.writer.held != 0 or node.writer.lane_count > 1:
+        node.writer.held = 0
+        set_limit(node.writer, lane)
     if lane.fresh == STUCK:
-        node.ran_out = 1
+        node.writer.ran_out = 1
         return
     while True:
         open_unit(node, lane, block, 0, 1 if has_diagonals(coder) else SIDE)
@@ -124,44 +124,42 @@ def visit_block(state: OrderedVideo, block: int, lane: int, reason: int) -> bool
     """False if it is to be skipped after all."""
     coder = state.coder
     node = coder.node
-    if is_capped(node) and not hold_back(state, block) and reason != REFRESH:
+    if is_capped(node.settings) and not hold_back(state, block) and reason != REFRESH:
         return False
-    index = coder.step_index + offset_at(state.places[block])
-    use_step(coder, step_q8_of(clamp(index, 0, MAX_STEP_INDEX)))
+    use_step(coder, offset_at(state.seen.places[block]))
     is_sent = choose_mode(state, block) != SKIPPED
     if is_sent:
-        ran_out = node.ran_out
-        node.ran_out = 0
+        ran_out = node.writer.ran_out
+        node.writer.ran_out = 0
         if has_diagonals(coder):
             put_diagonal_block(state, block, lane)
         else:
             put_row_block(state, lane)
-        if node.ran_out == 0:
+        if node.writer.ran_out == 0:
             update_reference(state, block)
-        if node.ran_out != 0 or coder.mode == AFRESH:
-            state.clip.notes[block] = node.ran_out  # the decoder does not have it
-        node.ran_out |= ran_out
+        if node.writer.ran_out != 0 or coder.mode == AFRESH:
+            state.clip.notes[block] = node.writer.ran_out  # the decoder does not have it
+        node.writer.ran_out |= ran_out
     note_visit(state, block)
-    state.tried[block] = coder.step_index
+    state.seen.tried[block] = coder.step_index
     if is_sent and coder.was_cut != 0:
-        state.tried[block] = MAX_STEP_INDEX
+        state.seen.tried[block] = MAX_STEP_INDEX
     return is_sent
 
 
 @inline
 def remember_block(state: OrderedVideo, block: int) -> None:
     mode = state.coder.mode
-    history = state.histories[block] if state.coder.node.frame_type != KEY_FRAME else 0
-    state.histories[block] = (history << 1 | (1 if mode != SKIPPED else 0)) & 255
-    state.ages[block] = 0 if mode == AFRESH else min(state.ages[block] + 1, LONG_AGO)
+    history = state.seen.histories[block] if state.coder.node.shot.frame_type != KEY_FRAME else 0
+    state.seen.histories[block] = (history << 1 | (1 if mode != SKIPPED else 0)) & 255
+    state.seen.ages[block] = 0 if mode == AFRESH else min(state.seen.ages[block] + 1, LONG_AGO)
 
 
 @inline
-def step_to_send(state: OrderedVideo, lane: int, own: int, bits: int) -> int:
+def step_to_send(coder: BlockCoder, lane: int, own: int, bits: int) -> int:
     """The lane's, if a change would take more bits than it is worth. A wrong step costs a share of
     the block's bits that grows with the square of its distance."""
-    coder = state.coder
-    if coder.node.lanes[lane].span == 0:
+    if coder.node.writer.lanes[lane].span == 0:
         return own
     last = coder.tracks[lane].step_index
     last = coder.pasts[lane].step_index if has_diagonals(coder) else last
@@ -172,28 +170,28 @@ def step_to_send(state: OrderedVideo, lane: int, own: int, bits: int) -> int:
 def put_video_block(state: OrderedVideo, block: int) -> None:
     coder = state.coder
     node = coder.node
-    plane = state.places[block] & 3
-    lane = state.places[block] >> 2 & 3
+    plane = state.seen.places[block] & 3
+    lane = state.seen.places[block] >> 2 & 3
     node.block_index = block
     node.strip.plane = plane
     first = first_mode_table(node.settings.effort, state.stillness, plane)
     coder.mode_tables = state.tables[first * TABLE_LENGTH :]
     coder.last_mode = state.last_modes[lane]
     own = own_step(state, block, state.step_index)
-    reason = reason_for(state, block, own)
+    reason = reason_for(state.seen, block, own)
     if reason == NO_REASON:
         put_skipped(state, block, lane)
     else:
-        state.dues_left -= state.dues[block]
-        model = bits_of(state, block, own, reason)
-        coder.step_index = step_to_send(state, lane, own, model)
-        before_q2 = position_q2(node, node.lanes[lane])
+        state.dues_left -= state.seen.dues[block]
+        model = bits_of(state.seen, block, own, reason)
+        coder.step_index = step_to_send(coder, lane, own, model)
+        before_q2 = position_q2(node.writer, node.writer.lanes[lane])
         coder.was_cut = 0
         if not visit_block(state, block, lane, reason):
             put_skipped(state, block, lane)
-        real = clamp(position_q2(node, node.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
-        learn_bits(state, reason, model, max(real, model) if coder.was_cut != 0 else real)
-        if is_capped(node):
+        real = clamp(position_q2(node.writer, node.writer.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
+        learn_bits(state.pacing, reason, model, max(real, model) if coder.was_cut != 0 else real)
+        if is_capped(node.settings):
             steer(state, block + 1)
     state.last_modes[lane] = coder.mode
     remember_block(state, block)
@@ -203,17 +201,16 @@ def put_video_block(state: OrderedVideo, block: int) -> None:
 def put_frame(state: OrderedVideo) -> None:
     coder = state.coder
     node = coder.node
-    coder.first_step_index = own_step(state, node.blocks >> 1, state.step_index)
+    settings = node.settings
+    coder.first_step_index = own_step(state, node.coded.blocks >> 1, state.step_index)
     coder.step_index = coder.first_step_index
-    tools = (
-        node.settings.effort << EFFORT_SHIFT | state.stillness % KEY_STILLNESS << STILLNESS_SHIFT
-    )
-    node.description[COMMON_BYTES] = coder.first_step_index | KEEPS_PIXELS
-    node.description[COMMON_BYTES + 1] = tools | coder.zone - 1
+    tools = settings.effort << EFFORT_SHIFT | state.stillness % KEY_STILLNESS << STILLNESS_SHIFT
+    node.heads.description[COMMON_BYTES] = coder.first_step_index | KEEPS_PIXELS
+    node.heads.description[COMMON_BYTES + 1] = tools | coder.zone - 1
     if has_diagonals(coder):
         start_diagonals(coder)
         coder.search.price = VIDEO_PRICE
-    start_packets(node, node.budget if is_capped(node) else NO_CAP)
-    for block in range(node.blocks):
+    start_packets(node, node.writer.budget if is_capped(settings) else NO_CAP)
+    for block in range(node.coded.blocks):
         put_video_block(state, block)
     finish_packets(node)

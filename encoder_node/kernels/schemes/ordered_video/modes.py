@@ -10,7 +10,7 @@ from encoder_node.kernels.blocks.probe import block_level
 from encoder_node.kernels.blocks.quantizer.rounding import round_block
 from encoder_node.kernels.blocks.quantizer.sampling import looks_smooth, sample_block
 from encoder_node.kernels.blocks.search.searching import SEARCHED, UNDECIDED, search_block
-from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
+from encoder_node.kernels.blocks.state import Block, BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
     I32,
@@ -24,7 +24,6 @@ from encoder_node.kernels.core.subset import (
     only_at,
     vector,
 )
-from encoder_node.kernels.format.blocks.diagonals import UNIT_EIGHTHS
 from encoder_node.kernels.format.blocks.rows import AFRESH, RESIDUAL, SKIPPED
 from encoder_node.kernels.format.blocks.steps import AREA, BUSY_ZERO, SIDE
 from encoder_node.kernels.format.schemes.ordered_video import tables_in_set
@@ -85,38 +84,35 @@ def energy_of(value_q3: int) -> int:
 
 
 @inline
-def square_step_q2(coder: BlockCoder) -> int:
-    return mul_shift(coder.block.step_q8, coder.block.step_q8, 14)
+def square_step_q2(block: Block) -> int:
+    return mul_shift(block.step_q8, block.step_q8, 14)
 
 
 @kernel
-def cost_of_levels(state: OrderedVideo) -> int:
+def cost_of_levels(coder: BlockCoder) -> int:
     """Below effort 2: the price of their bits, less the energy that they give."""
-    coder = state.coder
-    rounding = square_step_q2(coder) // 12
-    least_q3 = BUSY_ZERO * coder.block.step_q8 >> 13
+    block = coder.block
+    rounding = square_step_q2(block) // 12
+    least_q3 = BUSY_ZERO * block.step_q8 >> 13
     gain = 0
     bits = 0
-    for row in range(coder.block.rows):
-        values = as_i16(coder.block.values[2 * row * SIDE :])
-        length = coder.block.lengths[row]
-        length = min(length, coder.block.end + 1 - row) if has_diagonals(coder) else length
+    for row in range(block.rows):
+        values = as_i16(block.values[2 * row * SIDE :])
+        length = block.lengths[row]
+        length = min(length, block.end + 1 - row) if has_diagonals(coder) else length
         bits += PER_ROW if length > 0 or not has_diagonals(coder) else 0
         for column in range(1 if row == 0 else 0, length):
             size_q3 = abs(values[column])
             size_q3 = size_q3 if size_q3 > least_q3 else 0
-            bits += BITS_OF_SIZE[
-                min(size_q3 * coder.block.reciprocal >> SIZE_BITS - 1, LARGEST_HALVES)
-            ]
+            bits += BITS_OF_SIZE[min(size_q3 * block.reciprocal >> SIZE_BITS - 1, LARGEST_HALVES)]
             gain += max(energy_of(size_q3) - rounding, 0)
-    return mul_shift(bits * BIT_PRICE, square_step_q2(coder), 10) - gain
+    return mul_shift(bits * BIT_PRICE, square_step_q2(block), 10) - gain
 
 
 @only_at(2)
 @kernel
 def search_mode(state: OrderedVideo, pixels: ConstU8, lane: int, partition: int) -> int:
     coder = state.coder
-    coder.block.unit_q8 = coder.block.step_q8 * UNIT_EIGHTHS >> 3
     cost_q8 = search_block(coder, past_of_lane(coder, lane), pixels, SIDE, partition, SEARCHED)
     return mul_shift(cost_q8, mul_shift(coder.block.unit_q8, coder.block.unit_q8, 14), 8)
 
@@ -127,32 +123,32 @@ def measure_mode(state: OrderedVideo, block: int, mode: int, level: int, partiti
     coder = state.coder
     use_mode(state, mode)
     pixels = state.residual if mode == RESIDUAL else state.current[block * AREA :]
-    is_smooth = looks_smooth(coder, level - offset_at(state.places[block]))
+    is_smooth = looks_smooth(coder, level - offset_at(state.seen.places[block]))
     cost = 0
     if is_thorough(coder):
-        cost = search_mode(state, pixels, state.places[block] >> 2 & 3, partition)
+        cost = search_mode(state, pixels, state.seen.places[block] >> 2 & 3, partition)
     elif has_diagonals(coder):
         round_block(coder, pixels, SIDE, is_smooth)
     else:
         sample_block(coder, pixels, SIDE, is_smooth)
-    if state.dues[block] != 0:
+    if state.seen.dues[block] != 0:
         return 0
     mean = energy_of(coder.block.true_mean_q4 >> 1)
     if not is_thorough(coder):
         cost = state.skipped_cost - mean if mode == RESIDUAL else 4 * detail_energy(pixels, SIDE)
-        cost += cost_of_levels(state)
+        cost += cost_of_levels(coder)
     head = RESIDUAL_HEAD if mode == RESIDUAL else AFRESH_HEAD
     head -= SEARCHED_HEAD if is_thorough(coder) else 0
-    cost += min(mean, square_step_q2(coder) // 12)
-    return cost + mul_shift(head * BIT_PRICE, square_step_q2(coder), 10)
+    cost += min(mean, square_step_q2(coder.block) // 12)
+    return cost + mul_shift(head * BIT_PRICE, square_step_q2(coder.block), 10)
 
 
 @kernel
 def choose_mode(state: OrderedVideo, block: int) -> int:
     """Leaves the block measured in that mode, unless it is skipped."""
     coder = state.coder
-    if state.dues[block] != 0:
-        measure_mode(state, block, AFRESH, state.probes[block], UNDECIDED)
+    if state.seen.dues[block] != 0:
+        measure_mode(state, block, AFRESH, state.seen.probes[block], UNDECIDED)
         return AFRESH
     pixels = state.current[block * AREA :]
     words = coder.node.settings.block * 4

@@ -3,9 +3,9 @@
 from encoder_node.kernels.blocks.efforts import begin_diagonals, reserve_coder, take_subrate
 from encoder_node.kernels.blocks.search.trellis import RICH_TABLES
 from encoder_node.kernels.blocks.state import has_diagonals, is_thorough
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve, carve_i16, carve_i32
 from encoder_node.kernels.core.statuses import OK
-from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel, only_at, seldom
+from encoder_node.kernels.core.subset import ConstU8, as_i32, kernel, only_at, seldom
 from encoder_node.kernels.format.blocks.rows import AFRESH, RESIDUAL
 from encoder_node.kernels.format.blocks.steps import AREA, SIDE
 from encoder_node.kernels.format.description import FORMAT_VERSION, KEY_FRAME, frame_id
@@ -44,46 +44,49 @@ HISTORY_FRAMES = 8  # the bits of a block's history
 @seldom
 def reserve_blocks(state: OrderedVideo) -> None:
     node = state.coder.node
-    state.current = carve(node, AREA * node.blocks)
-    state.reference = carve(node, AREA * node.blocks)
-    state.places = as_i16(carve(node, 2 * node.blocks))
-    state.columns = as_i16(carve(node, 2 * node.blocks if has_diagonals(state.coder) else 0))
-    state.left_energies = as_i32(carve(node, 4 * node.blocks))
-    state.left_cells = carve(node, CELLS * node.blocks)
-    state.tried = carve(node, node.blocks)
-    state.errors = carve(node, node.blocks)
-    state.probes = carve(node, node.blocks)
-    state.news = carve(node, node.blocks)
-    state.sights = carve(node, node.blocks)
-    state.unrest = carve(node, node.blocks)
-    state.dues = carve(node, node.blocks)
-    state.ages = carve(node, node.blocks)
-    state.histories = carve(node, node.blocks)
-    state.horizons = carve(node, node.blocks)
+    workspace = node.workspace
+    coded = node.coded
+    seen = state.seen
+    state.current = carve(workspace, AREA * coded.blocks)
+    state.reference = carve(workspace, AREA * coded.blocks)
+    seen.places = carve_i16(workspace, coded.blocks)
+    seen.columns = carve_i16(workspace, coded.blocks if has_diagonals(state.coder) else 0)
+    seen.left_energies = carve_i32(workspace, coded.blocks)
+    seen.left_cells = carve(workspace, CELLS * coded.blocks)
+    seen.tried = carve(workspace, coded.blocks)
+    seen.errors = carve(workspace, coded.blocks)
+    seen.probes = carve(workspace, coded.blocks)
+    seen.news = carve(workspace, coded.blocks)
+    seen.sights = carve(workspace, coded.blocks)
+    seen.unrest = carve(workspace, coded.blocks)
+    seen.dues = carve(workspace, coded.blocks)
+    seen.ages = carve(workspace, coded.blocks)
+    seen.histories = carve(workspace, coded.blocks)
+    seen.horizons = carve(workspace, coded.blocks)
 
 
 @seldom
 def prepare_ordered_video(state: OrderedVideo) -> int:
     coder = state.coder
     node = coder.node
+    workspace = node.workspace
     node.model.version = FORMAT_VERSION  # whatever the tables
     status = configure_stream(node, PARAMETER_BYTES, LANES)
     if status != OK:
         return status
     least = reserve_size(node, CLIP_BLOCK_BITS)
     reserve_coder(coder)
-    state.bits_q8 = as_i16(carve(node, 4 * RICH_TABLES * SYMBOLS if is_thorough(coder) else 0))
+    state.bits_q8 = carve_i16(workspace, 2 * RICH_TABLES * SYMBOLS if is_thorough(coder) else 0)
     reserve_blocks(state)
-    state.residual = carve(node, AREA)
-    state.sums = as_i32(carve(node, 4 * SUMS))
-    state.model_bits = as_i32(carve(node, 4 * REASONS))
-    state.recent_model = as_i32(carve(node, 4 * REASONS))
-    state.recent_real = as_i32(carve(node, 4 * REASONS))
-    state.last_modes = carve(node, LANES)
+    state.residual = carve(workspace, AREA)
+    state.sums = carve_i32(workspace, SUMS)
+    state.pacing.model_bits = carve_i32(workspace, REASONS)
+    state.pacing.recent_model = carve_i32(workspace, REASONS)
+    state.pacing.recent_real = carve_i32(workspace, REASONS)
+    state.last_modes = carve(workspace, LANES)
     state.tables = node.model.entropy
     coder.has_modes = 1
     coder.zone = SIDE
-    coder.finest_step_index = 0
     status = check_budget(node, least)
     reserve_clip(state.clip, node, USUAL_GOP)
     if node.settings.subrate_q16 != 0:
@@ -106,14 +109,13 @@ def begin_ordered_video(state: OrderedVideo) -> int:
     begin_frame(state.clip, node)
     if state.clip.has_begun == 0:
         start_planning(state)
-        fill_words(as_i32(state.reference), MID_GREYS, AREA // 4 * node.blocks)
+        fill_words(as_i32(state.reference), MID_GREYS, AREA // 4 * node.coded.blocks)
         if has_diagonals(state.coder):
             begin_both_sets(state)
     state.new_blocks = 0
     state.sighted = 0
     state.has_news = 0
-    start_pass(node)
-    return node.row
+    return start_pass(node)
 
 
 @seldom
@@ -122,8 +124,8 @@ def end_video_pass(state: OrderedVideo) -> None:
     if state.waits_for_change != 0 and state.clip.has_begun != 0 and state.has_news == 0:
         state.clip.last_id = frame_id(state.clip.last_id, state.clip.last_id - 1)
         return
-    if 2 * state.new_blocks > node.luma_blocks:  # a scene cut
-        node.frame_type = KEY_FRAME
+    if 2 * state.new_blocks > node.coded.luma_blocks:  # a scene cut
+        node.shot.frame_type = KEY_FRAME
     mark_dues(state)
     plan_frame(state)
     put_frame(state)
@@ -133,14 +135,13 @@ def end_video_pass(state: OrderedVideo) -> None:
 @kernel
 def feed_ordered_video(state: OrderedVideo, rows: ConstU8, stride: int) -> int:
     node = state.coder.node
-    take_rows(node, rows, stride)
-    if node.strips_waiting != 0:
+    if take_rows(node, rows, stride):
         identify_frame(state.clip, node)
     while next_strip(node):
         take_strip(state)
     if not advance(node):
         end_video_pass(state)
-    return node.row
+    return node.feed.row
 
 
 @kernel
@@ -149,9 +150,9 @@ def take_requests(state: OrderedVideo, feedback: ConstU8, length: int) -> None:
     age = min(feedback_age(state.clip, feedback, length), LONG_AGO)
     if age == NOT_OURS:
         return
-    for index in range(count_noted(state.coder.node, feedback, length)):
+    for index in range(count_noted(state.coder.node.coded, feedback, length)):
         block = first_noted(feedback) + index
         note = note_at(feedback, index)
-        changed = age >= HISTORY_FRAMES or state.histories[block] >> age & 1 != 0
-        if (note == UNKNOWN or (note == LOST and changed)) and state.ages[block] >= age:
+        changed = age >= HISTORY_FRAMES or state.seen.histories[block] >> age & 1 != 0
+        if (note == UNKNOWN or (note == LOST and changed)) and state.seen.ages[block] >= age:
             state.clip.notes[block] = 1

@@ -9,16 +9,16 @@ from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.schemes.ordered_video import KEY_STILLNESS, first_mode_table
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
-from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo
+from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo, Pacing
 from encoder_node.kernels.schemes.ordered_video.visits import count_visits
 from encoder_node.kernels.stream.description import is_clip
+from encoder_node.kernels.stream.framing import whole_packet_bytes
 from encoder_node.kernels.stream.packets import (
     bytes_left,
     head_bytes,
     is_capped,
     overhead_in,
     payload_left,
-    whole_packet_bytes,
 )
 
 LARGEST_PLANNED = 1 << 24  # bytes; so that bits and their ratios fit 32 bits
@@ -42,17 +42,17 @@ FASTEST_FALL = 2  # step indices at one look; more use spare bytes sooner, and r
 @seldom
 def start_planning(state: OrderedVideo) -> None:
     state.step_index = FIRST_STEP_INDEX
-    state.since_key = RESTLESS_FRAMES
+    state.pacing.since_key = RESTLESS_FRAMES
     for reason in range(REASONS):
-        state.recent_model[reason] = PRIOR_BITS
-        state.recent_real[reason] = PRIOR_BITS
+        state.pacing.recent_model[reason] = PRIOR_BITS
+        state.pacing.recent_real[reason] = PRIOR_BITS
 
 
 @inline
 def is_on_its_own(state: OrderedVideo) -> bool:
     """No later frame can use what it leaves."""
     node = state.coder.node
-    return node.closing == 1 or node.settings.packets != 0 or not is_clip(node)
+    return node.shot.closing == 1 or node.settings.packets != 0 or not is_clip(node.settings)
 
 
 @seldom
@@ -60,28 +60,28 @@ def allot_bytes(state: OrderedVideo) -> None:
     """A debt is no more than the frames that are sure to follow can repay, at half of each."""
     node = state.coder.node
     clip = state.clip
+    pacing = state.pacing
     repaid = clamp(clip.allowance - node.smallest_budget, 0, clip.allowance >> 1)
     frames = 2 * node.settings.buffer
-    loan = repaid * (min(frames, node.closing - 1) if node.closing != 0 else frames)
-    node.budget = clip.allowance + clip.saved + loan
+    loan = repaid * (min(frames, node.shot.closing - 1) if node.shot.closing != 0 else frames)
+    node.writer.budget = clip.allowance + clip.saved + loan
     spare = clip.saved - (clip.allowance >> 4) * RESERVE_Q4
-    state.target = clip.allowance + (
-        spare // SPENDING_FRAMES if spare >= 0 else -(-spare // REPAYING_FRAMES)
-    )
-    state.target -= max(-spare - loan, 0) // SAVING_FRAMES
-    if node.closing != 0 and clip.saved < 0:
-        state.target = min(state.target, clip.allowance - -clip.saved // node.closing)
+    extra = spare // SPENDING_FRAMES if spare >= 0 else -(-spare // REPAYING_FRAMES)
+    pacing.target = clip.allowance + extra
+    pacing.target -= max(-spare - loan, 0) // SAVING_FRAMES
+    if node.shot.closing != 0 and clip.saved < 0:
+        pacing.target = min(pacing.target, clip.allowance - -clip.saved // node.shot.closing)
     if is_on_its_own(state):
-        state.target = node.budget
-    elif node.frame_type == KEY_FRAME:
-        share_q4 = KEY_SHARE_Q4 if state.since_key >= RESTLESS_FRAMES else 0
-        state.target = max(state.target, node.budget - (loan >> 4) * (16 - share_q4))
-    elif state.since_key < EARLY_FRAMES and 4 * state.sighted < node.blocks:
-        state.target += max(clip.saved + loan - clip.allowance, 0) >> 1
-    state.since_key = (
-        0 if node.frame_type == KEY_FRAME else min(state.since_key + 1, RESTLESS_FRAMES)
+        pacing.target = node.writer.budget
+    elif node.shot.frame_type == KEY_FRAME:
+        share_q4 = KEY_SHARE_Q4 if pacing.since_key >= RESTLESS_FRAMES else 0
+        pacing.target = max(pacing.target, node.writer.budget - (loan >> 4) * (16 - share_q4))
+    elif pacing.since_key < EARLY_FRAMES and 4 * state.sighted < node.coded.blocks:
+        pacing.target += max(clip.saved + loan - clip.allowance, 0) >> 1
+    pacing.since_key = (
+        0 if node.shot.frame_type == KEY_FRAME else min(pacing.since_key + 1, RESTLESS_FRAMES)
     )
-    state.target = clamp(state.target, 0, min(node.budget, LARGEST_PLANNED))
+    pacing.target = clamp(pacing.target, 0, min(node.writer.budget, LARGEST_PLANNED))
 
 
 @kernel
@@ -93,11 +93,11 @@ def skip_bits_q8(state: OrderedVideo) -> int:
 
 
 @kernel
-def expected_bits(state: OrderedVideo) -> int:
+def expected_bits(pacing: Pacing) -> int:
     total = 1
     for reason in range(REASONS):
-        gain_q8 = clamp(ratio(state.recent_real[reason], state.recent_model[reason], 8), 16, 1024)
-        total += mul_shift(max(state.model_bits[reason], 0), gain_q8, 8)
+        gain_q8 = clamp(ratio(pacing.recent_real[reason], pacing.recent_model[reason], 8), 16, 1024)
+        total += mul_shift(max(pacing.model_bits[reason], 0), gain_q8, 8)
     return total
 
 
@@ -110,7 +110,7 @@ def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
     while low < high:
         count_visits(state, first, step_index)
         counted = step_index
-        excess_q8 = log2_q8(expected_bits(state)) - log2_q8(max(bits, 1))
+        excess_q8 = log2_q8(expected_bits(state.pacing)) - log2_q8(max(bits, 1))
         if excess_q8 > 0:
             low = step_index + 1
         else:
@@ -125,21 +125,23 @@ def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
 @seldom
 def plan_frame(state: OrderedVideo) -> None:
     node = state.coder.node
+    pacing = state.pacing
     for reason in range(REASONS):
-        gain_q8 = ratio(state.recent_real[reason], state.recent_model[reason], 8)
-        state.recent_model[reason] = max(state.recent_model[reason] >> 1, PRIOR_BITS)
-        state.recent_real[reason] = mul_shift(state.recent_model[reason], min(gain_q8, 1024), 8)
-    if is_capped(node):
+        gain_q8 = ratio(pacing.recent_real[reason], pacing.recent_model[reason], 8)
+        pacing.recent_model[reason] = max(pacing.recent_model[reason] >> 1, PRIOR_BITS)
+        pacing.recent_real[reason] = mul_shift(pacing.recent_model[reason], min(gain_q8, 1024), 8)
+    if is_capped(node.settings):
         allot_bytes(state)
-        bits = 8 * (state.target - overhead_in(node, state.target) - MARGIN_BYTES)
+        bits = 8 * (pacing.target - overhead_in(node, pacing.target) - MARGIN_BYTES)
         fit_step(state, 0, bits, state.coder.finest_step_index)
     else:
         state.step_index = state.coder.finest_step_index
         count_visits(state, 0, state.step_index)
     state.stillness = KEY_STILLNESS
-    if node.frame_type != KEY_FRAME:
-        state.stillness = min(floor_log2(node.blocks // (state.visits + 1) + 1), KEY_STILLNESS - 1)
-    state.bits_to_look = expected_bits(state) >> LOOK_SHIFT
+    if node.shot.frame_type != KEY_FRAME:
+        octaves = floor_log2(node.coded.blocks // (pacing.visits + 1) + 1)
+        state.stillness = min(octaves, KEY_STILLNESS - 1)
+    pacing.bits_to_look = expected_bits(pacing) >> LOOK_SHIFT
 
 
 @kernel
@@ -147,48 +149,50 @@ def hold_back(state: OrderedVideo, block: int) -> bool:
     """Enough for a coarse version of the later blocks that are due, and to skip the others. False
     if that leaves this block next to nothing."""
     node = state.coder.node
-    later = node.blocks - 1 - block
-    bits = state.dues_left * (KEY_BLOCK_BITS if node.frame_type == KEY_FRAME else DUE_BLOCK_BITS)
-    if node.frame_type != KEY_FRAME:
+    shot = node.shot
+    later = node.coded.blocks - 1 - block
+    bits = state.dues_left * (KEY_BLOCK_BITS if shot.frame_type == KEY_FRAME else DUE_BLOCK_BITS)
+    if shot.frame_type != KEY_FRAME:
         bits += mul_shift(later, skip_bits_q8(state), 8)
-    bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.lane_count
-    node.held = CUT_BYTES + (bits >> 3)
+    bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.writer.lane_count
+    node.writer.held = CUT_BYTES + (bits >> 3)
     if has_diagonals(state.coder):  # zeros are dear where levels are large
-        node.held += min(state.target // node.blocks >> 3, 3 * CUT_BYTES)
-    if node.packets_opened == 1 and node.budget > whole_packet_bytes(node):
-        node.held += head_bytes(node)  # the second packet repeats the description
-    return bytes_left(node) > node.held + CUT_BYTES
+        node.writer.held += min(state.pacing.target // node.coded.blocks >> 3, 3 * CUT_BYTES)
+    if node.writer.opened == 1 and node.writer.budget > whole_packet_bytes(node.settings):
+        node.writer.held += head_bytes(node)  # the second packet repeats the description
+    return bytes_left(node.writer) > node.writer.held + CUT_BYTES
 
 
 @kernel
 def steer(state: OrderedVideo, block: int) -> None:
     """Before that block. The frames to come make up for a miss, if it is within their means."""
     node = state.coder.node
-    if state.bits_to_look > 0 and state.coder.was_cut == 0:
+    writer = node.writer
+    if state.pacing.bits_to_look > 0 and state.coder.was_cut == 0:
         return
-    expected = expected_bits(state)
+    expected = expected_bits(state.pacing)
     left = min(payload_left(node), LARGEST_PLANNED)
-    most = left - (left // MARGIN_SHARE if left > 0 else 0) - max(node.held >> 1, MARGIN_BYTES)
-    unplanned = min(node.budget, LARGEST_PLANNED) - state.target
+    most = left - (left // MARGIN_SHARE if left > 0 else 0) - max(writer.held >> 1, MARGIN_BYTES)
+    unplanned = min(writer.budget, LARGEST_PLANNED) - state.pacing.target
     room = (BUFFER_FRAMES - 2) * state.clip.allowance - state.clip.saved
     least = min(left - unplanned, most)
-    if not is_on_its_own(state) and node.frame_type != KEY_FRAME:
+    if not is_on_its_own(state) and node.shot.frame_type != KEY_FRAME:
         least -= clamp(room, 0, LARGEST_PLANNED)
-    most = min(most, left - unplanned + (min(unplanned, state.target) >> 1))
+    most = min(most, left - unplanned + (min(unplanned, state.pacing.target) >> 1))
     slack = max(expected >> 4, 24)
     if expected > 8 * most + (slack >> 1) or expected < 8 * least - slack:
         finest = max(state.step_index - FASTEST_FALL, state.coder.finest_step_index)
         fit_step(state, block, 8 * (most if expected > 8 * most else least), finest)
-    state.bits_to_look = expected_bits(state) >> LOOK_SHIFT
+    state.pacing.bits_to_look = expected_bits(state.pacing) >> LOOK_SHIFT
 
 
 @kernel
-def learn_bits(state: OrderedVideo, reason: int, model: int, real: int) -> None:
+def learn_bits(pacing: Pacing, reason: int, model: int, real: int) -> None:
     """The fewer bits are left, the more they resemble the latest ones."""
-    state.bits_to_look -= max(model, real)
-    state.model_bits[reason] -= model
-    state.recent_model[reason] += model
-    state.recent_real[reason] += real
-    if state.recent_model[reason] > max(state.model_bits[reason], 20 * PRIOR_BITS):
-        state.recent_model[reason] -= state.recent_model[reason] >> 2
-        state.recent_real[reason] -= state.recent_real[reason] >> 2
+    pacing.bits_to_look -= max(model, real)
+    pacing.model_bits[reason] -= model
+    pacing.recent_model[reason] += model
+    pacing.recent_real[reason] += real
+    if pacing.recent_model[reason] > max(pacing.model_bits[reason], 20 * PRIOR_BITS):
+        pacing.recent_model[reason] -= pacing.recent_model[reason] >> 2
+        pacing.recent_real[reason] -= pacing.recent_real[reason] >> 2

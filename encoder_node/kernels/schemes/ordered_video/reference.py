@@ -2,7 +2,7 @@
 
 from encoder_node.kernels.blocks.coding.neighbours import GRID_STRIDE
 from encoder_node.kernels.blocks.coding.rows import is_zero, magnitude_of
-from encoder_node.kernels.blocks.state import BlockCoder, has_diagonals, is_thorough
+from encoder_node.kernels.blocks.state import Block, BlockCoder, has_diagonals, is_thorough
 from encoder_node.kernels.core.arithmetic import clamp
 from encoder_node.kernels.core.pairs import add_products
 from encoder_node.kernels.core.subset import (
@@ -58,8 +58,8 @@ def eighths_of(size_q8: int, sign: int) -> int:
 
 
 @inline
-def as_sent(coder: BlockCoder, value: int) -> int:
-    return eighths_of(magnitude_of(coder, value) * coder.block.step_q8, value)
+def as_sent(block: Block, value: int) -> int:
+    return eighths_of(magnitude_of(block, value) * block.step_q8, value)
 
 
 @only_at(0)
@@ -72,10 +72,10 @@ def dequantize_rows(coder: BlockCoder) -> None:
         neighbours = coder.block.neighbours[row * GRID_STRIDE :]
         for column in range(last):
             value = values[column]
-            kept = 0 if is_zero(coder, value, neighbours[column]) else -1  # a mask; no branch
-            values[column] = kept & as_sent(coder, value)
+            kept = 0 if is_zero(coder.block, value, neighbours[column]) else -1  # a mask; no branch
+            values[column] = kept & as_sent(coder.block, value)
         if last >= 0:
-            values[last] = as_sent(coder, values[last])
+            values[last] = as_sent(coder.block, values[last])
 
 
 @only_at(1, 2)
@@ -92,7 +92,7 @@ def dequantize_diagonals(coder: BlockCoder) -> None:
                 units = units_of(abs(level), trellis_state)
                 trellis_state = NEXT_STATE[2 * trellis_state + (level & 1)]
             elif level != 0:
-                units = magnitude_of(coder, level)
+                units = magnitude_of(coder.block, level)
             values[row * SIDE + diagonal - row] = eighths_of(units * coder.block.unit_q8, level)
     coder.block.rows = clamp(coder.block.end + 1, MOST_PARTS, SIDE)
     for line in range(coder.block.rows):
@@ -184,10 +184,6 @@ def update_reference(state: OrderedVideo, block: int) -> None:
                     line = lines[(row & 1) * SIDE :]
                     add_multiple(across[column * SIDE :], values[row * SIDE + column], line)
         pack_lines(lines)
-        add_rows(
-            lines,
-            PAIRED_BASES[(HALVINGS_DOWN[partition] * SIDE + pair) * SIDE // 2 :],
-            state.sums,
-            side,
-        )
+        down = PAIRED_BASES[(HALVINGS_DOWN[partition] * SIDE + pair) * SIDE // 2 :]
+        add_rows(lines, down, state.sums, side)
     add_pixels(state.sums, 0 if base != 0 else 255, state.reference[block * AREA :], side * side)

@@ -15,6 +15,7 @@ from encoder_node.kernels.schemes.ordered_video.state import (
     REFINEMENT,
     REFRESH,
     OrderedVideo,
+    Seen,
     offset_at,
 )
 
@@ -46,72 +47,72 @@ def mark_dues(state: OrderedVideo) -> None:
     node = state.coder.node
     clip = state.clip
     gop = node.settings.gop
-    is_key = node.frame_type == KEY_FRAME
+    is_key = node.shot.frame_type == KEY_FRAME
     phase = 0 if is_key else clip.phase
-    requests = (node.blocks >> REQUEST_SHARE_BITS) + 1
+    requests = (node.coded.blocks >> REQUEST_SHARE_BITS) + 1
     state.dues_left = 0
-    state.lasting_q4 = LASTING_Q4 * (node.blocks - state.sighted) // node.blocks
+    state.lasting_q4 = LASTING_Q4 * (node.coded.blocks - state.sighted) // node.coded.blocks
     turn = 0
     remainder = 0
     horizon = -1
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         if horizon < 0:
             frames = turn - phase if turn > phase else turn - phase + gop
-            frames = min(frames, node.closing) if node.closing != 0 else frames
+            frames = min(frames, node.shot.closing) if node.shot.closing != 0 else frames
             horizon = log2_q8(frames) * HORIZON_Q4 >> 12
-        state.horizons[block] = horizon
+        state.seen.horizons[block] = horizon
         is_due = is_key or turn == phase
         if not is_due and clip.notes[block] != 0 and requests != 0:
             requests -= 1
             is_due = True
-        state.dues[block] = 1 if is_due else 0
+        state.seen.dues[block] = 1 if is_due else 0
         if is_key:
-            state.unrest[block] = 0  # the scene's own is yet to be seen
+            state.seen.unrest[block] = 0  # the scene's own is yet to be seen
         if is_due:
-            state.probes[block] = block_level(state.current[block * AREA :], SIDE)
+            state.seen.probes[block] = block_level(state.current[block * AREA :], SIDE)
             state.dues_left += 1
         remainder += gop
-        if remainder >= node.blocks:
-            turn += remainder // node.blocks
-            remainder %= node.blocks
+        if remainder >= node.coded.blocks:
+            turn += remainder // node.coded.blocks
+            remainder %= node.coded.blocks
             horizon = -1
 
 
 @inline
 def is_sighted(state: OrderedVideo, block: int) -> bool:
-    is_still = state.sighted <= (state.coder.node.blocks >> STILL_SHARE_BITS) + 4
-    return is_still and state.sights[block] != 0 and state.dues[block] == 0
+    is_still = state.sighted <= (state.coder.node.coded.blocks >> STILL_SHARE_BITS) + 4
+    return is_still and state.seen.sights[block] != 0 and state.seen.dues[block] == 0
 
 
 @inline
 def own_step(state: OrderedVideo, block: int, step_index: int) -> int:
     """The index that is sent, to which the plane's offset is then added."""
-    lasting = (step_index - state.unrest[block] - CALM) * state.lasting_q4 >> 4
-    own = step_index - clamp(lasting, 0, state.horizons[block])
+    lasting = (step_index - state.seen.unrest[block] - CALM) * state.lasting_q4 >> 4
+    own = step_index - clamp(lasting, 0, state.seen.horizons[block])
     if is_sighted(state, block):
-        own = clamp(state.sights[block] - SIGHT_MARGIN, step_index - DEEPEST, own)
-    return max(own - (state.places[block] >> 8), state.coder.finest_step_index)
+        own = clamp(state.seen.sights[block] - SIGHT_MARGIN, step_index - DEEPEST, own)
+    return max(own - (state.seen.places[block] >> 8), state.coder.finest_step_index)
 
 
 @inline
-def reason_for(state: OrderedVideo, block: int, own: int) -> int:
-    if state.dues[block] != 0:
+def reason_for(seen: Seen, block: int, own: int) -> int:
+    if seen.dues[block] != 0:
         return REFRESH
-    real = own + offset_at(state.places[block])
-    is_coarse = state.tried[block] - own >= STRIDE + (block * 5 & 7)
-    if is_coarse and state.errors[block] - real >= LEAST_ERROR:
-        return REFINEMENT if state.news[block] + 4 < state.errors[block] else CHANGE
-    return CHANGE if state.news[block] - max(real, 0) >= LEAST_CHANGE else NO_REASON
+    real = own + offset_at(seen.places[block])
+    is_coarse = seen.tried[block] - own >= STRIDE + (block * 5 & 7)
+    if is_coarse and seen.errors[block] - real >= LEAST_ERROR:
+        return REFINEMENT if seen.news[block] + 4 < seen.errors[block] else CHANGE
+    return CHANGE if seen.news[block] - max(real, 0) >= LEAST_CHANGE else NO_REASON
 
 
 @inline
-def bits_of(state: OrderedVideo, block: int, own: int, reason: int) -> int:
-    level = state.probes[block]
+def bits_of(seen: Seen, block: int, own: int, reason: int) -> int:
+    level = seen.probes[block]
     knots = DUE_BITS[0:]
     if reason != REFRESH:
-        level = level + state.errors[block] >> 1
+        level = level + seen.errors[block] >> 1
         knots = OTHER_BITS[0:]
-    excess = clamp(level - own - offset_at(state.places[block]) - FIRST_KNOT, 0, 4 * KNOTS - 5)
+    excess = clamp(level - own - offset_at(seen.places[block]) - FIRST_KNOT, 0, 4 * KNOTS - 5)
     knots = knots[excess >> 2 :]
     return knots[0] + ((knots[1] - knots[0]) * (excess & 3) >> 2)
 
@@ -119,13 +120,13 @@ def bits_of(state: OrderedVideo, block: int, own: int, reason: int) -> int:
 @kernel
 def count_visits(state: OrderedVideo, first: int, step_index: int) -> None:
     """From that block on. Fills `model_bits` and `visits`."""
-    totals = state.model_bits
+    totals = state.pacing.model_bits
     for reason in range(REASONS):
         totals[reason] = 0
-    state.visits = 0
-    for block in range(first, state.coder.node.blocks):
+    state.pacing.visits = 0
+    for block in range(first, state.coder.node.coded.blocks):
         own = own_step(state, block, step_index)
-        reason = reason_for(state, block, own)
+        reason = reason_for(state.seen, block, own)
         if reason != NO_REASON:
-            totals[reason] += bits_of(state, block, own, reason)
-            state.visits += 1
+            totals[reason] += bits_of(state.seen, block, own, reason)
+            state.pacing.visits += 1

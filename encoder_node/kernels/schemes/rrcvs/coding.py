@@ -45,9 +45,8 @@ def put_head(state: Rrcvs, lane: Lane) -> None:
     put_symbol(lane, entropy[table * TABLE_LENGTH :], state.count_class)
     state.last_count_class = state.count_class
     if state.count_class != 0:
-        put_symbol(
-            lane, entropy[(QP_TABLES + state.last_qp_class) * TABLE_LENGTH :], state.qp_class
-        )
+        table = QP_TABLES + state.last_qp_class
+        put_symbol(lane, entropy[table * TABLE_LENGTH :], state.qp_class)
         if state.last_qp_class == QP_CLASSES:
             state.mean_scale_q4 = first_mean_scale_q4(state.qp_class)
         state.last_qp_class = state.qp_class
@@ -60,7 +59,7 @@ def put_first_mean(state: Rrcvs, lane: Lane, plane: int, index: int) -> None:
     change = index - divide_nearest(state.last_means[plane], step_q4)
     put_residual(lane, state.node.model.entropy, change, state.mean_scale_q4)
     state.mean_scale_q4 = next_scale_q4(state.mean_scale_q4, change)
-    if state.node.frame_type == KEY_FRAME:
+    if state.node.shot.frame_type == KEY_FRAME:
         state.last_means[plane] = index * step_q4
 
 
@@ -68,7 +67,7 @@ def put_first_mean(state: Rrcvs, lane: Lane, plane: int, index: int) -> None:
 def put_block(state: Rrcvs, block: int) -> None:
     """The other rows of the mean are predicted by those before them."""
     node = state.node
-    lane = node.lanes[0]
+    lane = node.writer.lanes[0]
     rows = COUNTS[state.count_class]
     first = 0  # the first row that the open packet has of this block
     means = 0
@@ -103,10 +102,10 @@ def put_block(state: Rrcvs, block: int) -> None:
 @kernel
 def put_frame(state: Rrcvs) -> None:
     node = state.node
-    since_key = 0 if node.frame_type == KEY_FRAME else state.clip.phase
-    put_integer(node.description[COMMON_BYTES:], since_key, PARAMETER_BYTES)
+    since_key = 0 if node.shot.frame_type == KEY_FRAME else state.clip.phase
+    put_integer(node.heads.description[COMMON_BYTES:], since_key, PARAMETER_BYTES)
     start_packets(node, state.clip.correction.cap)
-    for block in range(node.blocks):
+    for block in range(node.coded.blocks):
         if node.settings.subrate_q16 != 0:
             choose_evenly(state, block)
         else:

@@ -1,9 +1,9 @@
 """One pass measures the frame. The correction then finds the price of a bit."""
 
 from encoder_node.kernels.core.arithmetic import divide_up, exp2_q8, log2_q8
-from encoder_node.kernels.core.state import carve
+from encoder_node.kernels.core.state import carve, carve_i16, carve_i32
 from encoder_node.kernels.core.statuses import BAD_BIT_DEPTH, OK
-from encoder_node.kernels.core.subset import ConstU8, as_i16, as_i32, kernel
+from encoder_node.kernels.core.subset import ConstU8, kernel
 from encoder_node.kernels.format.description import FRAME_MASK, KEY_FRAME
 from encoder_node.kernels.format.schemes.rrcvs import (
     AREA,
@@ -45,14 +45,14 @@ def prepare_rrcvs(state: Rrcvs) -> int:
         return status
     if node.settings.bit_depth > QP_CLASSES:
         return BAD_BIT_DEPTH
-    state.shuffle = carve(node, AREA)
-    state.pixels = carve(node, AREA)
-    state.current = as_i16(carve(node, 2 * AREA * node.blocks))
-    state.key = as_i16(carve(node, 2 * AREA * node.blocks))
-    state.levels = as_i16(carve(node, 2 * node.blocks))
-    state.plane_of_block = carve(node, node.blocks)
-    state.last_means = as_i32(carve(node, 4 * 3))
-    status = check_budget(node, divide_up(node.blocks * LEAST_BLOCK_BITS, 8))
+    state.shuffle = carve(node.workspace, AREA)
+    state.pixels = carve(node.workspace, AREA)
+    state.current = carve_i16(node.workspace, AREA * node.coded.blocks)
+    state.key = carve_i16(node.workspace, AREA * node.coded.blocks)
+    state.levels = carve_i16(node.workspace, node.coded.blocks)
+    state.plane_of_block = carve(node.workspace, node.coded.blocks)
+    state.last_means = carve_i32(node.workspace, 3)
+    status = check_budget(node, divide_up(node.coded.blocks * LEAST_BLOCK_BITS, 8))
     reserve_clip(state.clip, node, USUAL_GOP)
     state.key_rate = state.clip.correction.rate
     state.last_residual_id = NOT_OURS
@@ -68,9 +68,8 @@ def begin_rrcvs(state: Rrcvs) -> int:
     if state.clip.has_begun == 0:
         generate_shuffle(state.shuffle)
     if state.clip.phase == 0:
-        node.frame_type = KEY_FRAME
-    start_pass(node)
-    return node.row
+        node.shot.frame_type = KEY_FRAME
+    return start_pass(node)
 
 
 @kernel
@@ -83,17 +82,17 @@ def end_rrcvs_pass(state: Rrcvs) -> None:
     clip = state.clip
     rate = state.key_rate
     highest = FINEST
-    if node.frame_type != KEY_FRAME and node.settings.budget != 0:
+    if node.shot.frame_type != KEY_FRAME and node.settings.budget != 0:
         rate = exp2_q8(log2_q8(rate) - (log2_q8(node.settings.gop) >> 1))
         highest = rate if has_room_to_save(clip, node) else FINEST
     begin_search(clip, node, rate, highest, SLACK_BITS)
-    while next_attempt(clip.correction, node, FINEST):
+    while next_attempt(clip.correction, node.writer, FINEST):
         put_frame(state)
-    if node.frame_type == KEY_FRAME:
+    if node.shot.frame_type == KEY_FRAME:
         state.key_rate = clip.correction.rate
     else:
         state.last_residual_id = clip.last_id
-        for block in range(node.blocks):
+        for block in range(node.coded.blocks):
             clip.notes[block] = 0
     end_frame(clip, node)
 
@@ -101,14 +100,13 @@ def end_rrcvs_pass(state: Rrcvs) -> None:
 @kernel
 def feed_rrcvs(state: Rrcvs, rows: ConstU8, stride: int) -> int:
     node = state.node
-    take_rows(node, rows, stride)
-    if node.strips_waiting != 0:
+    if take_rows(node, rows, stride):
         identify_frame(state.clip, node)
     while next_strip(node):
         measure_strip(state)
     if not advance(node):
         end_rrcvs_pass(state)
-    return node.row
+    return node.feed.row
 
 
 @kernel
@@ -117,5 +115,5 @@ def take_variances(state: Rrcvs, feedback: ConstU8, length: int) -> None:
     latest = (state.clip.last_id - state.last_residual_id) & FRAME_MASK
     if state.last_residual_id == NOT_OURS or feedback_age(state.clip, feedback, length) != latest:
         return
-    for index in range(count_noted(state.node, feedback, length)):
+    for index in range(count_noted(state.node.coded, feedback, length)):
         state.clip.notes[first_noted(feedback) + index] = note_at(feedback, index)

@@ -35,7 +35,7 @@ def choose_evenly(state: Rrcvs, block: int) -> None:
         if count_q8 <= (COUNTS[index] << 8) + (COUNTS[index + 1] - COUNTS[index]) * dither(block):
             break
         index += 1
-    state.count_class = max(index, 1 if state.node.frame_type == KEY_FRAME else 0)
+    state.count_class = max(index, 1 if state.node.shot.frame_type == KEY_FRAME else 0)
     state.qp_class = QP_CLASSES - state.node.settings.bit_depth  # as in Eq. 22
 
 
@@ -45,7 +45,7 @@ def choose_plan(state: Rrcvs, block: int) -> None:
     table = state.node.model.rate
     own = state.levels[block]
     kind = KEY
-    if state.node.frame_type != KEY_FRAME:
+    if state.node.shot.frame_type != KEY_FRAME:
         note = state.clip.notes[block]
         told = NOTE_BASE + (note << 7) if note != 0 else own
         kind = COMPLEX if told >= COMPLEX_LEVEL else SIMPLE

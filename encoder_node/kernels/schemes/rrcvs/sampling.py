@@ -24,7 +24,7 @@ def level_of(values: ConstI16, with_mean: bool) -> int:
 @kernel
 def measure_strip(state: Rrcvs) -> None:
     node = state.node
-    is_key = node.frame_type == KEY_FRAME
+    is_key = node.shot.frame_type == KEY_FRAME
     for left in range(0, node.strip.width, SIDE):
         values = state.current[node.block_index * AREA :]
         key = state.key[node.block_index * AREA :]

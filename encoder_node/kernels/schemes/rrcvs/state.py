@@ -2,12 +2,12 @@
 
 from encoder_node.kernels.core.state import Node
 from encoder_node.kernels.core.subset import I16, I32, U8, Struct
-from encoder_node.kernels.planning.clip import Clip
+from encoder_node.kernels.planning.clip import ClipState
 
 
 class Rrcvs(Struct):
     node: Node
-    clip: Clip
+    clip: ClipState
     shuffle: U8
     pixels: U8
     current: I16  # the frame's measurements; in a CS frame, less the key frame's
