@@ -13,7 +13,7 @@ from firmware_sim.interpreter.machine import Machine
 
 # The stage that a module's kernels belong to. Any other kernel counts towards its caller.
 STAGE_OF_MODULE = {
-    "rows": "input",
+    "pixels.rows": "input",
     "reading": "input",
     "probe": "probe",
     "planning": "planning",
@@ -28,11 +28,12 @@ STAGE_OF_MODULE = {
     "searching": "sampling",
     "slopes": "sampling",
     "trellis": "quantize and code",
-    "diagonal_coding": "quantize and code",
+    "coding.rows": "quantize and code",
+    "coding.diagonals": "quantize and code",
     "wavelet": "sampling",
     "matrix": "matrix",
     "matrices": "matrix",
-    "feedback": "correction",
+    "steering": "correction",
     "correction": "correction",
     "coding": "quantize and code",
     "quantizer": "quantize and code",
@@ -83,7 +84,8 @@ class CountingMachine(Machine):
         return definition
 
     def wrap(self, kernel: Any, function: Callable[..., Any]) -> Callable[..., Any]:
-        stage = STAGE_OF_MODULE.get(kernel.__module__.rpartition(".")[2])
+        *_, folder, module = f".{kernel.__module__}".split(".")
+        stage = STAGE_OF_MODULE.get(f"{folder}.{module}", STAGE_OF_MODULE.get(module))
 
         def staged(*arguments: Any) -> Any:
             outer = self._stage, self._current

@@ -64,6 +64,9 @@ def test_the_default_scheme_fits_a_cortex_m4(motecam):
     assert 10 < low["instructions_per_pixel"] < high["instructions_per_pixel"] <= 34
     assert 2000 < high["ram_bytes"] <= 4096
     assert 10000 < high["flash_bytes"] <= 28 * 1024
+    stages = high["stages"]  # grey rows need next to no work on their way in
+    assert stages["input"]["additions"] < stages["correction"]["additions"]
+    assert stages["correction"]["additions"] < stages["quantize and code"]["additions"]
 
 
 def test_effort_1_fits_one_with_time_to_spare(motecam):
