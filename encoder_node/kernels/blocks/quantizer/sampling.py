@@ -233,7 +233,7 @@ def sample_pixel_rows(coder: BlockCoder, kind: int) -> None:
 @only_at(0)
 @kernel
 def sample_block(coder: BlockCoder, pixels: ConstU8, stride: int, is_smooth: bool) -> None:
-    """Fill `block`, `lengths` and `rows`."""
+    """Fills the block's `values`, `lengths` and `rows`."""
     if not is_smooth or not sample_cells(coder, pixels, stride):
         transform_pairs(pixels, stride, as_i32(coder.block.values), ROW_WORDS)
         sample_pixel_rows(coder, WHOLE_COLUMNS)

@@ -190,7 +190,7 @@ def put_video_block(state: OrderedVideo, block: int) -> None:
         if not visit_block(state, block, lane, reason):
             put_skipped(state, block, lane)
         real = clamp(position_q2(node.writer, node.writer.lanes[lane]) - before_q2 >> 2, 0, 1 << 14)
-        learn_bits(state.pacing, reason, model, max(real, model) if coder.was_cut != 0 else real)
+        learn_bits(state.steering, reason, model, max(real, model) if coder.was_cut != 0 else real)
         if is_capped(node.settings):
             steer(state, block + 1)
     state.last_modes[lane] = coder.mode

@@ -80,9 +80,9 @@ def prepare_ordered_video(state: OrderedVideo) -> int:
     reserve_blocks(state)
     state.residual = carve(workspace, AREA)
     state.sums = carve_i32(workspace, SUMS)
-    state.pacing.model_bits = carve_i32(workspace, REASONS)
-    state.pacing.recent_model = carve_i32(workspace, REASONS)
-    state.pacing.recent_real = carve_i32(workspace, REASONS)
+    state.steering.model_bits = carve_i32(workspace, REASONS)
+    state.steering.recent_model = carve_i32(workspace, REASONS)
+    state.steering.recent_real = carve_i32(workspace, REASONS)
     state.last_modes = carve(workspace, LANES)
     state.tables = node.model.entropy
     coder.has_modes = 1

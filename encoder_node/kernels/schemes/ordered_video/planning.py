@@ -9,7 +9,7 @@ from encoder_node.kernels.format.description import KEY_FRAME
 from encoder_node.kernels.format.schemes.ordered_video import KEY_STILLNESS, first_mode_table
 from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
-from encoder_node.kernels.schemes.ordered_video.state import REASONS, OrderedVideo, Pacing
+from encoder_node.kernels.schemes.ordered_video.state import REASONS, FrameSteering, OrderedVideo
 from encoder_node.kernels.schemes.ordered_video.visits import count_visits
 from encoder_node.kernels.stream.description import is_clip
 from encoder_node.kernels.stream.framing import whole_packet_bytes
@@ -42,10 +42,10 @@ FASTEST_FALL = 2  # step indices at one look; more use spare bytes sooner, and r
 @seldom
 def start_planning(state: OrderedVideo) -> None:
     state.step_index = FIRST_STEP_INDEX
-    state.pacing.since_key = RESTLESS_FRAMES
+    state.steering.since_key = RESTLESS_FRAMES
     for reason in range(REASONS):
-        state.pacing.recent_model[reason] = PRIOR_BITS
-        state.pacing.recent_real[reason] = PRIOR_BITS
+        state.steering.recent_model[reason] = PRIOR_BITS
+        state.steering.recent_real[reason] = PRIOR_BITS
 
 
 @inline
@@ -60,28 +60,28 @@ def allot_bytes(state: OrderedVideo) -> None:
     """A debt is no more than the frames that are sure to follow can repay, at half of each."""
     node = state.coder.node
     clip = state.clip
-    pacing = state.pacing
+    steering = state.steering
     repaid = clamp(clip.allowance - node.smallest_budget, 0, clip.allowance >> 1)
     frames = 2 * node.settings.buffer
     loan = repaid * (min(frames, node.shot.closing - 1) if node.shot.closing != 0 else frames)
     node.writer.budget = clip.allowance + clip.saved + loan
     spare = clip.saved - (clip.allowance >> 4) * RESERVE_Q4
     extra = spare // SPENDING_FRAMES if spare >= 0 else -(-spare // REPAYING_FRAMES)
-    pacing.target = clip.allowance + extra
-    pacing.target -= max(-spare - loan, 0) // SAVING_FRAMES
+    steering.target = clip.allowance + extra
+    steering.target -= max(-spare - loan, 0) // SAVING_FRAMES
     if node.shot.closing != 0 and clip.saved < 0:
-        pacing.target = min(pacing.target, clip.allowance - -clip.saved // node.shot.closing)
+        steering.target = min(steering.target, clip.allowance - -clip.saved // node.shot.closing)
     if is_on_its_own(state):
-        pacing.target = node.writer.budget
+        steering.target = node.writer.budget
     elif node.shot.frame_type == KEY_FRAME:
-        share_q4 = KEY_SHARE_Q4 if pacing.since_key >= RESTLESS_FRAMES else 0
-        pacing.target = max(pacing.target, node.writer.budget - (loan >> 4) * (16 - share_q4))
-    elif pacing.since_key < EARLY_FRAMES and 4 * state.sighted < node.coded.blocks:
-        pacing.target += max(clip.saved + loan - clip.allowance, 0) >> 1
-    pacing.since_key = (
-        0 if node.shot.frame_type == KEY_FRAME else min(pacing.since_key + 1, RESTLESS_FRAMES)
+        share_q4 = KEY_SHARE_Q4 if steering.since_key >= RESTLESS_FRAMES else 0
+        steering.target = max(steering.target, node.writer.budget - (loan >> 4) * (16 - share_q4))
+    elif steering.since_key < EARLY_FRAMES and 4 * state.sighted < node.coded.blocks:
+        steering.target += max(clip.saved + loan - clip.allowance, 0) >> 1
+    steering.since_key = (
+        0 if node.shot.frame_type == KEY_FRAME else min(steering.since_key + 1, RESTLESS_FRAMES)
     )
-    pacing.target = clamp(pacing.target, 0, min(node.writer.budget, LARGEST_PLANNED))
+    steering.target = clamp(steering.target, 0, min(node.writer.budget, LARGEST_PLANNED))
 
 
 @kernel
@@ -93,11 +93,11 @@ def skip_bits_q8(state: OrderedVideo) -> int:
 
 
 @kernel
-def expected_bits(pacing: Pacing) -> int:
+def expected_bits(steering: FrameSteering) -> int:
     total = 1
     for reason in range(REASONS):
-        gain_q8 = clamp(ratio(pacing.recent_real[reason], pacing.recent_model[reason], 8), 16, 1024)
-        total += mul_shift(max(pacing.model_bits[reason], 0), gain_q8, 8)
+        gain_q8 = ratio(steering.recent_real[reason], steering.recent_model[reason], 8)
+        total += mul_shift(max(steering.model_bits[reason], 0), clamp(gain_q8, 16, 1024), 8)
     return total
 
 
@@ -110,7 +110,7 @@ def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
     while low < high:
         count_visits(state, first, step_index)
         counted = step_index
-        excess_q8 = log2_q8(expected_bits(state.pacing)) - log2_q8(max(bits, 1))
+        excess_q8 = log2_q8(expected_bits(state.steering)) - log2_q8(max(bits, 1))
         if excess_q8 > 0:
             low = step_index + 1
         else:
@@ -125,23 +125,23 @@ def fit_step(state: OrderedVideo, first: int, bits: int, low: int) -> None:
 @seldom
 def plan_frame(state: OrderedVideo) -> None:
     node = state.coder.node
-    pacing = state.pacing
+    steering = state.steering
     for reason in range(REASONS):
-        gain_q8 = ratio(pacing.recent_real[reason], pacing.recent_model[reason], 8)
-        pacing.recent_model[reason] = max(pacing.recent_model[reason] >> 1, PRIOR_BITS)
-        pacing.recent_real[reason] = mul_shift(pacing.recent_model[reason], min(gain_q8, 1024), 8)
+        gain_q8 = min(ratio(steering.recent_real[reason], steering.recent_model[reason], 8), 1024)
+        steering.recent_model[reason] = max(steering.recent_model[reason] >> 1, PRIOR_BITS)
+        steering.recent_real[reason] = mul_shift(steering.recent_model[reason], gain_q8, 8)
     if is_capped(node.settings):
         allot_bytes(state)
-        bits = 8 * (pacing.target - overhead_in(node, pacing.target) - MARGIN_BYTES)
+        bits = 8 * (steering.target - overhead_in(node, steering.target) - MARGIN_BYTES)
         fit_step(state, 0, bits, state.coder.finest_step_index)
     else:
         state.step_index = state.coder.finest_step_index
         count_visits(state, 0, state.step_index)
     state.stillness = KEY_STILLNESS
     if node.shot.frame_type != KEY_FRAME:
-        octaves = floor_log2(node.coded.blocks // (pacing.visits + 1) + 1)
+        octaves = floor_log2(node.coded.blocks // (steering.visits + 1) + 1)
         state.stillness = min(octaves, KEY_STILLNESS - 1)
-    pacing.bits_to_look = expected_bits(pacing) >> LOOK_SHIFT
+    steering.bits_to_look = expected_bits(steering) >> LOOK_SHIFT
 
 
 @kernel
@@ -157,7 +157,7 @@ def hold_back(state: OrderedVideo, block: int) -> bool:
     bits += min(NEXT_BLOCKS_BITS, 12 * later) * node.writer.lane_count
     node.writer.held = CUT_BYTES + (bits >> 3)
     if has_diagonals(state.coder):  # zeros are dear where levels are large
-        node.writer.held += min(state.pacing.target // node.coded.blocks >> 3, 3 * CUT_BYTES)
+        node.writer.held += min(state.steering.target // node.coded.blocks >> 3, 3 * CUT_BYTES)
     if node.writer.opened == 1 and node.writer.budget > whole_packet_bytes(node.settings):
         node.writer.held += head_bytes(node)  # the second packet repeats the description
     return bytes_left(node.writer) > node.writer.held + CUT_BYTES
@@ -168,31 +168,31 @@ def steer(state: OrderedVideo, block: int) -> None:
     """Before that block. The frames to come make up for a miss, if it is within their means."""
     node = state.coder.node
     writer = node.writer
-    if state.pacing.bits_to_look > 0 and state.coder.was_cut == 0:
+    if state.steering.bits_to_look > 0 and state.coder.was_cut == 0:
         return
-    expected = expected_bits(state.pacing)
+    expected = expected_bits(state.steering)
     left = min(payload_left(node), LARGEST_PLANNED)
     most = left - (left // MARGIN_SHARE if left > 0 else 0) - max(writer.held >> 1, MARGIN_BYTES)
-    unplanned = min(writer.budget, LARGEST_PLANNED) - state.pacing.target
+    unplanned = min(writer.budget, LARGEST_PLANNED) - state.steering.target
     room = (BUFFER_FRAMES - 2) * state.clip.allowance - state.clip.saved
     least = min(left - unplanned, most)
     if not is_on_its_own(state) and node.shot.frame_type != KEY_FRAME:
         least -= clamp(room, 0, LARGEST_PLANNED)
-    most = min(most, left - unplanned + (min(unplanned, state.pacing.target) >> 1))
+    most = min(most, left - unplanned + (min(unplanned, state.steering.target) >> 1))
     slack = max(expected >> 4, 24)
     if expected > 8 * most + (slack >> 1) or expected < 8 * least - slack:
         finest = max(state.step_index - FASTEST_FALL, state.coder.finest_step_index)
         fit_step(state, block, 8 * (most if expected > 8 * most else least), finest)
-    state.pacing.bits_to_look = expected_bits(state.pacing) >> LOOK_SHIFT
+    state.steering.bits_to_look = expected_bits(state.steering) >> LOOK_SHIFT
 
 
 @kernel
-def learn_bits(pacing: Pacing, reason: int, model: int, real: int) -> None:
+def learn_bits(steering: FrameSteering, reason: int, model: int, real: int) -> None:
     """The fewer bits are left, the more they resemble the latest ones."""
-    pacing.bits_to_look -= max(model, real)
-    pacing.model_bits[reason] -= model
-    pacing.recent_model[reason] += model
-    pacing.recent_real[reason] += real
-    if pacing.recent_model[reason] > max(pacing.model_bits[reason], 20 * PRIOR_BITS):
-        pacing.recent_model[reason] -= pacing.recent_model[reason] >> 2
-        pacing.recent_real[reason] -= pacing.recent_real[reason] >> 2
+    steering.bits_to_look -= max(model, real)
+    steering.model_bits[reason] -= model
+    steering.recent_model[reason] += model
+    steering.recent_real[reason] += real
+    if steering.recent_model[reason] > max(steering.model_bits[reason], 20 * PRIOR_BITS):
+        steering.recent_model[reason] -= steering.recent_model[reason] >> 2
+        steering.recent_real[reason] -= steering.recent_real[reason] >> 2

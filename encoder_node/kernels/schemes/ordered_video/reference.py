@@ -81,7 +81,7 @@ def dequantize_rows(coder: BlockCoder) -> None:
 @only_at(1, 2)
 @kernel
 def dequantize_diagonals(coder: BlockCoder) -> None:
-    """Into `block`, with the rows' lengths; these cover the parts' means."""
+    """Into `values`, with the rows' lengths; these cover the parts' means."""
     values = as_i16(coder.block.values)
     trellis_state = 0
     for diagonal in range(1, coder.block.end + 1):

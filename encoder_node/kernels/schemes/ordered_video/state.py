@@ -33,8 +33,8 @@ class Seen(Struct):
     horizons: U8  # by a block's turn: the most that its step may gain for lasting
 
 
-class Pacing(Struct):
-    """For one frame, and fading over the next few: its bytes, and how its bits meet the model's."""
+class FrameSteering(Struct):
+    """For one frame, and fading over the next few: its bytes, and real bits against the model's."""
 
     since_key: int  # frames
     target: int  # bytes
@@ -51,7 +51,7 @@ class OrderedVideo(Struct):
     coder: BlockCoder
     clip: ClipState
     seen: Seen
-    pacing: Pacing
+    steering: FrameSteering
     tables: ConstU16  # all of them; the node's model points at one set or the other
     bits_q8: I16  # at effort 2, what the symbols of both sets take
     current: U8  # block after block

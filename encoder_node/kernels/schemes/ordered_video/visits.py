@@ -120,13 +120,13 @@ def bits_of(seen: Seen, block: int, own: int, reason: int) -> int:
 @kernel
 def count_visits(state: OrderedVideo, first: int, step_index: int) -> None:
     """From that block on. Fills `model_bits` and `visits`."""
-    totals = state.pacing.model_bits
+    totals = state.steering.model_bits
     for reason in range(REASONS):
         totals[reason] = 0
-    state.pacing.visits = 0
+    state.steering.visits = 0
     for block in range(first, state.coder.node.coded.blocks):
         own = own_step(state, block, step_index)
         reason = reason_for(state.seen, block, own)
         if reason != NO_REASON:
             totals[reason] += bits_of(state.seen, block, own, reason)
-            state.pacing.visits += 1
+            state.steering.visits += 1
