@@ -21,6 +21,7 @@ from tests.support.tools import require
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 show_log()
+os.fsync = lambda _: None  # no test cuts the power, and a killed process loses nothing without it
 
 
 @pytest.fixture

@@ -100,8 +100,8 @@ def _run_forked(words, ends, environment, address):
 class Process:
     def __init__(self, command, fresh=False):
         words, pipe = [str(word) for word in command], subprocess.PIPE
-        if words[: len(COMMAND)] == COMMAND and not fresh:
-            self._process = Forked(words[len(COMMAND) :])
+        if words[1:3] == ["-m", "encoder_node"] and not fresh:
+            self._process = Forked(words[3:])
         else:
             self._process = subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=pipe)
         self.errors = []
