@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.sequence import split_stream
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options

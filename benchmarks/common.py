@@ -10,8 +10,8 @@ from PIL import Image
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.parsers import parse_picture
-from decoder_server.stream.sequence import split_stream
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
 from encoder_node.files.kinds import PICTURE_SUFFIXES

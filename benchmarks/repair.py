@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from common import print_head, print_row
 from skimage import data
 
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.sequence import split_stream
 from encoder_node import encode
 from encoder_node.link.address import parse_address
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from decoder_server.errors import DamageWarning
 from decoder_server.pictures.player import Player, play_all
 from decoder_server.pictures.reconstruction import Decoded
-from decoder_server.stream.assembly import chunks_of
-from decoder_server.stream.received import Received
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.assembly import chunks_of
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.summary import summarise_stream
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError

@@ -7,8 +7,8 @@ from PIL import Image, ImageFile
 
 from decoder_server.api import each_picture
 from decoder_server.pictures.files import exif_of
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.labels import taken_in
-from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import summarise
 from encoder_node import encode
 from encoder_node.errors import MotecamError

@@ -15,12 +15,12 @@ from decoder_server.errors import DamageWarning
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pictures.player import ClipPlayer
 from decoder_server.pictures.rewinding import Rewinder
-from decoder_server.stream.assembly import Assembler
+from decoder_server.stream.collecting.assembly import Assembler
+from decoder_server.stream.collecting.places import Clip, Clips, Place
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.separation import separate
 from decoder_server.stream.labels import note_in, source_in
 from decoder_server.stream.parsers import describe
-from decoder_server.stream.places import Clip, Clips, Place
-from decoder_server.stream.received import Received
-from decoder_server.stream.separation import separate
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.wire.messages import Kind, pack_message

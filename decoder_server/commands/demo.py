@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     from decoder_server.api import decode
     from decoder_server.evaluation.peers import jpeg
     from decoder_server.evaluation.quality import psnr
-    from decoder_server.stream.sequence import split_stream
+    from decoder_server.stream.collecting.sequence import split_stream
     from decoder_server.stream.summary import in_words, summarise
     from encoder_node.api.stills import encode
 

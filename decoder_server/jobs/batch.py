@@ -13,9 +13,9 @@ from decoder_server.pictures.files import FORMATS, file_of
 from decoder_server.pictures.player import Player, play_all
 from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.pictures.y4m import y4m_frame, y4m_header
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.sequence import Sequence
 from decoder_server.stream.parsers import describe
-from decoder_server.stream.received import Received
-from decoder_server.stream.sequence import Sequence
 from decoder_server.uplinks.files import chunks_in
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError

@@ -11,11 +11,11 @@ import numpy as np
 from decoder_server.methods.table import method_for
 from decoder_server.pictures.reconstruction import Decoded, reconstruct_planes
 from decoder_server.stream.claims import check_memory, check_substance
+from decoder_server.stream.collecting.places import Clip, Clips
+from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.description import Frame
 from decoder_server.stream.labels import stretch_in, taken_in
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
-from decoder_server.stream.places import Clip, Clips
-from decoder_server.stream.received import Received
 from decoder_server.stream.summary import unsent_in_words
 from decoder_server.video.feedback import pack_feedback
 from decoder_server.video.follower import Follower

@@ -5,9 +5,9 @@ from copy import deepcopy
 
 from decoder_server.pictures.player import ClipPlayer
 from decoder_server.pictures.reconstruction import Decoded
+from decoder_server.stream.collecting.places import WINDOW
+from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.parsers import describe
-from decoder_server.stream.places import WINDOW
-from decoder_server.stream.received import Received
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 

@@ -26,7 +26,7 @@ from encoder_node.errors import MotecamError
 from encoder_node.kernels.format.packets import lane_of_block
 
 if TYPE_CHECKING:  # a picture parses itself, to tell whether it is complete
-    from decoder_server.stream.received import Received
+    from decoder_server.stream.collecting.received import Received
 
 
 class Parser(NamedTuple):

@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from decoder_server.stream.claims import check_memory
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.sequence import Sequence
 from decoder_server.stream.labels import detail_in, note_in, source_in, stretch_in, taken_in
 from decoder_server.stream.parsers import PARSERS, describe, parse_picture
-from decoder_server.stream.received import Received
-from decoder_server.stream.sequence import Sequence
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.link.presets import Preset, cost_in_words

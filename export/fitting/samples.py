@@ -16,8 +16,8 @@ from tqdm import tqdm
 
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.reconstruction import reconstruct
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.parsers import Parsed, parse_picture
-from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Bundle, Codebook, Tables
 from encoder_node.coding.options import Options
 from encoder_node.coding.runner import Runner

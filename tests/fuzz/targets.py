@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from decoder_server.pictures.player import play_all
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.parsers import describe
-from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import in_words, summarise
 from encoder_node import MotecamError, encode
 from encoder_node.coding.bundle import Bundle

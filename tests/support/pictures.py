@@ -8,8 +8,8 @@ import numpy as np
 from PIL import ExifTags, Image, ImageDraw
 from skimage import data
 
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.parsers import parse_picture
-from decoder_server.stream.sequence import split_stream
 from decoder_server.stream.summary import summarise
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera

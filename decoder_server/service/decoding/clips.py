@@ -18,7 +18,7 @@ from decoder_server.service.decoding.timeline import Entry, Timeline, frame_in
 from decoder_server.service.decoding.worker import Outcome
 from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.store.folder import Folder, Record
-from decoder_server.stream.places import WINDOW
+from decoder_server.stream.collecting.places import WINDOW
 
 FIRST_REPLAY = 128  # frames; four times as many each time that they prove too few
 LONGEST_TIMELINE = 4096  # frames; then it is read again, without the oldest

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index import queries
-from decoder_server.stream.assembly import chunks_of
+from decoder_server.stream.collecting.assembly import chunks_of
+from decoder_server.stream.collecting.places import Clip, Clips, Place
 from decoder_server.stream.description import LONGEST_GAP, Frame, frame_of
-from decoder_server.stream.places import Clip, Clips, Place
 from encoder_node.wire.packets import packets_in
 
 MARGIN = LONGEST_GAP  # frames on either side of one, which may have a say in its place

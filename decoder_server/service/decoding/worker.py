@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
     from decoder_server.pictures.player import ClipPlayer
-    from decoder_server.stream.sequence import split_stream
+    from decoder_server.stream.collecting.sequence import split_stream
     from decoder_server.stream.summary import summarise
 
     record: Record = {}

@@ -31,9 +31,9 @@ from decoder_server.service.store.index import entries, queries
 from decoder_server.service.store.names import key_of, new_name
 from decoder_server.service.store.nodes import KnownNode, Unfinished
 from decoder_server.service.store.survey import find_nodes
+from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.description import frame_of, parse_description
 from decoder_server.stream.labels import detail_in
-from decoder_server.stream.received import Received
 from decoder_server.uplinks.uplink import Reception
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError

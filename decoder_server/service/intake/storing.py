@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.names import key_of
-from decoder_server.stream.assembly import packets_of
-from decoder_server.stream.received import Received
-from decoder_server.stream.separation import separate
+from decoder_server.stream.collecting.assembly import packets_of
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.separation import separate
 from encoder_node.coding.bundle import Bundle
 
 TWINS_COMPARED = 4  # of the earlier pictures with the same key

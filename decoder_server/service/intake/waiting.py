@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from decoder_server.service import limits
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder
-from decoder_server.stream.received import Received
+from decoder_server.stream.collecting.received import Received
 from encoder_node.wire.packets import Packet, packets_in
 
 

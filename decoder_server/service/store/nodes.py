@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from decoder_server.service import limits
 from decoder_server.service.store.names import key_of
-from decoder_server.stream.received import Received
+from decoder_server.stream.collecting.received import Received
 
 
 @dataclass

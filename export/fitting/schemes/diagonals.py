@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from decoder_server.stream.bodies import Bodies
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.stream.parsers import PARSERS, describe
 from decoder_server.stream.schemes.diagonal_packet import FIRST_INPUT, TRACE_FIELDS
-from decoder_server.stream.sequence import split_stream
 from encoder_node.coding.bundle import Codebook, cumulative, entropy_file
 from encoder_node.coding.schemes import VARIANTS, Scheme
 from encoder_node.files.writing import write_json, write_output

@@ -17,7 +17,7 @@ from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
 from decoder_server.pictures.reconstruction import reconstruct_planes
 from decoder_server.sensing.operators import from_blocks
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.sequence import split_stream
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.schemes import SCHEMES, VARIANTS

@@ -8,7 +8,7 @@ from skimage import data
 
 from decoder_server import decode
 from decoder_server.evaluation.quality import psnr
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.sequence import split_stream
 from encoder_node import encode
 from encoder_node.coding.schemes import SCHEMES
 from encoder_node.wire.packets import Deframer, frame, parse_packet

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from decoder_server import DamageWarning, MotecamError, decode, decode_all
 from decoder_server.evaluation.quality import psnr
-from decoder_server.stream.assembly import Assembler
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.assembly import Assembler
+from decoder_server.stream.collecting.sequence import split_stream
 from decoder_server.transforms.colour import pad_to
 from encoder_node import encode
 from encoder_node.coding.schemes import SCHEMES

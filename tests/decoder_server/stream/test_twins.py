@@ -10,8 +10,8 @@ from decoder_server import Receiver, decode, decode_all, info
 from decoder_server.evaluation.quality import psnr
 from decoder_server.service.intake.answers import State
 from decoder_server.service.intake.roster import Origin
+from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.labels import note_in, source_in
-from decoder_server.stream.received import Received
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
 from encoder_node.wire.messages import Kind, pack_message, parse_message

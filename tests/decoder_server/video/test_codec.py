@@ -8,8 +8,8 @@ from skimage import data
 from decoder_server import DamageWarning, decode_all
 from decoder_server.evaluation.quality import psnr
 from decoder_server.pictures.player import Player
+from decoder_server.stream.collecting.sequence import WINDOW, Sequence, split_stream
 from decoder_server.stream.parsers import describe
-from decoder_server.stream.sequence import WINDOW, Sequence, split_stream
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.options import Options

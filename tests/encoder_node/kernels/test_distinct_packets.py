@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from decoder_server.stream.sequence import split_stream
+from decoder_server.stream.collecting.sequence import split_stream
 from encoder_node import MotecamError, encode
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera

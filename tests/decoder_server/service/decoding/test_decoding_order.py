@@ -8,7 +8,7 @@ import pytest
 from decoder_server.service import limits
 from decoder_server.service.decoding import stale
 from decoder_server.service.decoding.timeline import Timeline
-from decoder_server.stream.places import Clips
+from decoder_server.stream.collecting.places import Clips
 from decoder_server.video.ordered import OrderedFollower
 from tests.support.decoding import (
     CLOCK_BACK,
@@ -233,7 +233,7 @@ def too_few_frames_are_replayed(patch):
 
 
 def a_node_has_one_clip(patch):
-    patch.setattr("decoder_server.stream.places.OPEN_CLIPS", 1)
+    patch.setattr("decoder_server.stream.collecting.places.OPEN_CLIPS", 1)
 
 
 def a_number_is_one_clip(patch):

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from decoder_server import decode_all
-from decoder_server.stream.places import OPEN_CLIPS
+from decoder_server.stream.collecting.places import OPEN_CLIPS
 from encoder_node.coding.bundle import Bundle
 from encoder_node.coding.camera import Camera
 from encoder_node.coding.options import Options

@@ -303,7 +303,7 @@ def test_an_exception_in_a_decoder_is_the_pictures_error_and_no_dead_worker(monk
         pools.append(ThreadPoolExecutor(1))
         return pools[-1]
 
-    monkeypatch.setattr("decoder_server.stream.sequence.split_stream", lambda *_: [][0])
+    monkeypatch.setattr("decoder_server.stream.collecting.sequence.split_stream", lambda *_: [][0])
     workers = Workers(status, open_pool, "linear", Bundle(), False)
     outcome = asyncio.run(workers.decode(encode(gray_photo(48, 64), 1, effort=0), []))
     workers.close()

@@ -4,11 +4,11 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from decoder_server.stream.assembly import Assembler, chunks_of
+from decoder_server.stream.collecting.assembly import Assembler, chunks_of
+from decoder_server.stream.collecting.places import WINDOW, Clips, Place
+from decoder_server.stream.collecting.received import Received
+from decoder_server.stream.collecting.separation import separate
 from decoder_server.stream.description import frame_of
-from decoder_server.stream.places import WINDOW, Clips, Place
-from decoder_server.stream.received import Received
-from decoder_server.stream.separation import separate
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.files.kinds import kind_of

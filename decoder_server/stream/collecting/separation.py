@@ -9,8 +9,8 @@ from contextlib import suppress
 from itertools import pairwise
 
 from decoder_server.stream.claims import is_worth_parsing
+from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.parsers import UNITS, Extent, describe, extents_of
-from decoder_server.stream.received import Received
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 from encoder_node.wire.packets import Packet

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 
-from decoder_server.stream.received import Received
+from decoder_server.stream.collecting.received import Received
 from encoder_node.coding.bundle import Bundle
 from encoder_node.files.reading import CHUNK_BYTES
 from encoder_node.wire.packets import Packet, packets_in

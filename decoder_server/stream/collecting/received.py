@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from decoder_server.stream.erasure import restore
-from decoder_server.stream.twins import lacks_only_twins
+from decoder_server.stream.collecting.erasure import restore
+from decoder_server.stream.collecting.twins import lacks_only_twins
 from encoder_node.coding.bundle import Bundle
 from encoder_node.wire.packets import Packet, frame, parse_content
 
