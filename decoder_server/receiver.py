@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections import OrderedDict
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -15,10 +14,9 @@ from decoder_server.errors import DamageWarning
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pictures.player import ClipPlayer
 from decoder_server.pictures.rewinding import Rewinder
-from decoder_server.stream.collecting.assembly import Assembler
-from decoder_server.stream.collecting.places import Clip, Clips, Place
+from decoder_server.stream.collecting.collector import Collector
+from decoder_server.stream.collecting.places import KnownClip, Place
 from decoder_server.stream.collecting.received import Received
-from decoder_server.stream.collecting.separation import separate
 from decoder_server.stream.labels import note_in, source_in
 from decoder_server.stream.parsers import describe
 from encoder_node.coding.bundle import Bundle
@@ -27,7 +25,6 @@ from encoder_node.wire.messages import Kind, pack_message
 from encoder_node.wire.packets import Deframer, parse_packet
 
 MOST_OPEN = 64  # pictures that wait for packets; then the oldest is given as it is
-REMEMBERED = 256  # pictures whose late and repeated packets are recognised
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +63,8 @@ class Receiver:
                 f"there is no method {method!r}; choose from {', '.join(METHOD_NAMES)}"
             )
         self._method, self._bundle, self._as_sent = method, Bundle(model), as_sent
-        self._deframer, self._clips = Deframer(), Clips()
-        self._assembler = Assembler(bundle=self._bundle)
-        self._given: OrderedDict[int, tuple[Received, Place | None]] = OrderedDict()
-        self._places: dict[int, Place | None] = {}  # of the pictures that wait
-        self._players: dict[Clip, Rewinder] = {}
+        self._deframer, self._collector = Deframer(), Collector(self._bundle, is_live=True)
+        self._players: dict[KnownClip, Rewinder] = {}
 
     def feed(self, data: bytes) -> list[Picture]:
         """Take the next bytes of a framed stream, as a file or a serial line has them."""
@@ -79,55 +73,23 @@ class Receiver:
 
     def add_packet(self, packet: bytes) -> list[Picture]:
         """Take one bare packet, as a radio gives it."""
-        if not (found := parse_packet(as_bytes(packet))):
-            return []
-        if found.key in self._given:
-            given, place = self._given[found.key]
-            if found.raw in given.packets or (found.parity and given.complete):
-                return []
-            if not (given.complete or given.contradicts(found) or found.key in self._places):
-                self._assembler.pictures[found.key], self._places[found.key] = given, place
-                del self._given[found.key]
-            elif given.includes(Received.of(found.key, [found])):
-                return []
-        picture, waiting = self._assembler.add_packet(found), self._assembler.pictures
-        if picture and picture.key not in self._places:
-            self._places[picture.key] = self._place(picture)
-        if picture and picture.complete:
-            return self._give([*self._frames_before(picture), picture.key], False)
-        return self._give(list(waiting)[: max(len(waiting) - MOST_OPEN, 0)], True)
+        if found := parse_packet(as_bytes(packet)):
+            self._collector.add(found)
+        return self._give(MOST_OPEN)
 
     def flush(self) -> list[Picture]:
         """Give the pictures that still lack packets, as they are. A still is given again if the
         rest of it comes later."""
-        return self._give(list(self._assembler.pictures), True)
+        return self._give(0)
 
-    def _place(self, picture: Received) -> Place | None:
-        return self._clips.place(picture.description) if picture.description else None
-
-    def _frames_before(self, picture: Received) -> list[int]:
-        if not (own := self._places[picture.key]):
-            return []
-        found = {k: p.position for k, p in self._places.items() if p and p.clip is own.clip}
-        return sorted((key for key in found if found[key] < own.position), key=found.__getitem__)
-
-    def _give(self, keys: list[int], is_forced: bool) -> list[Picture]:
-        pictures = []
-        for key in keys:
-            first, *others = separate(self._assembler.pictures.pop(key), self._bundle)
-            parts = [(first, self._places.pop(key)), *((p, self._place(p)) for p in others)]
-            if others and not others[-1].complete and not is_forced:  # two pictures had one key
-                self._assembler.pictures[key], self._places[key] = parts.pop()
-            else:
-                self._given[key] = parts[-1]
-            for part, place in parts:
-                try:
-                    pictures += self._decode(part, place)
-                except MotecamError as error:
-                    warnings.warn(f"a picture was skipped: {error}", DamageWarning, stacklevel=3)
-        while len(self._given) > REMEMBERED:
-            self._given.popitem(last=False)
-        needed = {*self._clips.open, *(place.clip for place in self._places.values() if place)}
+    def _give(self, room: int) -> list[Picture]:
+        pictures, collector = [], self._collector
+        for held in collector.release(room):
+            try:
+                pictures += self._decode(held.picture, held.place)
+            except MotecamError as error:
+                warnings.warn(f"a picture was skipped: {error}", DamageWarning, stacklevel=3)
+        needed = {*collector.clips.open, *(h.place.clip for h in collector.waiting if h.place)}
         self._players = {clip: own for clip, own in self._players.items() if clip in needed}
         return pictures
 

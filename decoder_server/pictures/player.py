@@ -11,9 +11,9 @@ import numpy as np
 from decoder_server.methods.table import method_for
 from decoder_server.pictures.reconstruction import Decoded, reconstruct_planes
 from decoder_server.stream.claims import check_memory, check_substance
-from decoder_server.stream.collecting.places import Clip, Clips
+from decoder_server.stream.collecting.places import ClipFinder, KnownClip
 from decoder_server.stream.collecting.received import Received
-from decoder_server.stream.description import Frame
+from decoder_server.stream.description import ClipFrame
 from decoder_server.stream.labels import stretch_in, taken_in
 from decoder_server.stream.parsers import Parsed, describe, parse_picture
 from decoder_server.stream.summary import unsent_in_words
@@ -33,7 +33,7 @@ class ClipPlayer:
     """Is given the frames of one clip, in their order; or else one still."""
 
     def __init__(self) -> None:
-        self.last: Frame | None = None
+        self.last: ClipFrame | None = None
         self.follower: Follower | None = None
 
     def fingerprint(self) -> str:
@@ -93,16 +93,8 @@ class Player:
     """Is given any pictures, and plays each frame in its own clip."""
 
     def __init__(self) -> None:
-        self._clips = Clips()
-        self._players: dict[Clip, ClipPlayer] = {}
-        self._latest = ClipPlayer()
-
-    @property
-    def follower(self) -> Follower | None:
-        return self._latest.follower
-
-    def take(self, picture: Received, bundle: Bundle) -> Parsed:
-        return self.turn_to(picture)[0].take(picture, bundle)
+        self._clips = ClipFinder()
+        self._players: dict[KnownClip, ClipPlayer] = {}
 
     def play(self, picture: Received, method: str, bundle: Bundle) -> Decoded:
         return self.turn_to(picture)[0].play(picture, method, bundle)
@@ -111,12 +103,11 @@ class Player:
         """The player for it, and the frames lost just before it. Those are negative if its clip
         has passed it: then it is played alone, and leaves the clip as it is."""
         assert picture.description is not None
-        place, frame = self._clips.place(picture.description), describe(picture).frame
-        if not (place and frame):
+        if not (place := self._clips.place(picture.description)):
             return ClipPlayer(), 0
         self._players = {clip: self._players.get(clip) or ClipPlayer() for clip in self._clips.open}
-        player = self._latest = self._players[place.clip]
-        lost = frame.since(player.last) - 1 if player.last else 0
+        player = self._players[place.clip]
+        lost = place.frame.since(player.last) - 1 if player.last else 0
         return player if lost >= 0 else ClipPlayer(), lost
 
 

@@ -25,7 +25,6 @@ class Rewinder:
 
     def play(self, picture: Received, position: int, method: str) -> Decoded | None:
         """None for a frame that is too late to show."""
-        picture = picture if picture.complete else Received.of(picture.key, picture.arrivals)
         if self._end is not None and position <= self._end:
             if self._held and (self._start is None or position > self._start):
                 self._held[position], self._has_changed = picture, True

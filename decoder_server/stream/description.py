@@ -32,29 +32,24 @@ LONGEST_GAP = 300  # frames
 HALF_WAY = (FRAME_MASK + 1) // 2
 
 
-class Frame(NamedTuple):
+class ClipFrame(NamedTuple):
     """A picture's place in a clip."""
 
     clip: int
     number: int
     is_key: bool
 
-    def since(self, other: "Frame") -> int:
+    def since(self, other: "ClipFrame") -> int:
         """Negative for an earlier frame. Numbers wrap round."""
         return ((self.number - other.number + HALF_WAY) & FRAME_MASK) - HALF_WAY
 
-    def is_near(self, other: "Frame") -> bool:
-        """Whether both can be of one clip. A key frame 0 starts another, unless it is due."""
-        restarts = self.number == 0 and self.is_key and self.since(other) <= 0
-        return self.clip == other.clip and abs(self.since(other)) <= LONGEST_GAP and not restarts
 
-
-def frame_of(text: bytes) -> Frame | None:
+def frame_of(text: bytes) -> ClipFrame | None:
     """None for a still. It reads no more of the description than it must."""
     kind = text[2] >> 6
     if text[1] >> 5 not in VERSIONS or kind not in (KEY_FRAME, INTER_FRAME):
         return None
-    return Frame(text[10], int.from_bytes(text[11:13]), kind == KEY_FRAME)
+    return ClipFrame(text[10], int.from_bytes(text[11:13]), kind == KEY_FRAME)
 
 
 @dataclass(frozen=True)
@@ -69,7 +64,7 @@ class Description:
     tables: int
     parameters: bytes  # the scheme's own
     limited_range: bool
-    frame: Frame | None
+    frame: ClipFrame | None
     fps: Fraction | None
     version: int
     scale: int

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from decoder_server.service import limits
 from decoder_server.service.decoding import details
-from decoder_server.service.decoding.clips import Clips
+from decoder_server.service.decoding.clips import ClipDecoder
 from decoder_server.service.decoding.gallery import Gallery
 from decoder_server.service.decoding.notices import Notices
 from decoder_server.service.decoding.stale import Stale
@@ -39,7 +39,7 @@ class Backlog:
         self.notices = notices
         self.find = find
         self.feed_back = feed_back
-        self.clips = Clips(self.folder, self.workers)
+        self.clips = ClipDecoder(self.folder, self.workers)
         self.stale = Stale(self.folder, clock)
         self._waiting: OrderedDict[str, dict[str, None]] = OrderedDict()
         self._woken = asyncio.Event()

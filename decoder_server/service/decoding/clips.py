@@ -40,7 +40,7 @@ class _Memory:
     size: int = 0  # as last counted
 
 
-class Clips:
+class ClipDecoder:
     def __init__(self, folder: Folder, workers: Workers) -> None:
         self.folder = folder
         self.workers = workers
@@ -71,7 +71,7 @@ class Clips:
         if outcome.player:
             memory.kept[name] = _Kept(outcome.player, outcome.fingerprint)
             # The one before is needed again only if more of this frame, or one between, may come.
-            is_next = previous and frame.since(previous.frame) == 1
+            is_next = previous and frame.since(previous.place.frame) == 1
             if previous and is_next and outcome.record["complete"]:
                 memory.kept.pop(previous.name, None)
         self._bound(memory)

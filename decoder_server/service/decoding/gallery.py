@@ -11,7 +11,7 @@ from PIL import Image
 
 from decoder_server.pictures.previews import thumbnail_of
 from decoder_server.service.decoding import details
-from decoder_server.service.decoding.clips import Clips
+from decoder_server.service.decoding.clips import ClipDecoder
 from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.store.folder import DETAILED, GAPS, THUMBNAIL, Folder
 from decoder_server.service.store.index import entries
@@ -28,7 +28,7 @@ class Gallery:
         self.folder = folder
         self.workers = workers
         self.retention = retention
-        self._clips = Clips(folder, workers)  # its own, so that viewers push out no live clip
+        self._clips = ClipDecoder(folder, workers)  # its own, so that viewers push out no live clip
         self._turns = asyncio.Semaphore(AT_ONCE)
         self._making: dict[object, asyncio.Task[Files]] = {}
         self._previews: OrderedDict[tuple[str, str, int], bytes] = OrderedDict()

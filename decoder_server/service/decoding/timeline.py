@@ -8,8 +8,8 @@ from typing import NamedTuple
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index import queries
 from decoder_server.stream.collecting.assembly import chunks_of
-from decoder_server.stream.collecting.places import Clip, Clips, Place
-from decoder_server.stream.description import LONGEST_GAP, Frame, frame_of
+from decoder_server.stream.collecting.places import ClipFinder, KnownClip, Place
+from decoder_server.stream.description import LONGEST_GAP, ClipFrame, frame_of
 from encoder_node.wire.packets import packets_in
 
 MARGIN = LONGEST_GAP  # frames on either side of one, which may have a say in its place
@@ -17,7 +17,6 @@ MARGIN = LONGEST_GAP  # frames on either side of one, which may have a say in it
 
 class Entry(NamedTuple):
     name: str
-    frame: Frame
     place: Place
     order: int  # of arrival
 
@@ -28,8 +27,8 @@ class Timeline:
         self.folder = folder
         self.node = node
         self.entries: dict[str, Entry] = {}
-        self._clips = Clips()
-        self._frames: dict[Clip, list[tuple[int, str]]] = defaultdict(list)  # by their positions
+        self._clips = ClipFinder()
+        self._frames: dict[KnownClip, list[tuple[int, str]]] = defaultdict(list)  # in order
         self._last, self._count = "", 0
         names = self._names("<", "DESC", name, depth + MARGIN)
         self._sure_from = MARGIN if len(names) == depth + MARGIN else 0
@@ -55,7 +54,7 @@ class Timeline:
     def before(self, name: str) -> Iterator[Entry]:
         """In its clip, nearest first, and as far as it builds on them."""
         frames, index = self._index_of(name)
-        while index and not self.entries[frames[index][1]].frame.is_key:
+        while index and not self.entries[frames[index][1]].place.frame.is_key:
             index -= 1
             yield self.entries[frames[index][1]]
 
@@ -66,7 +65,7 @@ class Timeline:
     def _index_of(self, name: str) -> tuple[list[tuple[int, str]], int]:
         if name not in self.entries:
             raise FileNotFoundError(name)  # it has been deleted since it was read
-        clip, position = self.entries[name].place
+        clip, position, _ = self.entries[name].place
         return self._frames[clip], bisect_left(self._frames[clip], (position, name))
 
     def _names(self, side: str, order: str, name: str, limit: int) -> list[str]:
@@ -74,13 +73,13 @@ class Timeline:
 
     def _add(self, name: str) -> None:
         text = _description_in(self.folder.stream(self.node, name))
-        if text and (frame := frame_of(text)) and (place := self._clips.place(text)):
-            self.entries[name] = Entry(name, frame, place, self._count)
+        if text and (place := self._clips.place(text)):
+            self.entries[name] = Entry(name, place, self._count)
             insort(self._frames[place.clip], (place.position, name))
         self._last, self._count = name, self._count + 1
 
 
-def frame_in(stream: bytes) -> Frame | None:
+def frame_in(stream: bytes) -> ClipFrame | None:
     return frame_of(text) if (text := _description_in(stream)) else None
 
 

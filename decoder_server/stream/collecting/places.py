@@ -1,14 +1,14 @@
 """The one rule for what a frame is decoded against: the frames before it in its own clip.
 
-`Clips` says which clip that is, from the order in which the frames first came. Eight bits name a
-clip, so two may have one number.
+`ClipFinder` says which clip that is, from the order in which the frames first came. Eight bits
+name a clip, so two may have one number.
 """
 
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from decoder_server.stream.description import LONGEST_GAP, Frame, frame_of, parse_description
+from decoder_server.stream.description import LONGEST_GAP, ClipFrame, frame_of, parse_description
 from encoder_node.errors import MotecamError
 
 OPEN_CLIPS = 4  # that may take turns; one more ends the one that has been silent longest
@@ -16,27 +16,37 @@ WINDOW = 32  # frames that may pass an earlier one, where they are shown only on
 
 
 @dataclass(eq=False)
-class Clip:
+class KnownClip:
     serial: int  # in the order in which they began
     form: object
-    newest: Frame
+    newest: ClipFrame
     end: int = 0  # the newest frame's position
     taken: set[int] = field(default_factory=set)  # positions, as far back as a frame may be late
+    due: int | None = None  # the position after the last frame that has left
 
-    def position_of(self, frame: Frame) -> int:
+    def position_of(self, frame: ClipFrame) -> int:
         return self.end + frame.since(self.newest)
 
 
 class Place(NamedTuple):
-    clip: Clip
+    clip: KnownClip
     position: int  # unlike a frame's number, it never wraps round
+    frame: ClipFrame
+
+    @property
+    def is_next(self) -> bool:
+        return self.frame.number == 0 if self.clip.due is None else self.position <= self.clip.due
+
+    def note_left(self) -> None:
+        if self.clip.due is None or self.position >= self.clip.due:
+            self.clip.due = self.position + 1
 
 
-class Clips:
+class ClipFinder:
     """Those of one node or stream."""
 
     def __init__(self) -> None:
-        self.open: list[Clip] = []  # the one that has been silent longest is first
+        self.open: list[KnownClip] = []  # the one that has been silent longest is first
         self._count = 0
 
     def place(self, description: bytes) -> Place | None:
@@ -45,7 +55,7 @@ class Clips:
             return None
         form = _form_of(description)
         if not (clip := self._clip_for(frame, form)):
-            clip, self._count = Clip(self._count, form, frame), self._count + 1
+            clip, self._count = KnownClip(self._count, form, frame), self._count + 1
         self.open = [*(other for other in self.open if other is not clip), clip][-OPEN_CLIPS:]
         position = clip.position_of(frame)
         clip.taken.add(position)
@@ -53,13 +63,13 @@ class Clips:
             clip.newest, clip.end = frame, position
         if len(clip.taken) > 2 * LONGEST_GAP:
             clip.taken = {own for own in clip.taken if own >= clip.end - LONGEST_GAP}
-        return Place(clip, position)
+        return Place(clip, position, frame)
 
-    def _clip_for(self, frame: Frame, form: object) -> Clip | None:
+    def _clip_for(self, frame: ClipFrame, form: object) -> KnownClip | None:
         """The latest that lacks it. One that is close goes first, so that a stray frame from long
         ago, which begins a clip of its own, does not take the rest with it."""
 
-        def distance(clip: Clip) -> int:
+        def distance(clip: KnownClip) -> int:
             return abs(frame.since(clip.newest))
 
         alike = [c for c in self.open if (c.newest.clip, c.form) == (frame.clip, form)]

@@ -22,7 +22,7 @@ Extents = dict[bytes, Extent]  # by the packet's bytes
 def separate(mixed: Received, bundle: Bundle) -> list[Received]:
     """Oldest first. One may lack a description, if all of its own were lost."""
     extents = _extents(mixed, bundle)
-    groups = [_Group(mixed.key, extents, bundle)]
+    groups = [_Candidate(mixed.key, extents, bundle)]
     for packet in mixed.arrivals:
         _place(packet, groups)
     if len(groups) == 1 and (later := groups[0].past_a_gap()):
@@ -42,7 +42,7 @@ def _extents(picture: Received, bundle: Bundle) -> Extents:
     return {}
 
 
-def _place(packet: Packet, groups: list["_Group"]) -> None:
+def _place(packet: Packet, groups: list["_Candidate"]) -> None:
     newest = groups[-1]
     if newest.holds(packet):
         newest.add(packet)
@@ -60,7 +60,7 @@ def _place(packet: Packet, groups: list["_Group"]) -> None:
             groups[-1].add(packet)
 
 
-class _Group:
+class _Candidate:
     def __init__(self, key: int, extents: Extents, bundle: Bundle | None) -> None:
         self.picture = Received(key, bundle=bundle)
         self._extents = extents
@@ -135,9 +135,11 @@ class _Group:
                 return list(picture.packets.values())[max(one, other) :]
         return []
 
-    def split(self, later: list[Packet], moved: list[Packet]) -> list["_Group"]:
+    def split(self, later: list[Packet], moved: list[Packet]) -> list["_Candidate"]:
         gone = {packet.raw for packet in moved}
-        groups = [_Group(self.picture.key, self._extents, self.picture.bundle) for _ in range(2)]
+        groups = [
+            _Candidate(self.picture.key, self._extents, self.picture.bundle) for _ in range(2)
+        ]
         for packet in self.picture.arrivals:
             if packet.raw not in gone:
                 groups[0].add(packet)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from decoder_server.service.store.index.database import Database
 from decoder_server.service.store.index.schema import SOUND
 from decoder_server.service.store.names import horizon, key_of, time_of
-from decoder_server.stream.description import Frame
+from decoder_server.stream.description import LONGEST_GAP, ClipFrame
 
 HABIT = 16  # pictures, from which a node's rhythm and its loss are taken
 FEWEST_GAPS = 3
@@ -138,20 +138,26 @@ def _number(record: dict[str, Any], field: str) -> float | None:
     return value if isinstance(value, int | float) and -math.inf < value < 1 << 53 else None
 
 
-def _frame_in(record: dict[str, Any]) -> Frame | None:
+def _frame_in(record: dict[str, Any]) -> ClipFrame | None:
     frame = record.get("frame")
     if isinstance(frame, dict) and all(isinstance(frame.get(f), int) for f in ("clip", "number")):
-        return Frame(frame["clip"], frame["number"], bool(frame.get("key")))
+        return ClipFrame(frame["clip"], frame["number"], bool(frame.get("key")))
     return None
 
 
 def _clip_of(database: Database, node: str, name: str, record: dict[str, Any]) -> str | None:
-    """For a frame, the name of the first one of its clip."""
+    """For a frame, the name of the first one of its clip, by which the page lists it.
+
+    A row must follow from a few others, so this cannot use `places.py`, which needs every frame.
+    """
     if not (frame := _frame_in(record)):
         return None
     sql = f"""SELECT clip, record FROM pictures WHERE node = ? AND name < ? AND {SOUND["pictures"]}
         ORDER BY name DESC LIMIT ?"""
     for clip, text in database.rows(sql, node, name, LOOK_BACK):
-        if clip and (before := _frame_in(json.loads(text))) and frame.is_near(before):
-            return clip
+        if clip and (before := _frame_in(json.loads(text))):
+            gap = frame.since(before)
+            restarts = frame.number == 0 and frame.is_key and gap <= 0
+            if frame.clip == before.clip and abs(gap) <= LONGEST_GAP and not restarts:
+                return clip
     return name

@@ -8,7 +8,7 @@ import pytest
 from decoder_server.service import limits
 from decoder_server.service.decoding import stale
 from decoder_server.service.decoding.timeline import Timeline
-from decoder_server.stream.collecting.places import Clips
+from decoder_server.stream.collecting.places import ClipFinder
 from decoder_server.video.ordered import OrderedFollower
 from tests.support.decoding import (
     CLOCK_BACK,
@@ -237,7 +237,7 @@ def a_node_has_one_clip(patch):
 
 
 def a_number_is_one_clip(patch):
-    patch.setattr(Clips, "_clip_for", lambda clips, *_: next(iter(clips.open), None))
+    patch.setattr(ClipFinder, "_clip_for", lambda clips, *_: next(iter(clips.open), None))
 
 
 def damage_is_forgotten(patch):
