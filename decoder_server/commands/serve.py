@@ -102,8 +102,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import asyncio
 
+    from decoder_server.service.credentials import Credentials
     from decoder_server.service.decoding.notices import check_url
-    from decoder_server.service.links.credentials import Credentials
     from decoder_server.service.server import Configuration, serve
     from encoder_node.coding.bundle import Bundle
     from encoder_node.link.address import MQTT_PORTS, parse_address

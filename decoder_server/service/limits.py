@@ -1,5 +1,8 @@
 """What the server allows. docs/server.md lists these."""
 
+from collections import OrderedDict
+from typing import TypeVar
+
 CONNECTIONS = 1000
 IDLE_SECONDS = 900
 UNPROVEN_SECONDS = 20  # for a connection to show its key, where keys are required
@@ -33,3 +36,14 @@ UNHANDLED_UPLINKS = 1000  # from one broker; beyond this, they wait there
 UNSENT_NOTICES = 100_000  # for one address; beyond this, the oldest is dropped
 EXPORTED_PICTURES = 10_000  # in one zip
 VIEWERS = 256  # to whom changes are pushed
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+def keep_latest(held: OrderedDict[Key, Value], key: Key, value: Value, most: int) -> Value:
+    """Beyond `most`, the one that was kept longest ago is forgotten."""
+    held[key] = value
+    held.move_to_end(key)
+    if len(held) > most:
+        held.popitem(last=False)
+    return value

@@ -14,28 +14,29 @@ from aiohttp import web
 
 from decoder_server.jobs.pool import cluster_pool, process_pool
 from decoder_server.service import limits
+from decoder_server.service.credentials import Credentials
 from decoder_server.service.decoding.backlog import Backlog
 from decoder_server.service.decoding.gallery import Gallery
 from decoder_server.service.decoding.notices import Notices
 from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.downlinks.queues import Downlinks
-from decoder_server.service.intake.intake import Intake, SizeLimit
-from decoder_server.service.links.credentials import Credentials
+from decoder_server.service.intake.admission import SizeLimit
+from decoder_server.service.intake.pipeline import Intake
 from decoder_server.service.links.gateway import Gateway
 from decoder_server.service.links.listeners import Listeners
 from decoder_server.service.links.mqtt import Subscriber
-from decoder_server.service.site.asking import Asking
+from decoder_server.service.links.webhooks import Webhooks
+from decoder_server.service.site.asking import RequestRoutes
 from decoder_server.service.site.events import Events
 from decoder_server.service.site.exporting import Exporting
 from decoder_server.service.site.guard import Guard
 from decoder_server.service.site.history import History
 from decoder_server.service.site.web import Site
-from decoder_server.service.site.webhooks import Webhooks
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index.metrics import NodeMetrics
 from decoder_server.service.store.retention import Retention
-from decoder_server.service.upkeep import Upkeep
+from decoder_server.service.store.upkeep import Upkeep
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError, explain
 from encoder_node.link.address import MQTT_PORTS, Address
@@ -87,10 +88,10 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         retention = Retention(folder, settings.keep_pictures, settings.keep_streams)
         gallery = Gallery(folder, workers, retention)
         downlinks = Downlinks(folder, status, settings.downlinks, settings.feedback)
-        backlog = Backlog(gallery, notices, lambda name: intake.known(name), downlinks.feed_back)
+        backlog = Backlog(gallery, notices, downlinks.feed_back)
         most = settings.max_pixels or limits.DEFAULT_PIXELS
         size_limit = SizeLimit(most, as_sent=settings.as_sent or not settings.max_pixels)
-        intake: Intake = Intake(
+        intake = Intake(
             folder, status, settings.timeout, size_limit, settings.bundle, backlog.add, downlinks
         )
         intake.resume()
@@ -116,11 +117,13 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
                 address = settings.page
                 guard = Guard(credentials, address.is_local(), status)
                 site = web.Application(middlewares=[guard.middleware])
-                parts = Site(intake, backlog, upkeep, links), History(intake, gallery), events
+                arriving = intake.journal.arriving
                 for part in (
-                    *parts,
-                    Exporting(intake, gallery),
-                    Asking(intake),
+                    Site(folder, status, backlog, upkeep, downlinks, arriving, links),
+                    History(gallery, arriving),
+                    events,
+                    Exporting(gallery),
+                    RequestRoutes(downlinks),
                     Webhooks(gateway, settings.f_port),
                 ):
                     site.add_routes(part.routes())
@@ -128,11 +131,7 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         except OSError as error:
             raise MotecamError(f"cannot listen on {address}: {explain(error)}") from None
         on_ready([*lines, f"storing in {settings.folder}"])
-
-        async def restore_png(node: str, name: str) -> None:
-            if known := intake.known(node):
-                await gallery.file(known, name, ".png")
-
+        restore_png = partial(gallery.file, suffix=".png")
         work = [
             intake.run(),
             stop.wait(),

@@ -20,7 +20,8 @@ from decoder_server.service.decoding.gallery import Gallery
 from decoder_server.service.decoding.notices import Notices
 from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.downlinks.queues import Downlinks
-from decoder_server.service.intake.intake import Intake, SizeLimit
+from decoder_server.service.intake.admission import SizeLimit
+from decoder_server.service.intake.pipeline import Intake
 from decoder_server.service.intake.roster import Origin
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder
@@ -28,7 +29,7 @@ from decoder_server.service.store.retention import Retention
 from decoder_server.service.store.survey import survey
 from encoder_node import encode
 from encoder_node.coding.bundle import Bundle
-from encoder_node.wire.packets import Deframer, frame
+from encoder_node.wire.packets import Deframer, frame, parse_packet
 from tests.support.pictures import encode_clip, gray_photo
 
 NODE = "gate"
@@ -116,15 +117,12 @@ class Rig:
         retention = Retention(self.folder, self.keep_pictures, None)
         self.gallery = Gallery(self.folder, self.workers, retention)
         notices = Notices(self.folder, status, [])
-        self.backlog = Backlog(self.gallery, notices, self._find, self._feed_back, clock)
+        self.backlog = Backlog(self.gallery, notices, self._feed_back, clock)
         parts = self.folder, status, TIMEOUT, SizeLimit(1 << 24, True), BUNDLE
         self.intake = Intake(*parts, self.backlog.add, Downlinks(self.folder, status), clock)
         self.intake.resume()
         list(survey(self.folder))
         self.intake.take_up_found()
-
-    def _find(self, name):
-        return self.intake.known(name)
 
     def _feed_back(self, _, payloads):
         self.feedback += payloads
@@ -140,7 +138,7 @@ class Rig:
     async def play(self, events):
         for event in events:
             if isinstance(event, bytes):
-                self.intake.receive(Origin("udp", NODE), event)
+                self.intake.receive(Origin("udp", NODE), parse_packet(event))
             elif not isinstance(event, str):
                 self.now += event
             for task in self.intake.tick():
@@ -177,8 +175,7 @@ class Rig:
         return list(Deframer().feed(self.folder.stream(NODE, name)))
 
     async def pictures(self, names):
-        node = self.intake.known(NODE)
-        files = [await self.gallery.file(node, name, ".png") for name in names]
+        files = [await self.gallery.file(NODE, name, ".png") for name in names]
         return [np.asarray(Image.open(io.BytesIO(file))) for file in files]
 
     def names_of(self, frames):

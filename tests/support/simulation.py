@@ -15,7 +15,8 @@ from skimage import data
 
 from decoder_server.service.downlinks.queues import Downlinks
 from decoder_server.service.downlinks.ways import DIRECT, WayBack
-from decoder_server.service.intake.intake import Intake, SizeLimit
+from decoder_server.service.intake.admission import SizeLimit
+from decoder_server.service.intake.pipeline import Intake
 from decoder_server.service.intake.storing import stored_picture
 from decoder_server.service.links.sessions import Session
 from decoder_server.service.status import Status
@@ -305,7 +306,7 @@ class World:
 
     def _excuse_what_is_in_memory(self):
         intake = self.server.intake
-        held = {key for node in intake.nodes.values() for key in node.unfinished}
+        held = {entry.picture.key for entry in intake.journal.entries()}
         for sent in self.sent:
             key = parse_packet(sent.packets[0]).key
             waits = any(intake.waiting.peek(room, key) for room in intake.waiting.unsaved)

@@ -10,13 +10,14 @@ from functools import partial
 from PIL import Image
 
 from decoder_server.pictures.previews import thumbnail_of
+from decoder_server.service import limits
 from decoder_server.service.decoding import details
 from decoder_server.service.decoding.clips import ClipDecoder
 from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.store.folder import DETAILED, GAPS, THUMBNAIL, Folder
 from decoder_server.service.store.index import entries
-from decoder_server.service.store.nodes import KnownNode, Unfinished
 from decoder_server.service.store.retention import Retention
+from decoder_server.stream.collecting.received import Received
 
 AT_ONCE = 2  # decodings for viewers, so that they cannot crowd out new pictures
 KEPT_PREVIEWS = 64
@@ -33,33 +34,30 @@ class Gallery:
         self._making: dict[object, asyncio.Task[Files]] = {}
         self._previews: OrderedDict[tuple[str, str, int], bytes] = OrderedDict()
 
-    async def file(self, node: KnownNode, name: str, suffix: str) -> bytes | None:
+    async def file(self, node: str, name: str, suffix: str) -> bytes | None:
         """None if that picture has none."""
-        if stored := await asyncio.to_thread(self._read, node.name, name, suffix):
+        if stored := await asyncio.to_thread(self._read, node, name, suffix):
             return stored
-        record = self.folder.record(node.name, name)
+        record = self.folder.record(node, name)
         if not record or "error" in record or (suffix == GAPS and not record.get("blocks_missing")):
             return None
-        if suffix == THUMBNAIL and (
-            content := await asyncio.to_thread(self._shrink, node.name, name)
-        ):
+        if suffix == THUMBNAIL and (content := await asyncio.to_thread(self._shrink, node, name)):
             return content
         make = self.lay_details_over if suffix == DETAILED else self._decode_again
-        return (await self._once((node.name, name, make), partial(make, node, name))).get(suffix)
+        return (await self._once((node, name, make), partial(make, node, name))).get(suffix)
 
-    async def preview(self, node: KnownNode, entry: Unfinished) -> bytes | None:
+    async def preview(self, node: str, name: str, picture: Received) -> bytes | None:
         """Of a picture whose packets are still coming: as it was sent, by the fastest method."""
-        place = node.name, entry.name, len(entry.picture.packets)
+        place = node, name, len(picture.packets)
         if place not in self._previews:
-            stream = entry.picture.stream()
+            stream = picture.stream()
 
             async def make() -> Files:
                 async with self._turns:
                     return (await self.workers.decode(stream, [], is_preview=True)).files
 
-            self._previews[place] = (await self._once(place[:2], make)).get(THUMBNAIL, b"")
-            if len(self._previews) > KEPT_PREVIEWS:
-                self._previews.popitem(last=False)
+            content = (await self._once(place[:2], make)).get(THUMBNAIL, b"")
+            limits.keep_latest(self._previews, place, content, KEPT_PREVIEWS)
         return self._previews.get(place) or None
 
     async def _once(self, key: object, make: Callable[[], Awaitable[Files]]) -> Files:
@@ -83,43 +81,39 @@ class Gallery:
             self.folder.store_decoded(node, name, {THUMBNAIL: content}, None)
         return content
 
-    async def _decode_again(self, node: KnownNode, name: str) -> Files:
+    async def _decode_again(self, node: str, name: str) -> Files:
         async with self._turns:
-            stream = self.folder.stream(node.name, name)
-            record = self.folder.record(node.name, name)
-            outcome = await self._clips.decode(node.name, name, stream, as_in=record)
-        async with node.storing:
-            if record and self.folder.record(node.name, name) == record:
+            stream = self.folder.stream(node, name)
+            record = self.folder.record(node, name)
+            outcome = await self._clips.decode(node, name, stream, as_in=record)
+        async with self.folder.storing[node]:
+            if record and self.folder.record(node, name) == record:
                 await self._keep(node, name, outcome.files, {})
         return outcome.files
 
-    async def lay_details_over(self, node: KnownNode, name: str) -> Files:
-        first, names = (
-            self.folder.record(node.name, name),
-            details.details_of(self.folder, node.name, name),
-        )
+    async def lay_details_over(self, node: str, name: str) -> Files:
+        first = self.folder.record(node, name)
+        names = details.details_of(self.folder, node, name)
         if not (first and names and (png := await self.file(node, name, ".png"))):
             return {}
         parts = []
         for own in names:
-            if (record := self.folder.record(node.name, own)) and (
+            if (record := self.folder.record(node, own)) and (
                 part := await self.file(node, own, ".png")
             ):
                 parts.append((record, part))
         files = await asyncio.to_thread(details.lay_over, first, png, parts)
         sizes = sum(record["bytes"] for record, _ in parts)
-        async with node.storing:
-            if self.folder.record(node.name, name) == first:
+        async with self.folder.storing[node]:
+            if self.folder.record(node, name) == first:
                 await self._keep(
                     node, name, files, first | {"details": names, "detail_bytes": sizes}
                 )
         return files
 
-    async def _keep(
-        self, node: KnownNode, name: str, files: Files, record: dict[str, object]
-    ) -> None:
+    async def _keep(self, node: str, name: str, files: Files, record: dict[str, object]) -> None:
         try:
-            await asyncio.to_thread(self.folder.store_decoded, node.name, name, files, record)
+            await asyncio.to_thread(self.folder.store_decoded, node, name, files, record)
             await asyncio.to_thread(self.retention.bound_pictures)
         except OSError as error:  # the viewer gets it all the same
             self.workers.status.disk_trouble(error)

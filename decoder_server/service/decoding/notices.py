@@ -19,7 +19,7 @@ from decoder_server.service import limits
 from decoder_server.service.broker import Broker
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder, Record
-from decoder_server.service.store.nodes import KnownNode
+from decoder_server.service.store.survey import is_known
 from encoder_node.errors import MotecamError, explain
 from encoder_node.files.writing import write_output
 from encoder_node.link.address import MQTT_PORTS, parse_address
@@ -31,7 +31,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 60  # seconds
 TIMEOUT_SECONDS = 20
 SILENCE_SECONDS = 3600  # after which a picture whose last packet has not come counts as finished
 HOPELESS = 400, 413, 415, 422  # the statuses that are about this record, and not about the address
-Restore = Callable[[str, str], Awaitable[None]]  # a PNG that --keep-pictures has deleted
+Restore = Callable[[str, str], Awaitable[object]]  # a PNG that --keep-pictures has deleted
 Send = Callable[[bytes], Awaitable[None]]
 
 
@@ -60,7 +60,7 @@ def _is_recent(moment: float) -> bool:
 
 class Notices:
     def __init__(self, folder: Folder, status: Status, urls: list[str]) -> None:
-        self.queues = [_Queue(folder, status, url) for url in dict.fromkeys(urls)]
+        self.queues = [_Recipient(folder, status, url) for url in dict.fromkeys(urls)]
         status.notices.set_function(lambda: sum(len(q.ready) + len(q.held) for q in self.queues))
 
     def promise(self, node: str, name: str) -> None:
@@ -68,12 +68,12 @@ class Notices:
         for queue in self.queues:
             write_output(queue.file_of((node, name)), b"", durable=True)
 
-    def offer(self, node: KnownNode, name: str) -> None:
+    def offer(self, node: str, name: str) -> None:
         for queue in self.queues:
-            queue.offer((node.name, name))
+            queue.offer((node, name))
 
 
-class _Queue:
+class _Recipient:
     def __init__(self, folder: Folder, status: Status, url: str) -> None:
         self.folder = folder
         self.status = status
@@ -137,7 +137,7 @@ class _Queue:
             return
         try:
             if record:
-                if not self.folder.path(*item, ".png").exists():
+                if not self.folder.path(*item, ".png").exists() and is_known(self.folder, item[0]):
                     await restore(*item)
                 await send(json.dumps(self._notice_of(item, record)).encode())
             else:

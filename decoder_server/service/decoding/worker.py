@@ -24,6 +24,14 @@ class Outcome(NamedTuple):
 
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
+    """It raises nothing, so that whatever a task does raise is the pool's own failure."""
+    try:
+        return _decode(stream, past, method, bundle, as_sent)
+    except Exception as error:
+        return Outcome({"error": explain(error)}, {})
+
+
+def _decode(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
     from decoder_server.pictures.player import ClipPlayer
     from decoder_server.stream.collecting.sequence import split_stream
     from decoder_server.stream.summary import summarise

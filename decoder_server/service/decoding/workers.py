@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from functools import partial
 
 from decoder_server.jobs.pool import NO_WORKERS, lacks_workers
 from decoder_server.methods.table import AUTO, FASTEST
@@ -18,22 +20,17 @@ RETRY_SECONDS = 1
 WORKER_CHECK_SECONDS = 2
 
 
+@dataclass
 class Workers:
-    def __init__(
-        self,
-        status: Status,
-        open_pool: Callable[[], AbstractContextManager[Executor]],
-        method: str,
-        bundle: Bundle,
-        as_sent: bool,
-    ) -> None:
-        self.status = status
-        self.method = method
-        self.bundle = bundle
-        self.as_sent = as_sent
-        self._open_pool = open_pool
+    status: Status
+    open_pool: Callable[[], AbstractContextManager[Executor]]
+    method: str
+    bundle: Bundle
+    as_sent: bool
+
+    def __post_init__(self) -> None:
         self._pools = ExitStack()
-        self._pool: Executor | None = self._pools.enter_context(open_pool())
+        self._pool: Executor | None = self._pools.enter_context(self.open_pool())
         self._replacing = asyncio.Lock()
 
     async def watch(self) -> None:
@@ -57,16 +54,8 @@ class Workers:
             pool = await self._working_pool()
             started = time.monotonic()
             try:
-                task = await asyncio.to_thread(
-                    pool.submit,
-                    _or_its_error,
-                    decode_stream,
-                    stream,
-                    past,
-                    method,
-                    self.bundle,
-                    self.as_sent or is_preview,
-                )
+                job = stream, past, method, self.bundle, self.as_sent or is_preview
+                task = await asyncio.to_thread(pool.submit, partial(decode_stream, *job))
                 result = await asyncio.wrap_future(task)
                 self.status.decoding.observe(time.monotonic() - started)
                 return result
@@ -85,18 +74,10 @@ class Workers:
                 await asyncio.to_thread(self._pools.close)
                 try:
                     self._pool = await asyncio.to_thread(
-                        self._pools.enter_context, self._open_pool()
+                        self._pools.enter_context, self.open_pool()
                     )
                     self.status.recovered("workers")
                 except (MotecamError, OSError) as error:
                     self.status.trouble("workers", explain(error))
                     await asyncio.sleep(RETRY_SECONDS)
             return self._pool
-
-
-def _or_its_error(decode: Callable[..., Outcome], *arguments: object) -> Outcome:
-    """Runs on the pool, so that whatever a task raises is the pool's own failure."""
-    try:
-        return decode(*arguments)
-    except Exception as error:
-        return Outcome({"error": explain(error)}, {})

@@ -50,23 +50,18 @@ class _Queue:
         return {"sent": list(self.sent), "way": self.way.name, "asks": self.asks, "items": items}
 
 
+@dataclass
 class Downlinks:
     """`daily` is the limit for the ways that have one. Unless it `volunteers`, it only answers."""
 
-    def __init__(
-        self,
-        folder: Folder,
-        status: Status,
-        daily: int = limits.DOWNLINKS,
-        volunteers: bool = True,
-        clock: Callable[[], float] = time.time,
-    ) -> None:
-        self.folder = folder
-        self.status = status
-        self.daily = daily
-        self.volunteers = volunteers
-        self.clock = clock
-        self.requests = Requests(folder, status, clock)
+    folder: Folder
+    status: Status
+    daily: int = limits.DOWNLINKS
+    volunteers: bool = True
+    clock: Callable[[], float] = time.time
+
+    def __post_init__(self) -> None:
+        self.requests = Requests(self.folder, self.status, self.clock)
         self._queues: OrderedDict[str, _Queue] = OrderedDict()
 
     def hear(self, node: str, contact: Contact, question: bytes | None = None) -> bool:
@@ -168,11 +163,8 @@ class Downlinks:
             queue.on_its_way = queue.question
 
     def _queue_of(self, node: str) -> _Queue:
-        queue = self._queues[node] = self._queues.get(node) or self._read(node)
-        self._queues.move_to_end(node)
-        if len(self._queues) > limits.NODES_IN_MEMORY + limits.STRANGERS:
-            self._queues.popitem(last=False)
-        return queue
+        queue, most = self._queues.get(node), limits.NODES_IN_MEMORY + limits.STRANGERS
+        return limits.keep_latest(self._queues, node, queue or self._read(node), most)
 
     def _read(self, node: str) -> _Queue:
         queue, saved = _Queue(), self.folder.note(node, FILE, "")

@@ -19,7 +19,7 @@ from encoder_node.kernels.format.messages import (
 from encoder_node.kernels.format.packets import CHECK_BYTES
 
 
-class State(IntEnum):
+class Standing(IntEnum):
     PART = messages.PART  # the sums are of what is on the disk
     WHOLE = messages.WHOLE  # and that makes a whole picture
     LATER = messages.LATER
@@ -29,13 +29,13 @@ class State(IntEnum):
 class Holding(NamedTuple):
     """What the disk has of a picture."""
 
-    state: State
+    state: Standing
     packets: tuple[bytes, ...] = ()
     reason: str = ""
     described: bool = False
 
 
-class Question(NamedTuple):
+class Inquiry(NamedTuple):
     keys: list[int]
     number: int  # tells its answer from that to an earlier question
     sums: int
@@ -43,7 +43,7 @@ class Question(NamedTuple):
     pages: int = 1
 
     @classmethod
-    def parse(cls, payload: bytes) -> "Question | None":
+    def parse(cls, payload: bytes) -> "Inquiry | None":
         head, rest = payload[:QUESTION_HEAD], payload[QUESTION_HEAD:]
         page, pages = 0, 1
         if len(rest) == PAGING_BYTES:
@@ -63,13 +63,13 @@ class Question(NamedTuple):
     def answer(self, holdings: list[Holding]) -> bytes:
         """One picture that must wait puts off the whole answer, since the cause is the server's."""
         states = [held.state for held in holdings]
-        states = [State.LATER] * len(states) if State.LATER in states else states
+        states = [Standing.LATER] * len(states) if Standing.LATER in states else states
         reason = next((held.reason for held in holdings if held.state == max(states)), "")
         first = (len(states) - 1) << STATE_BITS | states[0]
         others = sum(state << STATE_BITS * place for place, state in enumerate(states[1:]))
         head = self.keys[0].to_bytes(CHECK_BYTES) + bytes([self.number, first])
         head += others.to_bytes(self._state_bytes, "little")
-        if states[0] != State.LATER and states != [State.NEVER]:
+        if states[0] != Standing.LATER and states != [Standing.NEVER]:
             head += self._sums_of(raw for held in holdings for raw in held.packets)
         return head + reason.encode()
 

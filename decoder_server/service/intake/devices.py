@@ -39,11 +39,8 @@ class Devices:
             owners.update([identity])
 
     def _owners_of(self, name: str) -> dict[str, str]:
-        if name not in self._owners:
-            self._owners[name] = {}
+        if (owners := self._owners.get(name)) is None:
+            owners = {}
             with suppress(OSError, ValueError, TypeError):
-                self._owners[name].update(json.loads((self._place / name).read_bytes()))
-        self._owners.move_to_end(name)
-        if len(self._owners) > limits.NODES_IN_MEMORY:
-            self._owners.popitem(last=False)
-        return self._owners[name]
+                owners.update(json.loads((self._place / name).read_bytes()))
+        return limits.keep_latest(self._owners, name, owners, limits.NODES_IN_MEMORY)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from decoder_server.service import limits
+from decoder_server.service.intake.nodes import KnownNode
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index import queries
 from decoder_server.service.store.names import horizon
-from decoder_server.service.store.nodes import KnownNode
 from decoder_server.service.store.survey import owner_on, recent_pictures
 from decoder_server.uplinks.uplink import Reception
 
@@ -58,27 +58,19 @@ class Roster:
             )
         if node := self._strangers.get(name) or self.known(name):
             return node
-        self._strangers[name] = KnownNode(name)
-        if len(self._strangers) > limits.STRANGERS:
-            self._strangers.popitem(last=False)
-        return self._strangers[name]
+        return limits.keep_latest(self._strangers, name, KnownNode(name), limits.STRANGERS)
 
     def admit(self, node: KnownNode) -> None:
         node.is_admitted = True
         self._strangers.pop(node.name, None)
-        self._in_use[node.name] = self._latest[node.name] = node
-        self._latest.move_to_end(node.name)
-        if len(self._latest) > limits.NODES_IN_MEMORY:
-            self._latest.popitem(last=False)
+        self._in_use[node.name] = node
+        limits.keep_latest(self._latest, node.name, node, limits.NODES_IN_MEMORY)
 
     def bind(self, source: str, key: int, node: KnownNode) -> None:
         """From now on, nameless packets with that key on that shared link are the node's."""
         if node.name == source and (source, key) not in self._owners:
             return
-        self._owners[source, key] = node.name
-        self._owners.move_to_end((source, key))
-        if len(self._owners) > limits.NAMED_PICTURES:
-            self._owners.popitem(last=False)
+        limits.keep_latest(self._owners, (source, key), node.name, limits.NAMED_PICTURES)
         if node.is_admitted and node.name != source:
             with suppress(OSError):  # the journal reports it, and the next packet tries again
                 self._folder.add_source(node.name, source)

@@ -14,7 +14,7 @@ from encoder_node.wire.packets import Packet, packets_in
 
 
 @dataclass
-class _Group:
+class _Undescribed:
     picture: Received
     heard: float
     reported: bool = False
@@ -22,7 +22,7 @@ class _Group:
 
 @dataclass
 class _Room:
-    groups: OrderedDict[int, _Group] = field(default_factory=OrderedDict)
+    groups: OrderedDict[int, _Undescribed] = field(default_factory=OrderedDict)
     memory: int = 0
 
 
@@ -59,7 +59,7 @@ class Waiting:
             return picture
         room = self._rooms.setdefault(source, _Room())
         self._rooms.move_to_end(source)
-        room.groups[packet.key] = _Group(picture, now)
+        room.groups[packet.key] = _Undescribed(picture, now)
         self._resize(source, picture.memory)
         while room.memory > limits.WAITING_BYTES:
             self._drop_one(source)
@@ -110,7 +110,7 @@ class Waiting:
         self._report(source, groups[key], "dropped for want of room")
         self.take(source, key)
 
-    def _report(self, source: str, group: _Group, fate: str) -> None:
+    def _report(self, source: str, group: _Undescribed, fate: str) -> None:
         group.reported = True
         if (count := len(group.picture.packets)) > 1:
             what = f"{count} packets from {source} lack their picture's description"

@@ -3,9 +3,10 @@
 import asyncio
 from typing import NamedTuple
 
+from decoder_server.service.credentials import Secrets
 from decoder_server.service.downlinks.ways import WayBack
-from decoder_server.service.intake.intake import Intake
-from decoder_server.service.links.sessions import Denied, Keys, Session
+from decoder_server.service.intake.pipeline import Intake
+from decoder_server.service.links.sessions import Denied, Session
 from decoder_server.uplinks.uplink import BadUplink, Uplink, checked
 from encoder_node.files.writing import write_output
 from encoder_node.kernels.format.messages import MESSAGE
@@ -27,10 +28,10 @@ class Taken(NamedTuple):
 
 
 class Gateway:
-    def __init__(self, intake: Intake, keys: Keys | None) -> None:
+    def __init__(self, intake: Intake, secrets: Secrets | None) -> None:
         self.intake = intake
         self.status = intake.status
-        self.keys = keys
+        self.secrets = secrets
         self._joiner = Joiner()
         self._pieces = intake.folder.root / PIECES_FOLDER
         self._saving = asyncio.Lock()
@@ -42,12 +43,12 @@ class Gateway:
         """Raises BadUplink, Denied or NotKept. Only after the last may the packet be stored."""
         if not uplink.device:
             raise BadUplink("it does not name its device")
-        if self.intake.is_full:
+        if self.intake.journal.is_full:
             self.status.note("memory", "too many unfinished pictures; uplinks must wait")
             raise NotKept
         self.status.bytes.labels(link).inc(len(uplink.payload))
         device = self.intake.devices.node_of(uplink.device, uplink.identity)
-        session = Session(self.intake, link, device, self.keys, way_back, uplink.reception)
+        session = Session(self.intake, link, device, self.secrets, way_back, uplink.reception)
         whole = self._joiner.take(device, checked(uplink.payload))
         if whole and not (parse_message(whole) if whole[0] == MESSAGE else parse_packet(whole)):
             raise BadUplink("its payload is no packet, or is damaged")
@@ -60,14 +61,17 @@ class Gateway:
         self.status.uplinks.labels("taken").inc()
         return Taken(session, question, is_piece(uplink.payload))
 
-    def ignore(self) -> None:
-        """Another kind of event, or another port."""
+    def wanted(self, uplink: Uplink | None, f_port: int | None) -> Uplink | None:
+        """None for another kind of event, or another port."""
+        if uplink and (not f_port or uplink.f_port in (None, f_port)):
+            return uplink
         self.status.uplinks.labels("ignored").inc()
+        return None
 
     async def is_safe(self, taken: Taken) -> bool:
         """A packet's pieces leave the disk only once the packet itself is there."""
         node = taken.session.node
-        if node and not await self.intake.is_on_disk(node):
+        if node and not await self.intake.settler.is_on_disk(node):
             return False
         try:
             if taken.was_piece:

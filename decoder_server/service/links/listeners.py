@@ -13,9 +13,10 @@ from pathlib import PurePath
 from typing import Any
 
 from decoder_server.service import limits
+from decoder_server.service.credentials import Secrets
 from decoder_server.service.downlinks.ways import DIRECT, WayBack
-from decoder_server.service.intake.intake import Intake
-from decoder_server.service.links.sessions import Denied, Keys, Session, name_from
+from decoder_server.service.intake.pipeline import Intake
+from decoder_server.service.links.sessions import Denied, Session, name_from
 from encoder_node.errors import explain
 from encoder_node.link.address import Address, open_serial
 from encoder_node.wire.messages import Kind, pack_message
@@ -30,10 +31,10 @@ REOPEN_SECONDS = 0.5
 
 
 class Listeners:
-    def __init__(self, intake: Intake, keys: Keys | None, tls: ssl.SSLContext | None) -> None:
+    def __init__(self, intake: Intake, secrets: Secrets | None, tls: ssl.SSLContext | None) -> None:
         self.intake = intake
         self.status = intake.status
-        self.keys = keys
+        self.secrets = secrets
         self.tls = tls
         self._joiner = Joiner()
         self._answering: dict[tuple[str, str, bytes], asyncio.Task[None]] = {}
@@ -49,10 +50,10 @@ class Listeners:
         """Two IPv6 addresses may differ only in where their colons are."""
         name, identity = name_from(host), ("ip6", host) if ":" in host else None
         source = self.intake.devices.node_of(name, identity)
-        if identity and self.intake.known(name):
+        if identity and self.intake.roster.known(name):
             with suppress(OSError):  # the next packet tries again
                 self.intake.devices.claim(name, identity)
-        return Session(self.intake, link, source, self.keys, WayBack(DIRECT, send))
+        return Session(self.intake, link, source, self.secrets, WayBack(DIRECT, send))
 
     async def _tcp(self, address: Address, stack: AsyncExitStack) -> int:
         tls: dict[str, Any] = {"ssl": self.tls, "ssl_handshake_timeout": limits.UNPROVEN_SECONDS}

@@ -80,12 +80,8 @@ class Subscriber:
         topic = message.topic
         try:
             uplink, addresser = self._read(topic, message.payload)
-            if uplink is None or (
-                self.address.f_port and uplink.f_port not in (None, self.address.f_port)
-            ):
-                self.gateway.ignore()
-                return None
-            return await self._take_uplink(uplink, addresser)
+            uplink = self.gateway.wanted(uplink, self.address.f_port)
+            return await self._take_uplink(uplink, addresser) if uplink else None
         except (BadUplink, Denied) as refusal:
             self.gateway.count(refusal, f"on {topic[:200]}")
             return None

@@ -1,1 +1,1 @@
-"""All that is served over HTTP."""
+"""The page and its API."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from aiohttp import web
 
-from decoder_server.service.intake.intake import Intake
+from decoder_server.service.downlinks.queues import Downlinks
 from decoder_server.service.site.parameters import node_in
 from decoder_server.service.store.names import PICTURE_NAME
 from encoder_node.errors import MotecamError, explain
@@ -15,11 +15,9 @@ FEWEST_BYTES = 64
 FORM = 'post JSON like {"picture": NAME, "bytes": 2000, "box": "320x460+960+860"}'
 
 
-class Asking:
-    def __init__(self, intake: Intake) -> None:
-        self.intake = intake
-        self.downlinks = intake.downlinks
-        self.requests = intake.downlinks.requests
+class RequestRoutes:
+    def __init__(self, downlinks: Downlinks) -> None:
+        self.downlinks, self.requests, self.folder = downlinks, downlinks.requests, downlinks.folder
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -29,30 +27,29 @@ class Asking:
         ]
 
     async def _list(self, request: web.Request) -> web.Response:
-        return web.json_response(
-            {"requests": self.requests.of(node_in(request, self.intake).name)[::-1]}
-        )
+        node = node_in(request, self.folder)
+        return web.json_response({"requests": self.requests.of(node)[::-1]})
 
     async def _add(self, request: web.Request) -> web.Response:
-        node = node_in(request, self.intake)
-        if not (state := self.downlinks.state_of(node.name))["way_back"]:
-            raise web.HTTPConflict(text=f"{node.name} cannot be asked, since {state['reason']}\n")
+        node = node_in(request, self.folder)
+        if not (state := self.downlinks.state_of(node))["way_back"]:
+            raise web.HTTPConflict(text=f"{node} cannot be asked, since {state['reason']}\n")
         try:
             given = await request.json()
         except (ValueError, RecursionError):
             given = None
         try:
-            entry = self.requests.add(node.name, *self._read(node.name, given))
+            entry = self.requests.add(node, *self._read(node, given))
         except MotecamError as error:
             raise web.HTTPBadRequest(text=f"{error}\n") from None
         except OSError as error:
             raise web.HTTPServiceUnavailable(text=f"{explain(error)}\n") from None
-        self.downlinks.flush(node.name, is_heard=False)
+        self.downlinks.flush(node, is_heard=False)
         return web.json_response(entry, status=201)
 
     async def _withdraw(self, request: web.Request) -> web.Response:
-        node = node_in(request, self.intake)
-        if not self.requests.withdraw(node.name, int(request.match_info["number"])):
+        node = node_in(request, self.folder)
+        if not self.requests.withdraw(node, int(request.match_info["number"])):
             raise web.HTTPNotFound(text="no such request is open\n")
         return web.Response(status=204)
 
@@ -65,7 +62,7 @@ class Asking:
                 f"bytes must be a whole number from {FEWEST_BYTES} to {LARGEST_BUDGET}"
             )
         is_name = isinstance(name, str) and PICTURE_NAME.fullmatch(name)
-        record = self.intake.folder.record(node, str(name)) if is_name else None
+        record = self.folder.record(node, str(name)) if is_name else None
         if not record or "width" not in record:
             raise MotecamError(f"{node} has no such picture, or it is not decoded yet")
         if record["frame"] or record.get("detail"):

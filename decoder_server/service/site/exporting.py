@@ -11,7 +11,6 @@ from aiohttp import web
 
 from decoder_server.service import limits
 from decoder_server.service.decoding.gallery import Gallery
-from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.guard import HEADERS
 from decoder_server.service.site.parameters import day_in, node_in
 from decoder_server.service.store.folder import DETAILED
@@ -40,22 +39,21 @@ class _Sink(io.RawIOBase):
 
 
 class Exporting:
-    def __init__(self, intake: Intake, gallery: Gallery) -> None:
-        self.intake = intake
+    def __init__(self, gallery: Gallery) -> None:
         self.gallery = gallery
 
     def routes(self) -> list[web.RouteDef]:
         return [web.get("/api/nodes/{node}/export.zip", self._export)]
 
     async def _export(self, request: web.Request) -> web.StreamResponse:
-        node, folder = node_in(request, self.intake), self.intake.folder
+        node, folder = node_in(request, self.gallery.folder), self.gallery.folder
         days, most = (day_in(request, "from"), day_in(request, "to")), limits.EXPORTED_PICTURES
-        rows = queries.taken_between(folder.index, node.name, *days, most + 1)
+        rows = queries.taken_between(folder.index, node, *days, most + 1)
         if len(rows) > most:
             raise web.HTTPBadRequest(text=f"a zip holds up to {most} pictures; choose fewer days\n")
         saved = {
             "Content-Type": "application/zip",
-            "Content-Disposition": f'attachment; filename="{node.name}.zip"',
+            "Content-Disposition": f'attachment; filename="{node}.zip"',
         }
         response, sink, text = web.StreamResponse(headers=HEADERS | saved), _Sink(), io.StringIO()
         await response.prepare(request)
@@ -65,10 +63,7 @@ class Exporting:
         with suppress(ConnectionError):
             with zipfile.ZipFile(sink, "w") as archive:
                 for name, moment in rows:
-                    record = folder.record(node.name, name) or {
-                        "name": name,
-                        "error": "not decoded yet",
-                    }
+                    record = folder.record(node, name) or {"name": name, "error": "not decoded yet"}
                     stem = re.sub(r"[^0-9_]", "-", moment.replace("T", "_"))
                     used[stem] += 1
                     file = stem + f"_{used[stem]}" * (used[stem] > 1) + ".png"

@@ -4,11 +4,12 @@ import base64
 import hmac
 import ipaddress
 from contextlib import suppress
+from dataclasses import dataclass
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from decoder_server.service.links.credentials import Credentials
+from decoder_server.service.credentials import Credentials
 from decoder_server.service.status import Status
 
 UPLINKS = "/api/uplinks/"
@@ -19,11 +20,11 @@ HEADERS = {
 }
 
 
+@dataclass
 class Guard:
-    def __init__(self, credentials: Credentials, local: bool, status: Status) -> None:
-        self.credentials = credentials
-        self.local = local
-        self.status = status
+    credentials: Credentials
+    local: bool
+    status: Status
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:

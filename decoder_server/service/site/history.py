@@ -1,11 +1,11 @@
 """The routes for one node's pictures."""
 
 import asyncio
+from collections.abc import Callable
 
 from aiohttp import web
 
 from decoder_server.service.decoding.gallery import Gallery
-from decoder_server.service.intake.intake import Intake
 from decoder_server.service.site.guard import HEADERS
 from decoder_server.service.site.parameters import (
     LONGEST_LIST,
@@ -18,7 +18,7 @@ from decoder_server.service.site.parameters import (
 )
 from decoder_server.service.store.folder import DETAILED, GAPS, THUMBNAIL
 from decoder_server.service.store.index import queries
-from decoder_server.service.store.names import key_of
+from decoder_server.stream.collecting.received import Received
 
 DEFAULT_HISTORY = 24
 PREVIEW = ".preview.webp"
@@ -26,14 +26,13 @@ TYPES = dict.fromkeys([".png", DETAILED, GAPS], "image/png") | dict.fromkeys(
     [THUMBNAIL, PREVIEW], "image/webp"
 )
 KEPT = "private, max-age=86400"  # if the address has the picture's size, which late packets change
+Arriving = Callable[[str], dict[str, Received]]  # a node's pictures that are in memory, by name
 
 
 class History:
-    def __init__(self, intake: Intake, gallery: Gallery) -> None:
-        self.intake = intake
-        self.gallery = gallery
-        self.folder = intake.folder
-        self.index = intake.folder.index
+    def __init__(self, gallery: Gallery, arriving: Arriving) -> None:
+        self.gallery, self.arriving = gallery, arriving
+        self.folder, self.index = gallery.folder, gallery.folder.index
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -47,7 +46,7 @@ class History:
 
     def _place(self, request: web.Request) -> tuple[str, str]:
         """The node, and the name before which its list starts."""
-        node = node_in(request, self.intake).name
+        node = node_in(request, self.folder)
         if (day := day_in(request, "date")) and (
             last := queries.last_of_day(self.index, node, day)
         ):
@@ -69,7 +68,7 @@ class History:
         return web.json_response({"items": found, "older": bool(older), "newer": bool(newer)})
 
     async def _frames(self, request: web.Request) -> web.Response:
-        place = node_in(request, self.intake).name, picture_in(request), offset_in(request)
+        place = node_in(request, self.folder), picture_in(request), offset_in(request)
         return web.json_response(
             {"frames": queries.frames(self.index, *place, limit_in(request, LONGEST_LIST))}
         )
@@ -89,13 +88,12 @@ class History:
         return response
 
     async def _file(self, request: web.Request) -> web.StreamResponse:
-        node, name = node_in(request, self.intake), picture_in(request)
+        node, name = node_in(request, self.folder), picture_in(request)
         suffix, content = request.match_info["suffix"], None
         if suffix == ".mote":
-            return web.FileResponse(self.folder.path(node.name, name, suffix))
-        entry = node.unfinished.get(key_of(name))
-        if suffix == PREVIEW and entry and entry.name == name:
-            content = await self.gallery.preview(node, entry)
+            return web.FileResponse(self.folder.path(node, name, suffix))
+        if suffix == PREVIEW and (picture := self.arriving(node).get(name)):
+            content = await self.gallery.preview(node, name, picture)
         elif suffix in TYPES:
             content = await self.gallery.file(
                 node, name, THUMBNAIL if suffix == PREVIEW else suffix

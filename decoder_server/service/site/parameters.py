@@ -6,19 +6,19 @@ from datetime import date
 
 from aiohttp import web
 
-from decoder_server.service.intake.intake import Intake
+from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.names import PICTURE_NAME
-from decoder_server.service.store.nodes import KnownNode
+from decoder_server.service.store.survey import is_known
 from encoder_node.link.address import NODE_NAME
 
 LONGEST_LIST = 500
 
 
-def node_in(request: web.Request, intake: Intake) -> KnownNode:
+def node_in(request: web.Request, folder: Folder) -> str:
     name = request.match_info["node"]
-    if not (NODE_NAME.fullmatch(name) and (node := intake.known(name))):
+    if not (NODE_NAME.fullmatch(name) and is_known(folder, name)):
         raise web.HTTPNotFound(text="no such node\n")
-    return node
+    return name
 
 
 def picture_in(request: web.Request) -> str:

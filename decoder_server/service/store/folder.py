@@ -15,10 +15,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from decoder_server.service.store.clock import Clock
 from decoder_server.service.store.index import entries
 from decoder_server.service.store.index.database import Database
+from decoder_server.service.store.index.hearing import Hearing
 from encoder_node.errors import MotecamError
 from encoder_node.files.folders import lock_folder, sync_folder
 from encoder_node.files.writing import write_output
@@ -44,6 +46,13 @@ class Unsettled(NamedTuple):
     is_undecoded: bool
 
 
+class Locks(WeakValueDictionary[str, asyncio.Lock]):
+    """One for each node, for as long as anyone holds it or waits for it."""
+
+    def __getitem__(self, node: str) -> asyncio.Lock:
+        return self.setdefault(node, asyncio.Lock())
+
+
 class Folder:
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -62,6 +71,8 @@ class Folder:
         self._removing = threading.Lock()
         self.found: deque[Unsettled] = deque()  # by a survey
         self.on_change: Callable[[str], None] = lambda _: None  # of a node; on any thread
+        self.hearing = Hearing(self.index, lambda node: self.on_change(node))
+        self.storing = Locks()  # held while a node's streams or records change
 
     def nodes(self) -> list[str]:
         with os.scandir(self.root) as files:

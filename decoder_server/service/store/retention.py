@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -13,13 +14,11 @@ BATCH = 200
 log = logging.getLogger(__name__)
 
 
+@dataclass
 class Retention:
-    def __init__(
-        self, folder: Folder, picture_bytes: int | None, stream_seconds: float | None
-    ) -> None:
-        self.folder = folder
-        self.picture_bytes = picture_bytes
-        self.stream_seconds = stream_seconds
+    folder: Folder
+    picture_bytes: int | None
+    stream_seconds: float | None
 
     def bound_pictures(self) -> None:
         """The PNGs that were made or fetched longest ago go first."""

@@ -41,6 +41,14 @@ def find_nodes(folder: Folder) -> None:
         folder.listed_at = restarts
 
 
+def is_known(folder: Folder, node: str) -> bool:
+    """If it is, the index has its latest pictures from now on."""
+    if (folder.root / node).is_dir():
+        _from_one_index(folder, lambda: _read_latest(folder, node))
+        return True
+    return bool(folder.index.value("SELECT last_heard FROM nodes WHERE name = ?", node))
+
+
 def recent_pictures(folder: Folder, node: str) -> list[Any]:
     """Right even while the index is being built, as is the next."""
 

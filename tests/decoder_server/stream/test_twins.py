@@ -8,7 +8,8 @@ from PIL import Image
 
 from decoder_server import Receiver, decode, decode_all, info
 from decoder_server.evaluation.quality import psnr
-from decoder_server.service.intake.answers import State
+from decoder_server.service.intake.answers import Standing
+from decoder_server.service.intake.holdings import holding
 from decoder_server.service.intake.roster import Origin
 from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.labels import note_in, source_in
@@ -40,14 +41,14 @@ def crowded(**labels):
 def serve(folder, packets, model=None):
     """Gives the server, what it holds of each picture, and what it tells a sender of 0.2."""
     server = Server(folder)
-    server.intake.bundle = Bundle(model)
+    server.intake.journal.bundle = Bundle(model)
     keys = list(dict.fromkeys(parse_packet(raw).key for raw in packets))
 
     async def run():
         for raw in packets:
             await server.take("host", raw, "tcp")
             await server.run_to(server.now + 0.01)
-        held = [(await server.intake.holding(Origin("tcp", "host"), key)).state for key in keys]
+        held = [(await holding(server.intake, Origin("tcp", "host"), key)).state for key in keys]
         questions = (pack_message(Kind.ASK, key.to_bytes(3) + bytes(8)) for key in keys)
         said = [parse_message(await server.take("host", raw, "tcp")).kind for raw in questions]
         await server.run_to(server.now + 60)
@@ -81,7 +82,7 @@ def test_a_picture_with_twins_is_complete(name, model, keep):
 @each_golden
 def test_the_server_confirms_a_picture_with_twins_at_once(tmp_path, name, model):
     _, held, said = serve(tmp_path, list(Deframer().feed(golden(name))), model)
-    assert (set(held), set(said)) == ({State.WHOLE}, {Kind.STORED})
+    assert (set(held), set(said)) == ({Standing.WHOLE}, {Kind.STORED})
 
 
 def test_a_repeat_does_not_make_up_for_a_lost_packet():
@@ -113,4 +114,4 @@ def test_a_numbered_head_that_comes_last_is_no_new_picture(tmp_path):
     given = [picture for raw in packets for picture in receiver.add_packet(raw)]
     assert [picture.complete for picture in given + receiver.flush()] == [True]
     pictures, held, _ = serve(tmp_path, packets)
-    assert (len(pictures()), held) == (1, [State.WHOLE])
+    assert (len(pictures()), held) == (1, [Standing.WHOLE])

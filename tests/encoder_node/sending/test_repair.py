@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decoder_server.service.intake.answers import Holding, Question, State
+from decoder_server.service.intake.answers import Holding, Inquiry, Standing
 from encoder_node import encode
 from encoder_node.kernels.link.sender import IGNORED, REFUSED, SENT, STORED, TAKEN_IN
 from encoder_node.link import channels
@@ -81,12 +81,12 @@ def sender_of(pictures, room=45):
 
 
 def answer_to(question, held, states=()):
-    asked = Question.parse(question)
+    asked = Inquiry.parse(question)
     own = (tuple(raw for raw in held if parse_packet(raw).key == key) for key in asked.keys)
     return asked.answer(
         [
-            Holding(s, p, "why" * (s == State.NEVER))
-            for p, s in zip(own, [*states, *[State.PART] * 16], strict=False)
+            Holding(s, p, "why" * (s == Standing.NEVER))
+            for p, s in zip(own, [*states, *[Standing.PART] * 16], strict=False)
         ]
     )
 
@@ -119,12 +119,10 @@ def test_one_answer_ends_several_pictures_each_in_its_way_even_if_it_comes_late(
     whole, _, short, later = pictures = [picture(number) for number in range(4)]
     question = sender_of(pictures[:3]).question()
     sender = sender_of(pictures)
-    sender.take(answer_to(question, [*whole, *short[1:]], [State.WHOLE, State.NEVER]))
+    sender.take(answer_to(question, [*whole, *short[1:]], [Standing.WHOLE, Standing.NEVER]))
     assert resent_by(sender) == [short[0]] and sender.reason == "why"
     assert [sender.stage(0), sender.stage(1)] == [STORED, REFUSED]
-    assert Question.parse(sender.question()).keys == [
-        parse_packet(p[0]).key for p in (short, later)
-    ]
+    assert Inquiry.parse(sender.question()).keys == [parse_packet(p[0]).key for p in (short, later)]
 
 
 def test_a_server_that_has_lost_what_it_had_gets_it_again():

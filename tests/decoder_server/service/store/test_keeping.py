@@ -28,7 +28,6 @@ from decoder_server.service.decoding.workers import Workers
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import CACHED, INDEX_FILE, SUFFIXES, Folder
 from decoder_server.service.store.index import queries
-from decoder_server.service.store.nodes import KnownNode
 from decoder_server.service.store.retention import Retention
 from decoder_server.service.store.survey import find_nodes, survey
 from encoder_node import encode
@@ -114,7 +113,7 @@ def test_a_late_packet_finds_a_node_that_has_left_memory(tmp_path, monkeypatch):
                 for raw in picture(node)[part]:
                     await server.take(f"n{node}", raw)
             await server.run_to(server.now + 100)
-            assert len(server.intake._roster._in_use) <= 3
+            assert len(server.intake.roster._in_use) <= 3
 
     asyncio.run(send())
     assert [found.complete for _, found in server.pictures()] == [True] * 6
@@ -260,7 +259,7 @@ def test_a_notice_names_a_file_only_while_it_is_there(tmp_path):
             notices = Notices(folder, status, [str(listener.make_url("/"))])
             for name in gone, evicted, kept:
                 notices.promise("gate", name)
-                notices.offer(KnownNode("gate"), name)
+                notices.offer("gate", name)
             folder.remove("gate", gone, SUFFIXES)
             folder.remove("gate", evicted, CACHED)
             sending = asyncio.create_task(notices.queues[0].run(NO_LOGIN, fail_to_restore))

@@ -3,8 +3,9 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from decoder_server.service.links.credentials import Credentials
+from decoder_server.service.credentials import Credentials
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index.entries import keep_keyed_nodes
@@ -17,16 +18,14 @@ LONGEST_SWEEP_SECONDS = 600  # between looks for old streams
 CHECK_SECONDS = 24 * 3600  # between readings of the whole index
 
 
+@dataclass
 class Upkeep:
-    def __init__(
-        self, folder: Folder, status: Status, credentials: Credentials, retention: Retention
-    ) -> None:
-        self.folder = folder
-        self.status = status
-        self.credentials = credentials
-        self.retention = retention
-        self._surveyed: int | None = None  # the index's restarts, as of the last whole survey
-        self._keyed: set[str] | None = None
+    folder: Folder
+    status: Status
+    credentials: Credentials
+    retention: Retention
+    _surveyed: int | None = None  # the index's restarts, as of the last whole survey
+    _keyed: set[str] | None = None
 
     @property
     def is_indexing(self) -> bool:

@@ -1,5 +1,6 @@
 """The routes to which services post their uplinks."""
 
+from dataclasses import dataclass
 from urllib.parse import parse_qsl
 
 from aiohttp import web
@@ -13,10 +14,10 @@ from decoder_server.uplinks.uplink import LARGEST_MESSAGE, BadUplink, Oversized,
 from encoder_node.link.address import NODE_NAME
 
 
+@dataclass
 class Webhooks:
-    def __init__(self, gateway: Gateway, f_port: int | None) -> None:
-        self.gateway = gateway
-        self.f_port = f_port
+    gateway: Gateway
+    f_port: int | None
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -29,13 +30,7 @@ class Webhooks:
             return await self._take(request, await _body_of(request))
         except (BadUplink, Denied) as refusal:
             self.gateway.count(refusal, f"from {request.remote}")
-            status = (
-                413
-                if isinstance(refusal, Oversized)
-                else 403
-                if isinstance(refusal, Denied)
-                else 400
-            )
+            status = {Oversized: 413, Denied: 403}.get(type(refusal), 400)
             return web.Response(status=status, text=f"{refusal}\n")
         except NotKept:
             raise web.HTTPServiceUnavailable(
@@ -44,9 +39,8 @@ class Webhooks:
 
     async def _take(self, request: web.Request, body: bytes) -> web.Response:
         """The answer to bare bytes is a message for the node, if there is one."""
-        uplink, f_port = _uplink_in(request, body), self._port_wanted(request)
-        if uplink is None or (f_port and uplink.f_port not in (None, f_port)):
-            self.gateway.ignore()
+        uplink = self.gateway.wanted(_uplink_in(request, body), self._port_wanted(request))
+        if not uplink:
             return web.Response(text="ignored\n")
         said: list[bytes] = []
         is_bare = "node" in request.match_info

@@ -4,11 +4,11 @@ import logging
 import ssl
 from pathlib import Path
 
-from decoder_server.service.links.sessions import Keys
 from decoder_server.service.status import Status
 from encoder_node.errors import MotecamError, explain
 from encoder_node.link.secrets import read_secrets, read_token
 
+Secrets = dict[str, bytes]  # the nodes' keys, by their names
 log = logging.getLogger(__name__)
 
 
@@ -25,7 +25,7 @@ class Credentials:
     ) -> None:
         self._files = keys, token, certificate, tls_key, uplink_token
         self.uplink_token: bytes | None = None
-        self.keys: Keys | None = {} if keys else None
+        self.keys: Secrets | None = {} if keys else None
         self.token: bytes | None = None
         self.tls = _new_context() if certificate else None
         self._load()

@@ -1,4 +1,4 @@
-"""What the server holds in memory for each node."""
+"""What the intake holds in memory for each node."""
 
 import asyncio
 from collections import OrderedDict
@@ -9,10 +9,11 @@ from decoder_server.service.store.names import key_of
 from decoder_server.stream.collecting.received import Received
 
 
-@dataclass
+@dataclass(eq=False)
 class Unfinished:
     """The packets with one key that are in memory. They may prove to be of several pictures."""
 
+    node: "KnownNode"
     name: str
     picture: Received
     deadline: float = 0
@@ -21,16 +22,17 @@ class Unfinished:
     undecoded: bool = False  # its stream was stored, and is not yet in the backlog
     settling: asyncio.Task[None] | None = None
 
+    @property
+    def is_open(self) -> bool:
+        return self.node.unfinished.get(self.picture.key) is self
+
 
 @dataclass(eq=False)
 class KnownNode:
     name: str
     is_admitted: bool = False  # it has a folder, or is about to
-    link: str = ""  # none until it is heard, in this run
     unfinished: dict[int, Unfinished] = field(default_factory=dict)
     refusals: OrderedDict[int, str] = field(default_factory=OrderedDict)
-    storing: asyncio.Lock = field(default_factory=asyncio.Lock)
-    decoding: asyncio.Lock = field(default_factory=asyncio.Lock)  # keeps a clip's frames in order
     largest: int = 0  # datagram of its latest picture
     last_name: str | None = None
     overflowed: bool = False  # packets were dropped since the node last asked about a picture
@@ -69,8 +71,3 @@ class KnownNode:
         """The stored picture to which a packet with that key may belong."""
         names = self.stored_with(key)
         return names[-1] if names and now <= self._short.get(names[-1], now) else None
-
-    def refuse(self, key: int, reason: str) -> None:
-        self.refusals[key] = reason
-        if len(self.refusals) > limits.RECENT:
-            self.refusals.popitem(last=False)
