@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_server.errors import DamageWarning
-from decoder_server.pictures.player import Player, play_all
+from decoder_server.pictures.player import play_all, turns
 from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.collecting.assembly import chunks_of
 from decoder_server.stream.collecting.received import Received
@@ -19,11 +19,11 @@ from decoder_server.stream.summary import summarise_stream
 from encoder_node.coding.bundle import Bundle
 from encoder_node.errors import MotecamError
 
-Folder = str | os.PathLike[str]
+Model = str | os.PathLike[str]
 
 
 def decode(
-    data: bytes, method: str = "auto", *, model: Folder | None = None, as_sent: bool = False
+    data: bytes, method: str = "auto", *, model: Model | None = None, as_sent: bool = False
 ) -> NDArray[np.uint8]:
     """Decode a `.mote` stream to a uint8 array, height x width or height x width x 3 (RGB).
 
@@ -39,22 +39,22 @@ def decode(
 
 
 def decode_all(
-    data: bytes, method: str = "auto", *, model: Folder | None = None, as_sent: bool = False
+    data: bytes, method: str = "auto", *, model: Model | None = None, as_sent: bool = False
 ) -> Iterator[NDArray[np.uint8]]:
     """Like `decode`, for every picture of a clip, a capture or concatenated files."""
     bundle = Bundle(model)
     return map(partial(_pixels, as_sent=as_sent), play_all(_pictures(data, bundle), method, bundle))
 
 
-def info(data: bytes, *, model: Folder | None = None) -> dict[str, Any]:
+def info(data: bytes, *, model: Model | None = None) -> dict[str, Any]:
     """What `motecam info --json` prints. Nothing is reconstructed."""
     return summarise_stream(chunks_of(as_bytes(data)), Bundle(model))
 
 
 def each_picture(pictures: list[Received]) -> Iterator[NDArray[np.uint8]]:
     """Unlike `decode_all`, it gives nothing for a frame that was lost."""
-    player, bundle = Player(), Bundle()
-    return (_pixels(player.play(picture, "auto", bundle), False) for picture in pictures)
+    bundle = Bundle()
+    return (_pixels(player.play(own, "auto", bundle), False) for own, player, _ in turns(pictures))
 
 
 def as_bytes(data: object) -> bytes:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from decoder_server.api import as_bytes
 from decoder_server.errors import DamageWarning
 from decoder_server.methods.table import AUTO, METHOD_NAMES
-from decoder_server.pictures.player import ClipPlayer
+from decoder_server.pictures.player import Player
 from decoder_server.pictures.rewinding import Rewinder
 from decoder_server.stream.collecting.collector import Collector
 from decoder_server.stream.collecting.places import KnownClip, Place
@@ -100,7 +100,7 @@ class Receiver:
             player = self._players.setdefault(place.clip, Rewinder(self._bundle))
             decoded = player.play(picture, place.position, self._method)
         else:
-            decoded = ClipPlayer().play(picture, self._method, self._bundle)
+            decoded = Player().play(picture, self._method, self._bundle)
         if decoded is None:
             return []
         description, labels = describe(picture), picture.labels()

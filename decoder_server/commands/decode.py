@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from decoder_server.commands.inputs import Inputs
-    from decoder_server.jobs.batch import Batch
+    from decoder_server.jobs.batch import FileDecoder
     from encoder_node.coding.bundle import Bundle
 
     inputs = Inputs(arguments.inputs)
@@ -60,7 +60,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is None and len(pairs) < SMALLEST_POOLED_BATCH:
         jobs = 1
     with open_pool(jobs, arguments.scheduler) as pool:
-        named = not is_folder(arguments.output)
-        return Batch(pool, arguments.method, bundle, named, arguments.as_sent, inputs.files_of).run(
-            pairs
-        )
+        how = arguments.method, bundle, not is_folder(arguments.output), arguments.as_sent
+        return FileDecoder(pool, *how, inputs.files_of).run(pairs)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
+from dataclasses import dataclass, field
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -37,27 +38,17 @@ def render(
     return file_of(decoded, format, as_sent), decoded.damage
 
 
-class Batch:
-    """With `named`, the user chose the outputs' suffixes. Otherwise a clip becomes Y4M."""
-
-    def __init__(
-        self,
-        pool: Executor,
-        method: str,
-        bundle: Bundle,
-        named: bool,
-        as_sent: bool,
-        files_of: Callable[[str], list[str]],
-    ) -> None:
-        self.files_of = files_of
-        self.pool = pool
-        self.method = method
-        self.bundle = bundle
-        self.named = named
-        self.as_sent = as_sent
-        self.pending: deque[tuple[str, str, Future[tuple[bytes, str | None]]]] = deque()
-        self.taken: set[str] = set()
-        self.status = 0
+@dataclass
+class FileDecoder:
+    pool: Executor
+    method: str
+    bundle: Bundle
+    named: bool  # the user chose the outputs' suffixes; otherwise a clip becomes Y4M
+    as_sent: bool
+    files_of: Callable[[str], list[str]]
+    pending: deque[tuple[str, str, Future[tuple[bytes, str | None]]]] = field(default_factory=deque)
+    taken: set[str] = field(default_factory=set)
+    status: int = 0
 
     def run(self, pairs: list[tuple[str, str]]) -> int:
         self.taken = {_identity(name) for pair in pairs for name in pair}

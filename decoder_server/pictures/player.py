@@ -29,7 +29,7 @@ FOLLOWERS: dict[str, Callable[[], Follower]] = {
 }
 
 
-class ClipPlayer:
+class Player:
     """Is given the frames of one clip, in their order; or else one still."""
 
     def __init__(self) -> None:
@@ -89,34 +89,22 @@ class ClipPlayer:
         )
 
 
-class Player:
-    """Is given any pictures, and plays each frame in its own clip."""
-
-    def __init__(self) -> None:
-        self._clips = ClipFinder()
-        self._players: dict[KnownClip, ClipPlayer] = {}
-
-    def play(self, picture: Received, method: str, bundle: Bundle) -> Decoded:
-        return self.turn_to(picture)[0].play(picture, method, bundle)
-
-    def turn_to(self, picture: Received) -> tuple[ClipPlayer, int]:
-        """The player for it, and the frames lost just before it. Those are negative if its clip
-        has passed it: then it is played alone, and leaves the clip as it is."""
-        assert picture.description is not None
-        if not (place := self._clips.place(picture.description)):
-            return ClipPlayer(), 0
-        self._players = {clip: self._players.get(clip) or ClipPlayer() for clip in self._clips.open}
-        player = self._players[place.clip]
-        lost = place.frame.since(player.last) - 1 if player.last else 0
-        return player if lost >= 0 else ClipPlayer(), lost
+def turns(pictures: Iterable[Received]) -> Iterator[tuple[Received, Player, int]]:
+    """Each with its clip's player, and the frames lost just before it. Those are negative if its
+    clip has passed it: then it is played alone, and leaves the clip as it is."""
+    clips, players = ClipFinder(), dict[KnownClip, Player]()
+    for picture in pictures:
+        place = clips.place(picture.description) if picture.description else None
+        players = {clip: players.get(clip) or Player() for clip in clips.open}
+        player = players[place.clip] if place else Player()
+        lost = place.frame.since(player.last) - 1 if place and player.last else 0
+        yield picture, player if lost >= 0 else Player(), lost
 
 
 def play_all(pictures: Iterable[Received], method: str, bundle: Bundle) -> Iterator[Decoded]:
     """A lost frame is a repeat of the one before it, so that a clip keeps its time."""
-    players = Player()
-    shown: WeakKeyDictionary[ClipPlayer, Decoded] = WeakKeyDictionary()
-    for picture in pictures:
-        player, lost = players.turn_to(picture)
+    shown: WeakKeyDictionary[Player, Decoded] = WeakKeyDictionary()
+    for picture, player, lost in turns(pictures):
         if lost < 0:
             continue
         if lost:

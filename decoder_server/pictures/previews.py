@@ -11,13 +11,13 @@ THUMBNAIL_BYTES = 6000  # so that a page of them loads on a thin link
 MARK = 255, 64, 160, 130  # red, green, blue and opacity
 
 
-def thumbnail_of(picture: Image.Image, size: tuple[int, int] = THUMBNAIL_SIZE) -> bytes:
+def thumbnail_of(picture: Image.Image) -> bytes:
     small = picture.copy()
-    small.thumbnail(size)
+    small.thumbnail(THUMBNAIL_SIZE)
     for quality, shrink in (70, 1), (40, 1), (40, 2), (10, 2):
         file = io.BytesIO()
         small.reduce(shrink).save(file, "WEBP", quality=quality, method=2)
-        if file.tell() <= THUMBNAIL_BYTES * (size[0] / THUMBNAIL_SIZE[0]) ** 2:
+        if file.tell() <= THUMBNAIL_BYTES:
             break
     return file.getvalue()
 
@@ -27,15 +27,9 @@ def gaps_of(decoded: Decoded) -> bytes:
     assert decoded.gaps is not None
     description, file = decoded.description, io.BytesIO()
     blocks = Image.fromarray(decoded.gaps.astype("uint8"))
-    covered = (
-        0,
-        0,
-        *(
-            min(side / description.block, count)
-            for side, count in zip(description.size(True), blocks.size, strict=True)
-        ),
-    )
-    marks = blocks.resize(description.size(True), Image.Resampling.NEAREST, covered)  # type: ignore[arg-type]
+    (width, height), side = description.size(as_sent=True), description.block
+    covered = 0, 0, min(width / side, blocks.width), min(height / side, blocks.height)
+    marks = blocks.resize((width, height), Image.Resampling.NEAREST, covered)
     marks.putpalette([0, 0, 0, 0, *MARK], "RGBA")
     marks.save(file, "PNG")
     return file.getvalue()

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from copy import deepcopy
 
-from decoder_server.pictures.player import ClipPlayer
+from decoder_server.pictures.player import Player
 from decoder_server.pictures.reconstruction import Decoded
 from decoder_server.stream.collecting.places import WINDOW
 from decoder_server.stream.collecting.received import Received
@@ -15,11 +15,11 @@ from encoder_node.errors import MotecamError
 class Rewinder:
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle
-        self._player = ClipPlayer()
+        self._player = Player()
         self._end: int | None = None  # the position of the last frame shown
         # The frames from the first that may yet change, and the player as it was before them.
         self._held: dict[int, Received] = {}
-        self._before = ClipPlayer()
+        self._before = Player()
         self._start: int | None = None  # the position of that player's last frame
         self._has_changed = False
 
@@ -50,7 +50,7 @@ class Rewinder:
             self._take(self._before, self._held.pop(position))
             self._start = position
 
-    def _take(self, player: ClipPlayer, picture: Received) -> None:
+    def _take(self, player: Player, picture: Received) -> None:
         with suppress(MotecamError):  # it counts as lost, as it would have in its turn
             player.take(picture, self.bundle)
 

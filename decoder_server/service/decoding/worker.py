@@ -24,21 +24,14 @@ class Outcome(NamedTuple):
 
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
-    """It raises nothing, so that whatever a task does raise is the pool's own failure."""
-    try:
-        return _decode(stream, past, method, bundle, as_sent)
-    except Exception as error:
-        return Outcome({"error": explain(error)}, {})
-
-
-def _decode(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
-    from decoder_server.pictures.player import ClipPlayer
+    """A picture's fault is its record's error, so that what a task raises is the pool's own."""
+    from decoder_server.pictures.player import Player
     from decoder_server.stream.collecting.sequence import split_stream
     from decoder_server.stream.summary import summarise
 
     record: Record = {}
-    player = pickle.loads(past) if isinstance(past, bytes) else ClipPlayer()
     try:
+        player = pickle.loads(past) if isinstance(past, bytes) else Player()
         for earlier in past if isinstance(past, list) else ():
             with suppress(MotecamError):
                 player.take(split_stream(earlier, bundle)[0][0], bundle)
@@ -49,15 +42,15 @@ def _decode(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: boo
         files = {".png": file_of(decoded, as_sent=as_sent)}
         files[THUMBNAIL] = thumbnail_of(decoded.picture(as_sent=True))
         files |= {GAPS: gaps_of(decoded)} if decoded.share_missing else {}
-    except (MotecamError, MemoryError) as error:
+        record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}
+        if not decoded.description.frame:
+            return Outcome(record, files)
+        stands_alone = decoded.description.stands_alone
+        record |= {
+            "reference": None if stands_alone else reference,
+            "reference_damage": player.follower.reference_damage if player.follower else 0.0,
+        }
+        left = pickle.dumps(player), tuple(decoded.feedback), player.fingerprint()
+        return Outcome(record, files, *left, needs_more=not (stands_alone or is_renewed))
+    except Exception as error:
         return Outcome(record | {"error": explain(error)}, {})
-    record |= {"blocks_missing": decoded.share_missing, "blocks_unsent": decoded.share_unsent}
-    if not decoded.description.frame:
-        return Outcome(record, files)
-    stands_alone = decoded.description.stands_alone
-    record |= {
-        "reference": None if stands_alone else reference,
-        "reference_damage": player.follower.reference_damage if player.follower else 0.0,
-    }
-    left = pickle.dumps(player), tuple(decoded.feedback), player.fingerprint()
-    return Outcome(record, files, *left, needs_more=not (stands_alone or is_renewed))

@@ -80,10 +80,10 @@ class History:
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         """Those pictures as one stream, which is how a clip can be decoded."""
         node, before = self._place(request)
-        names = queries.names_before(self.index, node, before, limit_in(request, DEFAULT_HISTORY))
+        found = queries.pictures(self.index, node, before, limit_in(request, DEFAULT_HISTORY))
         response = web.StreamResponse(headers=HEADERS)
         await response.prepare(request)
-        for name in names[::-1]:
+        for name in (record["name"] for record in found[::-1]):
             await response.write(await asyncio.to_thread(self.folder.stream, node, name))
         return response
 

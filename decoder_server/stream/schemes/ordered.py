@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import dct_sensing
-from decoder_server.stream.bodies import Bodies
+from decoder_server.stream.bodies import Bodies, Fields, Kernel
 from decoder_server.stream.description import Description, invalid
 from decoder_server.stream.schemes.lanes import order_of
 from decoder_server.stream.schemes.ordered_packet import GRID_LENGTH, NO_MODES, parse_packet
@@ -30,6 +30,7 @@ from encoder_node.kernels.format.schemes.ordered_video import (
 
 # The quantizer's intervals, in steps: towards zero, away from it, and around it.
 REACH = 1 - BUSY_ZERO / 256, QUIET_ZERO / 256, QUIET_ROW / 256
+ROW_OF_PLACE = np.arange(AREA) // SIDE
 
 
 def ordered_plan(description: Description) -> dict[str, float]:
@@ -38,43 +39,55 @@ def ordered_plan(description: Description) -> dict[str, float]:
 
 
 def parse_ordered(description: Description, bodies: Bodies) -> list[Measurements]:
+    fields = {"grid": np.empty(GRID_LENGTH, np.int16), "edges": np.empty(3, np.int32)}
+    return parse_blocks(description, bodies, parse_packet, fields, ROW_OF_PLACE)
+
+
+def parse_blocks(
+    description: Description,
+    bodies: Bodies,
+    kernel: Kernel,
+    fields: Fields,
+    unit_of_place: NDArray[np.intp],
+    level_eighths: int = 8,
+) -> list[Measurements]:
+    """What every effort has. `fields` are that kernel's own, and a level is so much of a step."""
     first_step_index, zone, stillness = ordered_parameters(description)
     order, blocks = order_of(description), description.blocks
     levels = np.zeros((blocks, AREA), np.int16)
     means_q4, steps_q8 = np.zeros((2, blocks), np.int32)
-    known, modes = np.zeros((blocks, SIDE), np.bool_), np.full(blocks, AFRESH, np.uint8)
+    known = np.zeros((blocks, unit_of_place[-1] + 1), np.bool_)
+    modes = np.full(blocks, AFRESH, np.uint8)
     bodies.parse(
-        parse_packet,
+        kernel,
         blocks,
         first_step_index=first_step_index,
         stillness=stillness,
         order=order,
-        grid=np.empty(GRID_LENGTH, np.int16),
-        edges=np.empty(3, np.int32),
         levels=levels,
         means_q4=means_q4,
         steps_q8=steps_q8,
         known=known.view(np.uint8),
         modes=modes,
+        **fields,
     )
     steps_q8[steps_q8 == 0] = step_q8_of(first_step_index)
-    step = (steps_q8 / 256).astype(np.float32)
-    values = np.multiply(levels, step[:, None], dtype=np.float32)
+    values = np.multiply(levels, (steps_q8 * level_eighths >> 3)[:, None] / 256, dtype=np.float32)
     values[:, 0] = means_q4 / 16
-    in_zone = (np.indices((SIDE, SIDE)).max(0) < zone).ravel()
-    found = values, known, step, modes
+    found = values, known, (steps_q8 / 256).astype(np.float32), modes
     return [
         Measurements(
             sensing=dct_sensing(SIDE),
             shape=description.plane_shape(plane),
             values=values,
-            received=known.repeat(SIDE, 2),
+            received=known.take(unit_of_place, 2),
             whole=known.min(2),
             step=step,
             offset=128,
             reach=REACH,
-            bounded=in_zone,
+            bounded=(np.indices((SIDE, SIDE)).max(0) < zone).ravel(),
             added=modes != AFRESH,
+            effort=description.scheme.effort,
         )
         for plane, (values, known, step, modes) in enumerate(
             split_planes(description, order["blocks"], found)

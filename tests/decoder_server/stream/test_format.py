@@ -14,7 +14,7 @@ from PIL import Image
 
 from decoder_server import decode, decode_all
 from decoder_server.evaluation.quality import psnr
-from decoder_server.pictures.player import ClipPlayer
+from decoder_server.pictures.player import Player
 from decoder_server.pictures.reconstruction import reconstruct_planes
 from decoder_server.sensing.operators import from_blocks
 from decoder_server.stream.collecting.sequence import split_stream
@@ -116,7 +116,7 @@ def test_only_a_stream_that_needs_it_has_version_2():
 
 
 def assert_clip_reads_as_documented(stream):
-    player, documented = ClipPlayer(), None
+    player, documented = Player(), None
     for own in split_pictures(stream):
         documented = Picture(own, documented)
         planes = player.take(split_stream(own)[0][0], Bundle()).planes

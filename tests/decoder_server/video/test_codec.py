@@ -7,7 +7,7 @@ from skimage import data
 
 from decoder_server import DamageWarning, decode_all
 from decoder_server.evaluation.quality import psnr
-from decoder_server.pictures.player import ClipPlayer, Player
+from decoder_server.pictures.player import Player
 from decoder_server.stream.collecting.sequence import WINDOW, Sequence, split_stream
 from decoder_server.stream.parsers import describe
 from encoder_node import encode
@@ -108,7 +108,7 @@ def test_node_and_server_do_not_drift(budget, packet_size, effort):
     frames = list(moving_square(1000 if (effort, budget) == (0, 300) else 120, 40, 56, colour=True))
     frames[50:60] = np.random.default_rng(0).integers(0, 2, (10, 40, 56, 3), np.uint8) * 255
     options = {"budget": budget, "packet_size": packet_size, "gop": 4096, "effort": effort}
-    encoder, player, order = encoder_for(frames[0], **options), ClipPlayer(), None
+    encoder, player, order = encoder_for(frames[0], **options), Player(), None
     for frame in frames:
         planes = player.take(split_stream(encoder.encode(frame))[0][0], Bundle())
         order = planes.description.block_order()[:, 0] if order is None else order

@@ -118,12 +118,6 @@ def taken_between(database: Database, node: str, first: str, last: str, limit: i
     return database.rows(sql, node, first, last + END, limit)
 
 
-def names_before(database: Database, node: str, name: str, limit: int) -> list[str]:
-    sql = f"""SELECT name FROM pictures WHERE node = ? AND name < ? AND is_stored AND {_SOUND}
-        ORDER BY name DESC LIMIT ?"""
-    return [row[0] for row in database.rows(sql, node, name, limit)]
-
-
 def latest_with_key(database: Database, node: str, key: int, before: str) -> str | None:
     sql = f"""SELECT name FROM pictures INDEXED BY by_key WHERE key = ? AND node = ? AND name < ?
         AND {_SOUND} ORDER BY name DESC LIMIT 1"""
