@@ -25,12 +25,12 @@ class Outcome(NamedTuple):
 
 def decode_stream(stream: bytes, past: Past, method: str, bundle: Bundle, as_sent: bool) -> Outcome:
     """A picture's fault is its record's error, so that what a task raises is the pool's own."""
-    from decoder_server.pictures.player import Player
-    from decoder_server.stream.collecting.sequence import split_stream
-    from decoder_server.stream.summary import summarise
-
     record: Record = {}
     try:
+        from decoder_server.pictures.player import Player
+        from decoder_server.stream.collecting.sequence import split_stream
+        from decoder_server.stream.summary import summarise
+
         player = pickle.loads(past) if isinstance(past, bytes) else Player()
         for earlier in past if isinstance(past, list) else ():
             with suppress(MotecamError):

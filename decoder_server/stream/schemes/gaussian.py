@@ -1,10 +1,10 @@
 """Parses schemes `uniform` and `dpcm`."""
 
 import struct
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder_server.sensing.measurements import Measurements
 from decoder_server.sensing.operators import gaussian_sensing
@@ -17,13 +17,13 @@ from decoder_server.stream.range_decoder import (
     goes_on,
     open_packet,
 )
+from decoder_server.stream.schemes.rows import Rows, depth_and_rate
 from encoder_node.kernels.core.subset import I16, ConstI32, Struct, kernel
 from encoder_node.kernels.format.schemes.gaussian import (
     MEASUREMENT_BITS,
     ONE_ROW,
     PARAMETER_BYTES,
     UNKNOWN,
-    rows_in_block,
 )
 from encoder_node.kernels.format.schemes.residuals import running_scale
 
@@ -50,59 +50,13 @@ def gaussian_plan(description: Description) -> dict[str, float]:
 
 
 def parse_gaussian(description: Description, bodies: Bodies) -> list[Measurements]:
-    parameters = _parameters(description)
-    plane_of, counts = block_counts(description, parameters.rate)
-    indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
-    bodies.parse(
-        parse_packet,
-        len(counts),
-        predictive=parameters.predictive,
-        bit_depth=parameters.bit_depth,
-        centre=parameters.centre,
-        scale_q4=parameters.scale_q4,
-        plane_of=plane_of,
-        counts=counts,
-        most_rows=indices.shape[1],
-        previous=np.empty((3, indices.shape[1]), np.int16),
-        indices=indices,
-    )
-
-    planes = []
-    for plane in range(description.planes):
-        grid = description.grid(plane)
-        sent = counts[plane_of == plane].reshape(grid)
-        own = indices[plane_of == plane, : sent.max()].reshape(*grid, -1)
-        received = own != UNKNOWN
-        values = own * np.float32(parameters.step) + parameters.lowest / 2**MEASUREMENT_BITS
-        planes.append(
-            Measurements(
-                sensing=gaussian_sensing(description.block, parameters.seed, int(sent.max())),
-                shape=description.plane_shape(plane),
-                values=values * received,
-                received=received,
-                whole=received.sum(2) == sent,
-                step=np.full(grid, parameters.step, np.float32),
-            )
-        )
-    return planes
-
-
-def block_counts(
-    description: Description, rate: int
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Each block's plane, and its number of measurements."""
-    plane_of = np.ascontiguousarray(description.block_order()[:, 0])
-    cycle = [[rows_in_block(rate, index, plane) for index in range(ONE_ROW)] for plane in range(3)]
-    return plane_of, np.array(cycle, np.int32)[plane_of, np.arange(len(plane_of)) % ONE_ROW]
-
-
-def depth_and_rate(description: Description, plan: int) -> tuple[int, int]:
-    bit_depth, rate = plan >> 20 & 15, plan & 0xFFFFF
-    if bit_depth not in description.scheme.bit_depths:
-        raise invalid("its bit depth is impossible")
-    if not ONE_ROW <= rate <= ONE_ROW * description.block**2:
-        raise invalid("its sampling rate is impossible")
-    return bit_depth, rate
+    own = _parameters(description)
+    rows = Rows(description, own.rate, np.int16(UNKNOWN))
+    fields = {"predictive": own.predictive, "centre": own.centre, "scale_q4": own.scale_q4}
+    previous = np.empty((3, rows.indices.shape[1]), np.int16)
+    rows.parse(bodies, parse_packet, bit_depth=own.bit_depth, previous=previous, **fields)
+    sensing = partial(gaussian_sensing, description.block, own.seed)
+    return rows.planes(sensing, own.step, lowest=own.lowest / 2**MEASUREMENT_BITS)
 
 
 def _parameters(description: Description) -> Parameters:

@@ -1,5 +1,7 @@
 """Parses scheme `learned`, and runs the server's half of its networks."""
 
+from functools import partial
+
 import numpy as np
 
 from decoder_server.sensing.measurements import Measurements
@@ -14,7 +16,7 @@ from decoder_server.stream.range_decoder import (
     open_packet,
 )
 from decoder_server.stream.schemes.dequantizer import dequantize
-from decoder_server.stream.schemes.gaussian import block_counts, depth_and_rate
+from decoder_server.stream.schemes.rows import Rows, depth_and_rate
 from encoder_node.kernels.core.subset import I16, U8, ConstI32, Struct, kernel
 from encoder_node.kernels.format.schemes.gaussian import ONE_ROW, UNKNOWN
 from encoder_node.kernels.format.schemes.learned import (
@@ -33,34 +35,18 @@ def learned_plan(description: Description) -> dict[str, float]:
 
 def parse_learned(description: Description, bodies: Bodies) -> list[Measurements]:
     seed, bit_depth, rate = _parameters(description)
-    plane_of, counts = block_counts(description, rate)
-    indices = np.full((len(counts), counts.max()), UNKNOWN, np.int16)
-    windows = np.zeros(len(counts), np.uint8)
-    layout = {"bit_depth": bit_depth, "counts": counts, "most_rows": indices.shape[1]}
-    bodies.parse(parse_packet, len(counts), **layout, indices=indices, windows=windows)
+    rows = Rows(description, rate, np.int16(UNKNOWN))
+    windows = np.zeros(description.blocks, np.uint8)
+    rows.parse(bodies, parse_packet, bit_depth=bit_depth, windows=windows)
     codebook = bodies.codebook
     step = abs(codebook.quantizer[start_of_depth(bit_depth) + USUAL_STEP]) / 64
     assert codebook.dequantizer is not None
-    planes = []
-    for plane in range(description.planes):
-        sent = counts[plane_of == plane].reshape(description.grid(plane))
-        own = indices[plane_of == plane, : sent.max()]
-        sensing = gaussian_sensing(description.block, seed, own.shape[1])
-        values = dequantize(
-            codebook.dequantizer, sensing.matrix, bit_depth, own, windows[plane_of == plane]
-        )
-        received = (own != UNKNOWN).reshape(*sent.shape, -1)
-        planes.append(
-            Measurements(
-                sensing=sensing,
-                shape=description.plane_shape(plane),
-                values=values.reshape(received.shape) * received,
-                received=received,
-                whole=received.sum(2) == sent,
-                step=np.full(sent.shape, step, np.float32),
-                bounded=False,
-            )
-        )
+    planes = rows.planes(partial(gaussian_sensing, description.block, seed), step, bounded=False)
+    for number, plane in enumerate(planes):  # its indices are not even, so a network reads them
+        own, matrix = rows.plane_of == number, plane.sensing.matrix
+        indices = rows.indices[own, : len(matrix)]
+        values = dequantize(codebook.dequantizer, matrix, bit_depth, indices, windows[own])
+        plane.values[:] = values.reshape(plane.values.shape) * plane.received
     return planes
 
 
@@ -72,6 +58,7 @@ def _parameters(description: Description) -> tuple[int, int, int]:
 class LearnedParser(Struct):
     reader: Reader
     bit_depth: int
+    plane_of: ConstI32
     counts: ConstI32
     most_rows: int
     indices: I16

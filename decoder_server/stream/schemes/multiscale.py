@@ -13,7 +13,7 @@ from decoder_server.stream.range_decoder import (
     goes_on,
     open_packet,
 )
-from decoder_server.stream.schemes.gaussian import block_counts, depth_and_rate
+from decoder_server.stream.schemes.rows import Rows, depth_and_rate
 from encoder_node.kernels.core.subset import I32, ConstI32, Struct, kernel
 from encoder_node.kernels.format.schemes.gaussian import ONE_ROW
 from encoder_node.kernels.format.schemes.multiscale import (
@@ -33,36 +33,10 @@ def multiscale_plan(description: Description) -> dict[str, float]:
 
 def parse_multiscale(description: Description, bodies: Bodies) -> list[Measurements]:
     bit_depth, rate, step = _parameters(description)
-    plane_of, counts = block_counts(description, rate)
-    indices = np.full((len(counts), counts.max()), MISSING, np.int32)
-    bodies.parse(
-        parse_packet,
-        len(counts),
-        bit_depth=bit_depth,
-        plane_of=plane_of,
-        counts=counts,
-        most_rows=indices.shape[1],
-        previous=np.empty(3, np.int32),
-        scales=np.empty((3, KINDS), np.int32),
-        indices=indices,
-    )
-    planes = []
-    for plane in range(description.planes):
-        sent = counts[plane_of == plane].reshape(description.grid(plane))
-        own = indices[plane_of == plane, : sent.max()].reshape(*sent.shape, -1)
-        received = own != MISSING
-        planes.append(
-            Measurements(
-                sensing=wavelet_sensing(int(sent.max())),
-                shape=description.plane_shape(plane),
-                values=(own * received).astype(np.float32) * np.float32(step),
-                received=received,
-                whole=received.sum(2) == sent,
-                step=np.full(sent.shape, step, np.float32),
-                offset=128,
-            )
-        )
-    return planes
+    rows = Rows(description, rate, np.int32(MISSING))
+    previous, scales = np.empty(3, np.int32), np.empty((3, KINDS), np.int32)
+    rows.parse(bodies, parse_packet, bit_depth=bit_depth, previous=previous, scales=scales)
+    return rows.planes(wavelet_sensing, step, offset=128)
 
 
 def _parameters(description: Description) -> tuple[int, int, float]:
