@@ -12,7 +12,7 @@ from decoder_server.service.intake.nodes import KnownNode
 from decoder_server.service.store.folder import Folder
 from decoder_server.service.store.index import queries
 from decoder_server.service.store.names import horizon
-from decoder_server.service.store.survey import owner_on, recent_pictures
+from decoder_server.service.store.survey import owner_on, recent_pictures, welcome
 from decoder_server.uplinks.uplink import Reception
 
 
@@ -62,7 +62,8 @@ class Roster:
 
     def admit(self, node: KnownNode) -> None:
         node.is_admitted = True
-        self._strangers.pop(node.name, None)
+        if self._strangers.pop(node.name, None) is node:
+            welcome(self._folder, node.name)
         self._in_use[node.name] = node
         limits.keep_latest(self._latest, node.name, node, limits.NODES_IN_MEMORY)
 

@@ -49,6 +49,12 @@ def is_known(folder: Folder, node: str) -> bool:
     return bool(folder.index.value("SELECT last_heard FROM nodes WHERE name = ?", node))
 
 
+def welcome(folder: Folder, node: str) -> None:
+    """Before its first picture, which a later reading would take for one that was left undone."""
+    entries.note_unread(folder.index, node)
+    _read_latest(folder, node)
+
+
 def recent_pictures(folder: Folder, node: str) -> list[Any]:
     """Right even while the index is being built, as is the next."""
 

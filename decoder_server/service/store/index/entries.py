@@ -110,6 +110,16 @@ def sum_up(database: Database, node: str) -> None:
         database.rows("REPLACE INTO latest (node, record) VALUES (?, ?)", node, latest)
 
 
+def note_heard(
+    database: Database, node: str, when: float, link: str, signal: tuple[Any, Any]
+) -> None:
+    database.rows(
+        """INSERT INTO nodes (name, last_heard, link, rssi, snr) VALUES (?1, ?2, ?3, ?4, ?5)
+        ON CONFLICT DO UPDATE SET last_heard = ?2, link = ?3, rssi = ?4, snr = ?5""",
+        *(node, when, link, *signal),
+    )
+
+
 def count_picture(database: Database, node: str, state: str, lost: int) -> None:
     database.rows(
         """UPDATE nodes SET whole = whole + (?1 IS 'whole'), partial = partial + (?1 IS 'partial'),

@@ -194,6 +194,13 @@ def test_frames_that_are_all_there_are_decoded_once(tmp_path, name):
     assert +run(tmp_path, CASES[name]).costs_at_rest == {"decoded": 12}
 
 
+def test_the_first_stills_of_a_new_node_are_decoded_once(tmp_path):
+    rig = Rig(tmp_path)
+    asyncio.run(rig.play([*still(0), *still(1), WORK, PAUSE, WORK]))
+    rig.close()
+    assert rig.costs["decoded"] == 2
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_sweep_ends_where_the_clip_has_healed(tmp_path, scheme):
     costs = run(tmp_path, Case(late_packets(0), ((30, 6),)), scheme).costs_at_rest
