@@ -54,7 +54,7 @@ class Collector:
             if not is_due and len(self.waiting) <= room:
                 return
             if self.is_live:
-                self._separate(held, may_grow=room > 0)
+                self._separate(held)
             self.waiting.remove(held)
             if held.place:
                 held.place.note_left()
@@ -88,25 +88,26 @@ class Collector:
             held.picture = Received.of(packet.key, held.picture.arrivals, self.bundle)
         if not held.picture.add(packet):
             return
+        held.place = held.place or self._place(held.picture)
         if self.is_live and not was_complete and held not in self.waiting:
             self.waiting.append(held)
         # Telling pictures apart takes a parse, which a frame that came in one run is spared.
         is_doubtful = held.is_revisited and (packet.description or held.picture.complete)
         if (was_complete or is_doubtful) and not packet.parity:
-            self._separate(held, may_grow=True)
+            self._separate(held)
 
-    def _separate(self, held: Collected, may_grow: bool) -> None:
+    def _separate(self, held: Collected) -> None:
         """Two pictures may have one key, as the frames of two clips with one number do."""
         parts = separate(held.picture, self.bundle)
         if not (first := next((part for part in parts if part.description), None)):
             return
         held.picture = first
-        for part in parts:
-            if part.description and part is not first:
+        for part in (part for part in parts if part is not first):
+            if part.description or (part is parts[-1] and self.is_live):
                 self._hold(part, self._place(part))
-            elif part is not first and part is parts[-1] and may_grow:
-                self._latest.pop(part.key, None)  # its description may yet come
+            elif part is parts[-1]:  # its description may yet come, however late
+                self._latest.pop(part.key, None)
                 for packet in part.arrivals:
                     self.assembler.add_packet(packet)
-            elif part is not first:
+            else:
                 self.waiting.append(Collected(part, None))
