@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class Credentials:
-    """`keys` and `tls` change in place, so that open links see the new ones."""
+    """`secrets` and `tls` change in place, so that open links see the new ones."""
 
     def __init__(
         self,
@@ -25,7 +25,7 @@ class Credentials:
     ) -> None:
         self._files = keys, token, certificate, tls_key, uplink_token
         self.uplink_token: bytes | None = None
-        self.keys: Secrets | None = {} if keys else None
+        self.secrets: Secrets | None = {} if keys else None
         self.token: bytes | None = None
         self.tls = _new_context() if certificate else None
         self._load()
@@ -42,7 +42,7 @@ class Credentials:
     def _load(self) -> None:
         """Changes nothing unless every file is sound."""
         keys_file, token_file, certificate, tls_key, uplink_file = self._files
-        keys = read_secrets(keys_file) if keys_file else {}
+        secrets = read_secrets(keys_file) if keys_file else {}
         token = read_token(token_file) if token_file else None
         uplink_token = read_token(uplink_file) if uplink_file else None
         if token and token == uplink_token:
@@ -50,9 +50,9 @@ class Credentials:
         if certificate and self.tls:
             for context in _new_context(), self.tls:
                 _load_chain(context, certificate, tls_key)
-        if self.keys is not None:
-            self.keys.clear()
-            self.keys |= keys
+        if self.secrets is not None:
+            self.secrets.clear()
+            self.secrets |= secrets
         self.token, self.uplink_token = token, uplink_token
 
 

@@ -36,14 +36,14 @@ UNHANDLED_UPLINKS = 1000  # from one broker; beyond this, they wait there
 UNSENT_NOTICES = 100_000  # for one address; beyond this, the oldest is dropped
 EXPORTED_PICTURES = 10_000  # in one zip
 VIEWERS = 256  # to whom changes are pushed
-Key = TypeVar("Key")
+Name = TypeVar("Name")
 Value = TypeVar("Value")
 
 
-def keep_latest(held: OrderedDict[Key, Value], key: Key, value: Value, most: int) -> Value:
+def keep_latest(held: OrderedDict[Name, Value], name: Name, value: Value, most: int) -> Value:
     """Beyond `most`, the one that was kept longest ago is forgotten."""
-    held[key] = value
-    held.move_to_end(key)
+    held[name] = value
+    held.move_to_end(name)
     if len(held) > most:
         held.popitem(last=False)
     return value

@@ -98,10 +98,10 @@ async def serve(settings: Configuration, on_ready: Callable[[list[str]], None]) 
         stack.push_async_callback(intake.close)  # once the links are closed
         credentials = settings.credentials
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, credentials.reload, status)
-        listeners = Listeners(intake, credentials.keys, credentials.tls)
-        gateway = Gateway(intake, credentials.keys)
+        listeners = Listeners(intake, credentials.secrets, credentials.tls)
+        gateway = Gateway(intake, credentials.secrets)
         upkeep = Upkeep(folder, status, credentials, retention)
-        upkeep.list_keyed_nodes()
+        upkeep.list_nodes_with_secrets()
         lines, links, subscribers = [], [], []
         try:
             for address in settings.links:

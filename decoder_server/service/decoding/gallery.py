@@ -60,12 +60,12 @@ class Gallery:
             limits.keep_latest(self._previews, place, content, KEPT_PREVIEWS)
         return self._previews.get(place) or None
 
-    async def _once(self, key: object, make: Callable[[], Awaitable[Files]]) -> Files:
+    async def _once(self, wanted: object, make: Callable[[], Awaitable[Files]]) -> Files:
         """Those who want the same thing share one making of it."""
-        if key not in self._making:
-            self._making[key] = asyncio.ensure_future(make())
-            self._making[key].add_done_callback(lambda _: self._making.pop(key))
-        return await asyncio.shield(self._making[key])
+        if wanted not in self._making:
+            self._making[wanted] = asyncio.ensure_future(make())
+            self._making[wanted].add_done_callback(lambda _: self._making.pop(wanted))
+        return await asyncio.shield(self._making[wanted])
 
     def _read(self, node: str, name: str, suffix: str) -> bytes:
         content = self.folder.read(node, name, suffix)

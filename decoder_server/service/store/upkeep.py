@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decoder_server.service.credentials import Credentials
 from decoder_server.service.status import Status
 from decoder_server.service.store.folder import Folder
-from decoder_server.service.store.index.entries import keep_keyed_nodes
+from decoder_server.service.store.index.entries import keep_nodes_with_secrets
 from decoder_server.service.store.retention import Retention
 from decoder_server.service.store.survey import survey
 
@@ -25,7 +25,7 @@ class Upkeep:
     credentials: Credentials
     retention: Retention
     _surveyed: int | None = None  # the index's restarts, as of the last whole survey
-    _keyed: set[str] | None = None
+    _listed: set[str] | None = None
 
     @property
     def is_indexing(self) -> bool:
@@ -55,7 +55,7 @@ class Upkeep:
                 await asyncio.to_thread(index.rows, "SELECT 1")  # notices a file that was cut
                 while self.is_indexing:
                     await self._survey()
-                self.list_keyed_nodes()
+                self.list_nodes_with_secrets()
                 await asyncio.to_thread(self.retention.bound_pictures)
                 if pause and (time.monotonic() > sweep_at or swept_changes != clock.changes):
                     sweep_at, swept_changes = time.monotonic() + pause, clock.changes
@@ -67,18 +67,18 @@ class Upkeep:
     async def _survey(self) -> None:
         """It ends early if the index starts again."""
         index = self.folder.index
-        restarts, steps, self._keyed = index.restarts, survey(self.folder), None
-        self.list_keyed_nodes()
+        restarts, steps, self._listed = index.restarts, survey(self.folder), None
+        self.list_nodes_with_secrets()
         while restarts == index.restarts and await asyncio.to_thread(_take_turn, steps):
             pass
         self._surveyed = restarts
         self.status.on_change()
 
-    def list_keyed_nodes(self) -> None:
-        names = (self.credentials.keys or {}).keys()
-        if self._keyed != names:
-            self._keyed = set(names)
-            keep_keyed_nodes(self.folder.index, names)
+    def list_nodes_with_secrets(self) -> None:
+        names = (self.credentials.secrets or {}).keys()
+        if self._listed != names:
+            self._listed = set(names)
+            keep_nodes_with_secrets(self.folder.index, names)
             self.status.on_change()
 
 

@@ -55,8 +55,8 @@ def add_source(database: Database, node: str, source: str) -> None:
     )
 
 
-def keep_keyed_nodes(database: Database, names: Iterable[str]) -> None:
-    """Those that have a key are listed although they have never sent."""
+def keep_nodes_with_secrets(database: Database, names: Iterable[str]) -> None:
+    """They are listed although they have never sent."""
     with database.together():
         database.rows("DELETE FROM nodes WHERE is_read = 2 AND last_heard IS NULL AND pictures = 0")
         for name in names:
