@@ -14,7 +14,7 @@ from decoder_server.errors import DamageWarning
 from decoder_server.methods.table import AUTO, METHOD_NAMES
 from decoder_server.pictures.player import Player
 from decoder_server.pictures.rewinding import Rewinder
-from decoder_server.stream.collecting.collector import Collector
+from decoder_server.stream.collecting.collector import PictureCollector
 from decoder_server.stream.collecting.places import KnownClip, Place
 from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.labels import note_in, source_in
@@ -63,7 +63,7 @@ class Receiver:
                 f"there is no method {method!r}; choose from {', '.join(METHOD_NAMES)}"
             )
         self._method, self._bundle, self._as_sent = method, Bundle(model), as_sent
-        self._deframer, self._collector = Deframer(), Collector(self._bundle, is_live=True)
+        self._deframer, self._collector = Deframer(), PictureCollector(self._bundle, is_live=True)
         self._players: dict[KnownClip, Rewinder] = {}
 
     def feed(self, data: bytes) -> list[Picture]:

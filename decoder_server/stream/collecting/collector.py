@@ -21,7 +21,7 @@ class Collected:
     is_revisited: bool = False  # other pictures' packets came in between its own
 
 
-class Collector:
+class PictureCollector:
     """A frame leaves once it is whole and next, and stills stay in `assembler`.
 
     If it `is_live`, nobody waits: any picture leaves once it is whole, and pushes out the frames

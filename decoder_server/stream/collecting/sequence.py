@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from decoder_server.stream.collecting.assembly import chunks_of
-from decoder_server.stream.collecting.collector import Collector
+from decoder_server.stream.collecting.collector import PictureCollector
 from decoder_server.stream.collecting.places import WINDOW
 from decoder_server.stream.collecting.received import Received
 from decoder_server.stream.collecting.separation import separate
@@ -24,7 +24,7 @@ class Sequence:
         self.size = 0
         self._start = b""
         self._undescribed = 0
-        self._collector = Collector(self.bundle, is_live=False)
+        self._collector = PictureCollector(self.bundle, is_live=False)
         self._assembler = self._collector.assembler
 
     def __iter__(self) -> Iterator[Received]:

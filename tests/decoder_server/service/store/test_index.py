@@ -46,7 +46,6 @@ def lists_of(folder, key):
             queries.series(index, node, "~", 99),
             queries.last_of_day(index, node, "2026-05-02"),
             [tuple(row) for row in queries.taken_between(index, node, "2026", "2027", 99)],
-            queries.names_before(index, node, "~", 99),
             queries.latest_with_key(index, node, key, "~"),
         ]
     nodes = queries.overview(index, "", "name", 0, 99)["nodes"] + queries.all_nodes(index)
