@@ -71,7 +71,7 @@ def test_a_spoilt_index_is_built_again(tmp_path, monkeypatch, kind):
     for spoils in True, False:
         folder = Folder(OUT)
         list(survey(folder))
-        assert queries.names_before(folder.index, "gate", "~", 999) == names[::-1]
+        assert [p["name"] for p in queries.pictures(folder.index, "gate", "~", 999)] == names[::-1]
         assert queries.node(folder.index, "gate")["pictures"] == 300
         assert folder.index.restarts == (not spoils and kind != "deleted")
         folder.close()
