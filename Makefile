@@ -7,9 +7,9 @@ BIN := .venv/bin
 demo: .venv/server.installed
 	$(BIN)/motecam demo
 
-# One more worker than cores, since the tests of links mostly wait.
+# More workers than cores, since the tests of links mostly wait.
 test: compiled
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # The codec alone: no links, emulators, training or heavy methods.
 quick: .venv/dev.installed

@@ -23,6 +23,13 @@ settings.load_profile("seeded")
 show_log()
 os.fsync = lambda _: None  # no test cuts the power, and a killed process loses nothing without it
 
+# A file is one worker's, so a long one that started late would leave the others idle.
+LONGEST = "targets", "checking", "bundle", "delivery", "uplinks", "page", "methods", "packaging"
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in LONGEST)
+
 
 @pytest.fixture
 def motecam(capsys, tmp_path, monkeypatch):
@@ -72,7 +79,15 @@ QUIET += " disable-component-update"
 
 
 @pytest.fixture
-def browser(tmp_path):
+def browser(chromium):
+    """Each test's server has a port of its own, so they share no cache and no storage."""
+    yield chromium
+    chromium.get("about:blank")
+    chromium.get_log("browser")
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
     from selenium import webdriver
 
     require("chromium", "chromedriver")
@@ -80,7 +95,7 @@ def browser(tmp_path):
     options.binary_location = shutil.which("chromium")
     for flag in [
         "headless",
-        f"user-data-dir={tmp_path}/profile",
+        f"user-data-dir={tmp_path_factory.mktemp('profile')}",
         *QUIET.split(),
         *["no-sandbox"] * (os.geteuid() == 0),
     ]:

@@ -1,4 +1,4 @@
-"""The reference of release 1's `ordered-video`, which kept measurements."""
+"""The reference of version 0.1's `ordered-video`, which kept measurements."""
 
 from dataclasses import dataclass, replace
 

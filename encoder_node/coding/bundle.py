@@ -138,7 +138,7 @@ class Bundle:
             yield _entropy_codebook(file, 0, scheme)
 
     def usual_effort(self, scheme: Scheme) -> int | None:
-        """None, unless its own tables stop short of the highest effort, as release 1's do."""
+        """None, unless its own tables stop short of the highest effort, as version 0.1's do."""
         if self.folder is DEFAULT_FOLDER:
             return None
         own = [variant.effort for variant in scheme.efforts if self.has(entropy_file(variant))]

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from export.c import kinds
@@ -177,8 +178,12 @@ class _Function:
 
 
 def _names(statements: Iterable[ast.AST], name: str) -> list[ast.Name]:
-    nodes = (node for statement in statements for node in ast.walk(statement))
-    return [node for node in nodes if isinstance(node, ast.Name) and node.id == name]
+    return [node for statement in statements for node in _names_in(statement) if node.id == name]
+
+
+@cache
+def _names_in(statement: ast.AST) -> list[ast.Name]:
+    return [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
 
 
 def _uses(statements: list[ast.stmt], name: str) -> int:

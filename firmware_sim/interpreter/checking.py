@@ -8,6 +8,7 @@ from encoder_node.kernels.core import state, subset
 from firmware_sim.interpreter.machine import Machine
 
 LOWEST, HIGHEST = -(1 << 31), (1 << 31) - 1
+QUICK = (1 << 30) - 1  # CPython compares integers up to this much faster
 
 
 class SubsetViolation(AssertionError):
@@ -47,9 +48,9 @@ def _guarded(rule: str, value: ast.expr) -> ast.expr:
     least, most, _ = RULES[rule]
     if isinstance(value, ast.Constant) and least <= cast(int, value.value) <= most:
         return value
-    text = f"_v if {least} <= (_v := 0) <= {most} else _check({rule!r}, _v)"
-    guard: Any = _parsed(text, value)
-    guard.test.comparators[0].value = value
+    test = f"(_v := 0) >= {max(least, -QUICK)} and _v <= {min(most, QUICK)}"
+    guard: Any = _parsed(f"_v if {test} else _check({rule!r}, _v)", value)
+    guard.test.values[0].left.value = value
     return guard
 
 

@@ -88,7 +88,6 @@ HASTY = {
     "decoder_server.methods.networks.passing.FINE_STEP": 0,
     "export.fitting.depths.BUDGETS_PER_PHOTO": 1,
     "export.fitting.schemes.gaussian.SUBRATES_PER_DEPTH": 2,
-    "export.fitting.schemes.rrcvs.TRIALS_PER_PHOTO": 1,
     "export.networks.train_passing.UNDER_WAY": 2,
     "export.networks.train_passing.VALIDATION_BATCHES": 2,
     "export.networks.train_refiner.VALIDATION_BATCHES": 2,

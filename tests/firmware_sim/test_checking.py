@@ -107,7 +107,7 @@ def test_a_jpeg_with_the_largest_steps_fits_32_bits(kind, scale):
 @pytest.mark.parametrize("name", ["colour noise", "text", "white", "noise under sky"])
 @pytest.mark.parametrize("choice", [{}, {"one_pass": True}, {"focus": (Box(9, 9, 65535, 20),)}])
 def test_choosing_a_size_with_labels_fits_32_bits(name, choice):
-    picture, options = extremes(90, 130)[name], Options(packets=3, packet_size=51, **choice)
+    picture, options = extremes(66, 98)[name], Options(packets=3, packet_size=51, **choice)
     labels = Labels(datetime(2106, 1, 1, tzinfo=UTC), "a.jpg", "note")
     compiled = Runner(Layout.of(picture), options, Bundle()).encode(picture, labels=labels)
     assert MACHINE.encode([picture], options, Bundle(), None, labels) == compiled

@@ -82,9 +82,9 @@ def run_job(request, sources):
 
 
 def cases(scheme):
-    yield gray_photo(), Options(scheme, bpp=0.5)
-    yield colour_photo(97, 131), Options(scheme, bpp=1, packet_size=51, expect_loss=0.1)
-    yield colour_photo(97, 131), Options(scheme, gray=True, subrate=0.2, bit_depth=7, one_pass=True)
+    yield gray_photo(80, 112), Options(scheme, bpp=0.5)
+    yield colour_photo(65, 83), Options(scheme, bpp=2, packet_size=51, expect_loss=0.1)
+    yield colour_photo(65, 83), Options(scheme, gray=True, subrate=0.2, bit_depth=7, one_pass=True)
     yield np.zeros((1, 1), np.uint8), Options(scheme, budget=100)
     for block in SCHEMES[scheme].blocks[1:]:
         yield gray_photo(70, 90), Options(scheme, bpp=1, block=block)

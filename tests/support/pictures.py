@@ -3,6 +3,7 @@
 import io
 import struct
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from PIL import ExifTags, Image, ImageDraw
@@ -18,17 +19,22 @@ from encoder_node.coding.schemes import SCHEMES
 from encoder_node.wire.packets import Deframer, checksum, frame, parse_packet
 
 
+@cache
+def _bundled(name):
+    return getattr(data, name)()
+
+
 def gray_photo(height=160, width=200):
-    return np.ascontiguousarray(data.camera()[60 : 60 + height, 140 : 140 + width])
+    return _bundled("camera")[60 : 60 + height, 140 : 140 + width].copy()
 
 
 def colour_photo(height=160, width=200):
-    return np.ascontiguousarray(data.astronaut()[30 : 30 + height, 130 : 130 + width])
+    return _bundled("astronaut")[30 : 30 + height, 130 : 130 + width].copy()
 
 
 def big_photo(width=1600, height=1200):
     """As soft as a camera's, which is what shrinking is for."""
-    return np.asarray(Image.fromarray(data.coffee()).resize((width, height), Image.BICUBIC))
+    return np.asarray(Image.fromarray(_bundled("coffee")).resize((width, height), Image.BICUBIC))
 
 
 def with_time_burnt_in(pixels):

@@ -195,7 +195,7 @@ class World:
         for sent in pictures:
             spool.add(b"".join(map(frame, sent.packets)), live=False)
         while spool:  # each turn is a boot, which only the spool survives
-            assert self.server.now < 60 * HOUR, "a picture was never confirmed"
+            assert self.server.now < 24 * HOUR, "a picture was never confirmed"
             yield from self._deliver(route, source, spool, pictures)
             spool.close()
             spool = Spool(self.root / name, 1 << 20)

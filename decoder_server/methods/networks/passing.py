@@ -24,7 +24,7 @@ TURNED_AXES |= dict.fromkeys(("values", "usable", "step"), (0, 1))
 
 
 def network_file(bundle: Bundle) -> str:
-    """A bundle of release 1 has a network of another kind."""
+    """A bundle of version 0.1 has a network of another kind."""
     is_older = bundle.has(unrolled.UNROLLED_FILE) and not bundle.has(PASSING_FILE)
     return unrolled.UNROLLED_FILE if is_older else PASSING_FILE
 

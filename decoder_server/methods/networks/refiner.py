@@ -22,7 +22,7 @@ PIXEL_FACTS, BLOCK_FACTS = 5, 8
 
 
 def reconstruct(plane: Measurements, bundle: Bundle, luma: Floats | None) -> Floats:
-    """A bundle of release 1 has a network of another kind, which knows only effort 0."""
+    """A bundle of version 0.1 has a network of another kind, which knows only effort 0."""
     if bundle.has(restorer.RESTORER_FILE) and not (plane.effort or bundle.has(REFINER_FILE)):
         improve = partial(restorer.improve, open_network(bundle.path(restorer.RESTORER_FILE)))
     else:

@@ -1,4 +1,4 @@
-"""Runs the network for `ordered` that a bundle of release 1 may have, in place of the refiner."""
+"""Runs the network for `ordered` that a bundle of version 0.1 may have, in place of the refiner."""
 
 import numpy as np
 

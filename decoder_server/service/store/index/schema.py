@@ -118,7 +118,7 @@ def version_of(connection: sqlite3.Connection) -> int:
 
 
 def unsealed_hearing(connection: sqlite3.Connection) -> list[Any]:
-    """All that is kept of release 2's index, whose rows cannot be verified."""
+    """All that is kept of version 0.2's index, whose rows cannot be verified."""
     rows = connection.execute(f"SELECT {HEARING} FROM nodes WHERE last_heard").fetchall()
     for name, link, *figures in rows:
         if not (

@@ -9,7 +9,7 @@ from encoder_node.kernels.format.blocks.rows import MODE_CONTEXTS, ORDERED_TABLE
 from encoder_node.kernels.format.blocks.steps import SIDE
 
 PARAMETER_BYTES = 2
-KEEPS_PIXELS = 0x80  # in the step's byte; release 1's reference was of measurements
+KEEPS_PIXELS = 0x80  # in the step's byte; version 0.1's reference was of measurements
 STILLNESS_SHIFT = 4  # in the zone's byte
 FRACTION_BITS = 3  # of a measurement, on its way to the reference
 LARGEST = 32767
