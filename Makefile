@@ -12,8 +12,8 @@ test: compiled
 	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # The codec alone: no links, emulators, training or heavy methods.
-quick: .venv/dev.installed
-	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node \
+quick: compiled
+	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/encoder_node tests/test_docs.py \
 		tests/decoder_server/stream/test_format.py tests/decoder_server/service/intake/test_intake.py \
 		--ignore tests/encoder_node/jit --ignore tests/encoder_node/sending
 
@@ -22,9 +22,11 @@ benchmarks: compiled
 	$(BIN)/pytest --numprocesses 3 --dist worksteal benchmarks
 
 # Half on each core. Tests would otherwise wait for each other's compiling.
-compiled: .venv/dev.installed
-	$(BIN)/motecam compile --scheme ordered multiscale rrcvs & \
-	$(BIN)/motecam compile --scheme uniform dpcm learned abcs && wait $$!
+compiled: .venv/compiled
+.venv/compiled: .venv/dev.installed $(shell find encoder_node decoder_server -name '*.py')
+	$(BIN)/motecam compile --scheme ordered & \
+	$(BIN)/motecam compile --scheme uniform dpcm learned abcs multiscale rrcvs && wait $$!
+	touch $@
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

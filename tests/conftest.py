@@ -3,6 +3,7 @@ import os
 # Test workers share the cores, so a library's idle threads must not spin on them.
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OMP_WAIT_POLICY": "PASSIVE"}
 
+import gc
 import shutil
 import tty
 
@@ -29,6 +30,8 @@ LONGEST = "targets", "checking", "bundle", "delivery", "uplinks", "page", "metho
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in LONGEST)
+    gc.freeze()  # the collector would otherwise walk every library again and again
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from encoder_node.cli import main
 from tests.support.tools import ROOT
 
 SOURCES = Path(__file__).parent / "c"
+UNOPTIMISED = "-DMOTECAM_KEEP_OPTIMISATION"  # the library would ask for -O2, which takes longer
 MANUAL = ROOT / "docs" / "firmware.md"
 
 

@@ -87,6 +87,8 @@ HASTY = {
     "decoder_server.methods.networks.passing.AVERAGED": 1,
     "decoder_server.methods.networks.passing.FINE_STEP": 0,
     "export.fitting.depths.BUDGETS_PER_PHOTO": 1,
+    "export.fitting.depths.CROP": 96,
+    "export.fitting.schemes.gaussian.LABELLED": 64,
     "export.fitting.schemes.gaussian.SUBRATES_PER_DEPTH": 2,
     "export.networks.train_passing.UNDER_WAY": 2,
     "export.networks.train_passing.VALIDATION_BATCHES": 2,

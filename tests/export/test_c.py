@@ -14,7 +14,7 @@ from encoder_node.wire.messages import Kind, pack_message
 from encoder_node.wire.packets import frame
 from export.c.program import Program
 from firmware_sim.targets.job import STRICT
-from tests.export.building import shell
+from tests.export.building import UNOPTIMISED, shell
 from tests.support.pictures import colour_photo, gray_photo, moving_square, parsed
 from tests.support.tools import require
 
@@ -113,7 +113,7 @@ def test_firmware_acts_on_whole_feedback_only(motecam):
     require("gcc")
     motecam("export", "c", "-o", ".", "--scheme", "ordered-video", "--raw", "gray8")
     Path("main.c").write_text(FED_BACK)
-    shell("gcc", *STRICT, "-O1", "main.c", "motecam.c", "-o", "node")
+    shell("gcc", *STRICT, UNOPTIMISED, "main.c", "motecam.c", "-o", "node")
     request = frame(pack_message(Kind.FEEDBACK, bytes([0, 0, 4, 0, 0, 40, 0x22, 0, 0x02])))
     damaged = request[:-6] + b"\x23" + request[-5:]
     for message, afresh in (request, {40, 41, 45}), (damaged, set()), (b"\xff\x80", set()):
@@ -199,7 +199,7 @@ def test_firmware_can_borrow_and_end_its_clip_within_the_budget(motecam):
     program = FED_BACK.replace(".budget = 900", ".buffer = 2, .budget = 300")
     ending = "if (count == 5 && motecam_end_clip_in(encoder, 4) != 0) return 1;"
     Path("main.c").write_text(re.sub(r"if \(count == 5\).*", ending, program))
-    shell("gcc", *STRICT, "-O1", "main.c", "motecam.c", "-o", "node")
+    shell("gcc", *STRICT, UNOPTIMISED, "main.c", "motecam.c", "-o", "node")
     frames = b"".join(frame.tobytes() for frame in moving_square(9))
     sizes = list(map(len, split_pictures(shell("./node", input=b"\0" + frames))))
     assert sum(sizes[:5]) > 5 * 300 and 0.97 * 9 * 300 < sum(sizes) <= 9 * 300

@@ -18,7 +18,7 @@ from encoder_node.wire.messages import Kind, pack_message, parse_message
 from encoder_node.wire.packets import Deframer, frame
 from encoder_node.wire.requests import DetailRequest, Unmet
 from firmware_sim.targets.job import STRICT
-from tests.export.building import SOURCES, export, shell, snippets
+from tests.export.building import SOURCES, UNOPTIMISED, export, shell, snippets
 from tests.support.jpegs import KINDS, jpeg_of
 from tests.support.pictures import big_photo, colour_photo
 from tests.support.processes import decoded, stored
@@ -57,8 +57,7 @@ int main(void)
 def library(tmp_path_factory):
     require("gcc", "g++")
     folder = export(tmp_path_factory.mktemp("c"), "--scheme", "ordered", "rrcvs")
-    keep = "-DMOTECAM_KEEP_OPTIMISATION"
-    shell("gcc", *STRICT, *CHECKED, keep, "-c", "motecam.c", cwd=folder)
+    shell("gcc", *STRICT, *CHECKED, UNOPTIMISED, "-c", "motecam.c", cwd=folder)
     return folder
 
 

@@ -28,7 +28,7 @@ from encoder_node.sending.delivery import Delivery
 from encoder_node.sending.spool import Spool
 from encoder_node.wire.messages import Kind, parse_message
 from encoder_node.wire.packets import Deframer, parse_packet
-from tests.export.building import SOURCES, export, shell
+from tests.export.building import SOURCES, UNOPTIMISED, export, shell
 from tests.support.simulation import BUNDLE, HOUR, Server, hasty_disk, scene
 
 DAY = 24 * HOUR
@@ -175,7 +175,7 @@ def c_library(folder):
     sources = folder / "motecam.c", SOURCES / "camera.c"
     shell(
         "gcc",
-        "-DMOTECAM_KEEP_OPTIMISATION",
+        UNOPTIMISED,
         "-shared",
         "-fPIC",
         "-I",

@@ -1,5 +1,6 @@
 """What the tests' commands are forked from: it has their libraries, and the usual machine code."""
 
+import gc
 import os
 
 import numpy as np
@@ -14,3 +15,4 @@ os.fsync = lambda _: None  # as in conftest.py
 for _command in "send", "serve":
     build_parser(_command)
 decode_stream(encode(np.zeros((32, 32, 3), np.uint8)), [], "linear", Bundle(), as_sent=False)
+gc.freeze()  # so that no fork copies these pages to collect them
