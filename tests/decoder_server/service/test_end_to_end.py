@@ -148,8 +148,8 @@ def test_a_rebooted_node_with_the_same_counter_overwrites_nothing(run, monkeypat
     assert frames_of(streams[0])[0] == frames_of(streams[1])[0]
     with run.serve("--listen", "tcp://:0").connect() as link:
         link.sendall(b"".join(streams))
-        decoded(2)
-    assert [file.read_bytes() for file in stored(".mote")] == streams
+        decoded(2)  # the second perhaps before all of it has come
+    assert wait_for(lambda: [file.read_bytes() for file in stored(".mote")] == streams)
 
 
 @pytest.mark.parametrize("flags", [[], ["--as-sent"]])
