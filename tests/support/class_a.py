@@ -281,7 +281,7 @@ async def _simulate(root, scenario, chance, library):
         await server.run_to(time)
         if what == "trigger":
             taken += [(time, packets) for packets in camera.trigger(len(taken))]
-        elif what == "request" and server.decodes:
+        elif what == "request" and server.decodes and scenario.downlinks:
             requests += 1
             server.downlinks.requests.add(NODE, server.decodes[-1], 999, None)
         elif what == "camera":

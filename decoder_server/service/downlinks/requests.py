@@ -32,7 +32,10 @@ class Requests:
     def of(self, node: str) -> list[Entry]:
         """Oldest first."""
         entries = self.folder.note(node, FILE, "")
-        return entries if isinstance(entries, list) else []
+        entries, now = entries if isinstance(entries, list) else [], self.clock()
+        for entry in self._open_of(entries):
+            entry["state"] = "expired" if now > entry.get("expires", now) else entry["state"]
+        return entries
 
     def add(self, node: str, picture: str, budget: int, box: Box | None) -> Entry:
         entries = self.of(node)
@@ -69,8 +72,6 @@ class Requests:
                 continue
             if entry["tries"] >= limits.REQUEST_TRIES:
                 entry["state"] = "unanswered"
-            elif now > entry.get("expires", now):
-                entry["state"] = "expired"
             else:
                 due.append((entry["made"], _request_of(entry).pack()))
         if self._open_of(entries) != open_ones:
