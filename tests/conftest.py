@@ -14,6 +14,7 @@ from PIL import Image
 import decoder_server  # noqa: F401  (it turns off onnxruntime's telemetry)
 from encoder_node.cli import main
 from encoder_node.log import show_log
+from tests.support.class_a import c_library
 from tests.support.pictures import gray_photo
 from tests.support.processes import Processes
 from tests.support.services import Broker
@@ -113,3 +114,9 @@ def broker(run):
     broker = Broker(run)
     yield broker
     broker.close()
+
+
+@pytest.fixture(scope="session")
+def outbox_library(tmp_path_factory):
+    require("gcc")
+    return c_library(tmp_path_factory.mktemp("c"))

@@ -21,7 +21,7 @@ from encoder_node.wire.requests import DetailRequest
 from tests.support import class_a
 from tests.support.processes import decoded, stored, wait_for
 from tests.support.simulation import Server
-from tests.support.tools import GOLDEN, require
+from tests.support.tools import GOLDEN
 
 RELEASE, TRANSCRIPTS = GOLDEN / "release-2", GOLDEN / "transcripts"
 
@@ -97,22 +97,17 @@ def test_the_senders_of_both_releases_get_the_answers_that_they_got(run, kind):
     assert packets_of(*stored(".mote")) == packets_of(*(f.with_suffix(".mote") for f in files))
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    require("gcc")
-    return class_a.c_library(tmp_path_factory.mktemp("c"))
-
-
 @pytest.mark.parametrize(
     ("name", "stage"), [("sending", SENDING), ("asking", ASKING), ("sent", SENT)]
 )
 def test_its_outbox_is_delivered_whole_to_a_server_that_has_none_of_it(
-    tmp_path, library, name, stage
+    tmp_path, outbox_library, name, stage
 ):
     """One that had given up is asked about with the next picture."""
     kept, server = (RELEASE / f"outbox-{name}.bin").read_bytes(), Server(tmp_path, downlinks=99)
     scenario = class_a.Scenario(1, budget=600, link="lorawan-sf7", loss=0, downlinks=99, outboxes=2)
-    camera = class_a.OutboxCamera(scenario, library, class_a.Network(scenario, server, Random(0)))
+    network = class_a.Network(scenario, server, Random(0))
+    camera = class_a.OutboxCamera(scenario, outbox_library, network)
     camera.memory[1][:] = kept
     assert camera.stage(1) == stage
     camera.trigger(0)

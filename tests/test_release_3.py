@@ -17,7 +17,6 @@ from encoder_node.wire.messages import Kind, parse_message
 from encoder_node.wire.packets import Deframer
 from tests.support import class_a
 from tests.support.simulation import Server
-from tests.support.tools import require
 
 RELEASE = Path(__file__).parent / "golden/release-3"
 WRITTEN = 1798144000
@@ -56,11 +55,10 @@ def test_its_folder_keeps_downlinks_devices_pieces_and_stale_frames(tmp_path):
     server.disk.close()
 
 
-def test_its_outbox_knows_which_packet_the_server_lacks(tmp_path):
-    require("gcc")
+def test_its_outbox_knows_which_packet_the_server_lacks(outbox_library):
     scenario = class_a.Scenario(1, budget=300, outboxes=1)
     network = class_a.Network(scenario, None, Random(0))
-    camera = class_a.OutboxCamera(scenario, class_a.c_library(tmp_path), network)
+    camera = class_a.OutboxCamera(scenario, outbox_library, network)
     camera.memory[0][:] = (RELEASE / "outbox.bin").read_bytes()
     lost = (RELEASE / "outbox-lost.bin").read_bytes()
     assert camera.peek(*camera.shared, camera.link) == lost

@@ -3,7 +3,7 @@
 from array import array
 from typing import Any
 
-from encoder_node.kernels.format.messages import MOST_SUMS
+from encoder_node.kernels.format.messages import MOST_ASKED, MOST_SUMS
 from encoder_node.kernels.link import sender as kernels
 from encoder_node.kernels.link.sender import LENGTH_BYTES, PICTURE_WORDS
 from encoder_node.kernels.link.sums import BASIS_WORDS
@@ -74,7 +74,7 @@ class HostSender:
     @property
     def is_full(self) -> bool:
         """A question has no room for another picture."""
-        self.question()
+        kernels.plan_question(self._state, MOST_ASKED, self._question)
         return bool(self._question.is_full)
 
     def question(self) -> bytes:

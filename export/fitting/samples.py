@@ -24,7 +24,7 @@ from encoder_node.coding.runner import Runner
 from encoder_node.files.writing import write_array
 from encoder_node.inputs.readers.choosing import read_picture
 from encoder_node.jit.loading import machine_code
-from encoder_node.kernels.stream.packets import overhead_in
+from encoder_node.kernels.stream.accounting import overhead_in
 from encoder_node.picture.layout import Layout
 from encoder_node.picture.pixels import Pixels
 

@@ -223,12 +223,12 @@ class OutboxCamera:
         return [packets]
 
     async def step(self):
-        link = self.link
-        if not (datagram := self.peek(*self.shared, link)):
+        if not (datagram := self.peek(*self.shared, self.link)):
             return math.inf
         heard = await self.network.uplink(datagram) or b""
-        self.library.motecam_outboxes_pop(*self.shared, link)
-        self.library.motecam_outboxes_hear(*self.shared, link, heard, ctypes.c_size_t(len(heard)))
+        self.library.motecam_outboxes_pop(*self.shared, self.link)
+        length = ctypes.c_size_t(len(heard))
+        self.library.motecam_outboxes_hear(*self.shared, self.link, heard, length)
         return self.network.server.now
 
     def endings(self):

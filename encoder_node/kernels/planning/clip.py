@@ -11,8 +11,8 @@ from encoder_node.kernels.format.description import FRAME_MASK, INTER_FRAME, KEY
 from encoder_node.kernels.format.messages import FEEDBACK_HEAD
 from encoder_node.kernels.format.packets import COBS_RUN
 from encoder_node.kernels.planning.correction import Correction, begin_correction
+from encoder_node.kernels.stream.accounting import is_capped
 from encoder_node.kernels.stream.description import identify_picture, is_clip
-from encoder_node.kernels.stream.packets import is_capped
 
 BUFFER_FRAMES = 4  # budgets that a frame may spend; more help a cut, and make a longer burst
 COARSEST, FINEST = 1 << 8, 1 << 20  # the correction's rates; they are inverse to the step

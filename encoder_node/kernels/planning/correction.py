@@ -7,7 +7,8 @@ of a quantizer.
 from encoder_node.kernels.core.arithmetic import clamp, ratio
 from encoder_node.kernels.core.state import Node, Writer
 from encoder_node.kernels.core.subset import Struct, kernel, mul_shift
-from encoder_node.kernels.stream.packets import NO_CAP, is_capped
+from encoder_node.kernels.stream.accounting import is_capped
+from encoder_node.kernels.stream.packets import NO_CAP
 
 MAX_CORRECTIONS = 10  # rehearsals once one fits; more fill the budget better, and take longer
 PATIENCE = 3  # corrections, before the search turns cruder and surer

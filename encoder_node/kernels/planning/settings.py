@@ -49,12 +49,7 @@ from encoder_node.kernels.pixels.geometry import (
     set_scale,
 )
 from encoder_node.kernels.pixels.rows import reserve_rows
-from encoder_node.kernels.stream.description import is_plain, size_description
-from encoder_node.kernels.stream.framing import whole_packet_bytes
-from encoder_node.kernels.stream.labels import pieces_bytes, text_bytes
-from encoder_node.kernels.stream.packets import (
-    DESCRIPTION_COPIES,
-    LAST_PACKET_BYTES,
+from encoder_node.kernels.stream.accounting import (
     TYPICAL_OVERHEAD,
     body_room,
     count_bytes,
@@ -62,6 +57,13 @@ from encoder_node.kernels.stream.packets import (
     head_bytes,
     numbering_bytes,
     overhead_in,
+)
+from encoder_node.kernels.stream.description import is_plain, size_description
+from encoder_node.kernels.stream.framing import whole_packet_bytes
+from encoder_node.kernels.stream.labels import pieces_bytes, text_bytes
+from encoder_node.kernels.stream.packets import (
+    DESCRIPTION_COPIES,
+    LAST_PACKET_BYTES,
     reserve_packets,
 )
 from encoder_node.kernels.stream.parity import reserve_parity, share_budget

@@ -5,9 +5,9 @@ back, its packet is closed, and the scheme writes it again. Neighbouring blocks 
 lanes, so that a lost packet leaves holes that are surrounded by picture.
 """
 
-from encoder_node.kernels.core.arithmetic import clamp, divide_up, floor_log2, log2_q8
+from encoder_node.kernels.core.arithmetic import clamp, divide_up, floor_log2
 from encoder_node.kernels.core.features import BUILT_LABELS
-from encoder_node.kernels.core.state import Heads, Lane, Node, Settings, Writer, carve
+from encoder_node.kernels.core.state import Lane, Node, Settings, Writer, carve
 from encoder_node.kernels.core.subset import inline, kernel, seldom
 from encoder_node.kernels.format.description import CLIP_BYTES, COMMON_BYTES
 from encoder_node.kernels.format.packets import (
@@ -18,7 +18,17 @@ from encoder_node.kernels.format.packets import (
     NUMBERED,
 )
 from encoder_node.kernels.format.parity import PARITY_FIELDS
-from encoder_node.kernels.format.symbols import WINDOW_BITS
+from encoder_node.kernels.stream.accounting import (
+    DEAR_HEADS,
+    body_room,
+    bytes_left,
+    closing_bytes,
+    count_bytes,
+    head_bytes,
+    is_open,
+    numbering_bytes,
+    opening_bytes,
+)
 from encoder_node.kernels.stream.description import describe, is_clip, size_description
 from encoder_node.kernels.stream.framing import (
     framing_bytes,
@@ -31,10 +41,8 @@ from encoder_node.kernels.stream.framing import (
 from encoder_node.kernels.stream.labels import (
     kind_of_head,
     most_text_packets,
-    pieces_bytes,
     put_repeated,
     put_texts,
-    repeated_bytes,
     start_texts,
     text_bytes,
 )
@@ -52,11 +60,8 @@ NO_CAP = 1 << 30
 LANE_MEMORY = 1024  # as many lanes as fit in this many bytes
 SMALLEST_SCATTERED = 80  # a smaller packet holds so few blocks that its loss leaves a small hole
 LAST_PACKET_BYTES = MAX_NUMBER_BYTES + CHECK_BYTES + 2  # a packet of nothing but the count
-ADDRESS_BYTES = 2  # about
 DESCRIPTION_COPIES = 6  # in a picture; each costs its bytes, and makes losing them all less likely
-DEAR_HEADS = 4  # a budget with less than this many descriptions' bytes left sends no more
 LEAST_BODY = 4  # bytes that make one more packet worth opening
-TYPICAL_OVERHEAD = 9  # check, framing, address and the coder's last bits
 # In a budget of packets, each lane after the first wastes one. It must be one of this many.
 PACKETS_PER_LANE = 32
 FRESH, STUCK = 1, 2
@@ -65,36 +70,8 @@ KIND_BYTES = 2  # of a head
 
 
 @inline
-def is_capped(settings: Settings) -> bool:
-    return settings.budget != 0 and settings.open_loop == 0
-
-
-@inline
 def front_room(settings: Settings) -> int:
     return 2 * MAX_NUMBER_BYTES + framing_bytes(settings.packet_size)
-
-
-@inline
-def closing_bytes(writer: Writer) -> int:
-    """The most that `finish_coder` adds."""
-    return 1 + divide_up(writer.stop_bits, 8)
-
-
-@inline
-def numbering_bytes(node: Node) -> int:
-    """The most that a packet's number takes, where parity needs them all numbered."""
-    return number_bytes(node.settings.budget >> 3) if node.parity.rows != 0 else 0
-
-
-@inline
-def opening_bytes(writer: Writer) -> int:
-    """What one more packet costs, before it holds anything."""
-    return writer.packet_overhead + ADDRESS_BYTES
-
-
-@inline
-def head_bytes(node: Node) -> int:
-    return node.heads.description_length + repeated_bytes(node.settings)
 
 
 @inline
@@ -135,21 +112,6 @@ def reserve_packets(node: Node, most_lanes: int) -> None:
             lane.capacity -= numbering_bytes(node) + PARITY_FIELDS
 
 
-@kernel
-def descriptions_in(heads: Heads, packets: int) -> int:
-    """Among a picture's first packets."""
-    return divide_up(packets, heads.spacing) + (1 if packets > 1 else 0)
-
-
-@seldom
-def overhead_in(node: Node, size: int) -> int:
-    """About how many of a stream's `size` bytes are not the scheme's own."""
-    packets = divide_up(size, node.settings.packet_size + 2) + (node.writer.lane_count >> 1)
-    heads = descriptions_in(node.heads, packets) * head_bytes(node)
-    texts = pieces_bytes(node.settings, text_bytes(node.shot))
-    return packets * (TYPICAL_OVERHEAD + numbering_bytes(node)) + heads + texts + (size >> 9)
-
-
 @seldom
 def start_packets(node: Node, cap: int) -> None:
     describe(node)
@@ -168,68 +130,6 @@ def start_packets(node: Node, cap: int) -> None:
         node.writer.lanes[index].length = 0
         node.writer.lanes[index].span = 0
         node.writer.lanes[index].fresh = 0
-
-
-@inline
-def is_open(lane: Lane) -> bool:
-    return lane.span != 0
-
-
-@inline
-def count_bytes(writer: Writer) -> int:
-    """Of the count in the last packet, if the picture ended now."""
-    return number_bytes(writer.opened + 1)
-
-
-@inline
-def body_room(writer: Writer, lane: Lane) -> int:
-    return lane.capacity - CHECK_BYTES - closing_bytes(writer)
-
-
-@kernel
-def bytes_left(writer: Writer) -> int:
-    """What the budget would have left if the picture ended now."""
-    left = writer.cap - writer.spent - count_bytes(writer)
-    for index in range(writer.lane_count):
-        if is_open(writer.lanes[index]):
-            left -= writer.lanes[index].length + writer.packet_overhead
-    return left
-
-
-@kernel
-def payload_so_far(writer: Writer) -> int:
-    """In bytes."""
-    return writer.cap - bytes_left(writer) - writer.overhead
-
-
-@kernel
-def position_q2(writer: Writer, lane: Lane) -> int:
-    """In quarters of a bit. It counts what the lane's coder has not yet written."""
-    pending_q8 = 256 * (WINDOW_BITS - 1) - log2_q8(lane.span) if lane.span != 0 else 0
-    return 32 * payload_so_far(writer) + (pending_q8 >> 6)
-
-
-@kernel
-def payload_left(node: Node) -> int:
-    """What the scheme can still write, once the packets yet to be opened are paid for."""
-    share = max(bytes_left(node.writer), 0) // node.writer.lane_count
-    dear = DEAR_HEADS * head_bytes(node) // node.writer.lane_count
-    whole = whole_packet_bytes(node.settings)
-    payload = 0
-    opened = node.writer.opened
-    described = opened  # those that open before the last bytes
-    for index in range(node.writer.lane_count):
-        lane = node.writer.lanes[index]
-        room = body_room(node.writer, lane) - lane.length if is_open(lane) else 0
-        packets = divide_up(max(share - room - opening_bytes(node.writer), 0), whole)
-        payload += share - packets * opening_bytes(node.writer) if packets > 0 else min(share, room)
-        opened += packets
-        described += divide_up(max(share - room - dear, 0), whole)
-    if opened > node.writer.opened:
-        copies = descriptions_in(node.heads, max(described, min(opened, 2)))
-        payload -= (copies - descriptions_in(node.heads, node.writer.opened)) * head_bytes(node)
-        payload -= pieces_bytes(node.settings, node.heads.text_left)
-    return payload
 
 
 @kernel

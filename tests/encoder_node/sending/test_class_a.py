@@ -1,10 +1,8 @@
 """Days on a LoRaWAN network. `simulate` itself fails at a stall, or at a loss in silence."""
 
-import shutil
-
 import pytest
 
-from tests.support.class_a import Scenario, c_library, simulate
+from tests.support.class_a import Scenario, simulate
 
 # Each has the least share that must be whole, the most that it may cost, and how pictures may end.
 SETTLED, ANY = {"stored"}, {"stored", "unconfirmed"}
@@ -28,17 +26,10 @@ SCENARIOS = {
 }  # fmt: skip
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    if not shutil.which("gcc"):
-        pytest.skip("needs gcc")
-    return c_library(tmp_path_factory.mktemp("c"))
-
-
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_picture_goes_and_is_stored_or_reported(name, tmp_path, request):
     scenario, least_whole, most_cost, endings = SCENARIOS[name]
-    library = request.getfixturevalue("library") if scenario.outboxes else None
+    library = request.getfixturevalue("outbox_library") if scenario.outboxes else None
     outcome = simulate(tmp_path, scenario, library=library)
     assert outcome.whole >= least_whole and outcome.cost <= most_cost, outcome
     assert outcome.endings.keys() <= endings and outcome.longest_wait < 6, outcome

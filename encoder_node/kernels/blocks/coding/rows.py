@@ -50,7 +50,8 @@ from encoder_node.kernels.format.blocks.rows import (
 )
 from encoder_node.kernels.format.blocks.steps import MAX_STEP_INDEX, SIDE, mean_step_q8, step_q8_of
 from encoder_node.kernels.format.symbols import DIRECT_SYMBOLS, TABLE_LENGTH
-from encoder_node.kernels.stream.packets import STUCK, bytes_left, keep_unit, open_unit, set_limit
+from encoder_node.kernels.stream.accounting import bytes_left
+from encoder_node.kernels.stream.packets import STUCK, keep_unit, open_unit, set_limit
 from encoder_node.kernels.stream.range_coder import (
     after_nonzero,
     after_zero,

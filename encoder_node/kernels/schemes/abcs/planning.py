@@ -5,7 +5,7 @@ from encoder_node.kernels.core.subset import ConstI32, kernel, mul_shift
 from encoder_node.kernels.format.schemes.abcs import COARSEST, FINEST
 from encoder_node.kernels.planning.correction import begin_correction
 from encoder_node.kernels.schemes.abcs.state import Abcs
-from encoder_node.kernels.stream.packets import overhead_in
+from encoder_node.kernels.stream.accounting import overhead_in
 
 TERMS = 3  # of a quadratic, the constant first; one for the subrate and one for the fineness
 RATE_LENGTH = 2 * TERMS

@@ -3,7 +3,7 @@
 from encoder_node.kernels.core.arithmetic import clamp, exp2_q8, log2_q8, ratio
 from encoder_node.kernels.core.subset import inline, kernel, mul_shift
 from encoder_node.kernels.schemes.compressive.state import Compressive
-from encoder_node.kernels.stream.packets import overhead_in
+from encoder_node.kernels.stream.accounting import overhead_in
 
 # An index takes about L bits where the log2 of its mean size is L - SHAPE - ROUNDING / 2^L.
 # This is Eq. 12's form, and the constants are from training photos.

@@ -7,7 +7,7 @@ from encoder_node.kernels.planning.network import predict_quality
 from encoder_node.kernels.schemes.compressive.depths import DEPTHS, FIRST_DEPTH
 from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.kernels.schemes.compressive.variance import find_variance
-from encoder_node.kernels.stream.packets import overhead_in
+from encoder_node.kernels.stream.accounting import overhead_in
 
 LENGTH_BITS = 12  # fraction bits of a code length
 SHORTEST_LENGTH = 1 << (LENGTH_BITS - 2)

@@ -7,7 +7,7 @@ from encoder_node.kernels.format.schemes.learned import FIRST_DEPTH, LAST_DEPTH,
 from encoder_node.kernels.schemes.compressive.depths import choose_depth
 from encoder_node.kernels.schemes.compressive.state import Compressive
 from encoder_node.kernels.schemes.compressive.variance import find_variance
-from encoder_node.kernels.stream.packets import overhead_in
+from encoder_node.kernels.stream.accounting import overhead_in
 
 
 @kernel

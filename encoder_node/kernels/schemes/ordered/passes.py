@@ -55,8 +55,9 @@ from encoder_node.kernels.schemes.ordered.survey import (
     start_trials,
 )
 from encoder_node.kernels.schemes.ordered.visits import NEARLY_GREY, code_strips, probe_strips
+from encoder_node.kernels.stream.accounting import is_capped
 from encoder_node.kernels.stream.description import identify_picture, is_clip
-from encoder_node.kernels.stream.packets import NO_CAP, finish_packets, is_capped, start_packets
+from encoder_node.kernels.stream.packets import NO_CAP, finish_packets, start_packets
 
 FAR_STEPS = 3  # a rehearsal this far from the step that it leads to is done again
 

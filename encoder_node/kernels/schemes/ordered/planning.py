@@ -17,7 +17,7 @@ from encoder_node.kernels.schemes.ordered.rate_model import (
     predict_bits,
 )
 from encoder_node.kernels.schemes.ordered.state import Ordered
-from encoder_node.kernels.stream.packets import is_capped
+from encoder_node.kernels.stream.accounting import is_capped
 
 # A score is minus the root of the decibels lost against the full zone. Each row of the zone costs
 # this many 4096ths of it, so that a near tie goes to the zone that takes less work.

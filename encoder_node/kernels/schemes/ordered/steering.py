@@ -12,7 +12,7 @@ from encoder_node.kernels.core.subset import inline, kernel, mul_shift, seldom
 from encoder_node.kernels.schemes.ordered.planning import finest_step_within
 from encoder_node.kernels.schemes.ordered.rate_model import KNOT_BITS, block_bits_q4, predict_bits
 from encoder_node.kernels.schemes.ordered.state import Ordered, Rehearsed
-from encoder_node.kernels.stream.packets import payload_left, payload_so_far
+from encoder_node.kernels.stream.accounting import payload_left, payload_so_far
 
 # Blocks between looks, unless they take an eighth of the bits that are left. Fewer follow the
 # picture more closely, for more work and more changes of step.

@@ -29,7 +29,7 @@ from encoder_node.kernels.schemes.ordered.steering import (
     steer,
 )
 from encoder_node.kernels.schemes.ordered.survey import note_error
-from encoder_node.kernels.stream.packets import is_capped, position_q2
+from encoder_node.kernels.stream.accounting import is_capped, position_q2
 
 # A block with few pixels in the picture repeats them, so it needs fewer bits than it seems to.
 SLIVER = 64  # pixels

@@ -29,13 +29,12 @@ from encoder_node.kernels.schemes.ordered_video.state import (
     offset_at,
 )
 from encoder_node.kernels.schemes.ordered_video.visits import bits_of, own_step, reason_for
+from encoder_node.kernels.stream.accounting import is_capped, position_q2
 from encoder_node.kernels.stream.packets import (
     NO_CAP,
     STUCK,
     finish_packets,
-    is_capped,
     open_unit,
-    position_q2,
     set_limit,
     settle_unit,
     start_packets,

@@ -11,15 +11,15 @@ from encoder_node.kernels.format.symbols import PROBABILITY_BITS, TABLE_LENGTH
 from encoder_node.kernels.planning.clip import BUFFER_FRAMES
 from encoder_node.kernels.schemes.ordered_video.state import REASONS, FrameSteering, OrderedVideo
 from encoder_node.kernels.schemes.ordered_video.visits import count_visits
-from encoder_node.kernels.stream.description import is_clip
-from encoder_node.kernels.stream.framing import whole_packet_bytes
-from encoder_node.kernels.stream.packets import (
+from encoder_node.kernels.stream.accounting import (
     bytes_left,
     head_bytes,
     is_capped,
     overhead_in,
     payload_left,
 )
+from encoder_node.kernels.stream.description import is_clip
+from encoder_node.kernels.stream.framing import whole_packet_bytes
 
 LARGEST_PLANNED = 1 << 24  # bytes; so that bits and their ratios fit 32 bits
 # A key frame takes this share of the loan, unless it comes soon after another. The next few take

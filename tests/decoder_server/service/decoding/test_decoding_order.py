@@ -30,11 +30,6 @@ PAUSE = 2 * TIMEOUT
 ONE_PNG = 2000  # bytes
 
 
-@pytest.fixture(autouse=True)
-def no_flushing(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda _: None)
-
-
 def live(frames):
     return [event for packets in frames for event in (*packets, WORK)]
 
